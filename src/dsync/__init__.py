@@ -1,0 +1,1 @@
+"""Bring an old file up to date from another machine."""

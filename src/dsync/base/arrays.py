@@ -1,0 +1,45 @@
+"""Array types, and the padded buffers that kernels read bits from."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+U8: TypeAlias = NDArray[np.uint8]
+U16: TypeAlias = NDArray[np.uint16]
+U32: TypeAlias = NDArray[np.uint32]
+U64: TypeAlias = NDArray[np.uint64]
+I16: TypeAlias = NDArray[np.int16]
+I32: TypeAlias = NDArray[np.int32]
+I64: TypeAlias = NDArray[np.int64]
+F32: TypeAlias = NDArray[np.float32]
+F64: TypeAlias = NDArray[np.float64]
+
+Pieces: TypeAlias = I64
+"""Rows of (target, source, length), in bits, sorted by target and not overlapping there."""
+
+Ranges: TypeAlias = I64
+"""Rows of (start, end), sorted and not overlapping. In bits unless a name says otherwise."""
+
+PAD_BYTES = 32
+"""Spare bytes after a buffer's data, so that a kernel may load whole words at its end."""
+
+
+def padded(size_bytes: int) -> U8:
+    """A buffer of zeros with room for `size_bytes` of data and the padding."""
+    return np.zeros(size_bytes + PAD_BYTES, np.uint8)
+
+
+def padded_copy(data: bytes | U8) -> U8:
+    buffer = padded(len(data))
+    buffer[: len(data)] = np.frombuffer(data, np.uint8)
+    return buffer
+
+
+def rows(*columns: I64) -> I64:
+    """A table with these columns."""
+    return np.stack(columns, axis=1).astype(np.int64, copy=False)
+
+
+def no_rows(columns: int) -> I64:
+    return np.empty((0, columns), np.int64)

@@ -1,0 +1,84 @@
+"""Runs of bits in padded buffers. Bit 0 is the highest bit of byte 0."""
+
+import numpy as np
+
+from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, rows
+from dsync.base.jit import kernel
+from dsync.base.primitives import load_word, move_bytes, shift_right, store_word, swap_bytes
+
+STEP_BITS = 56
+"""The most bits that one word can hold at any bit offset."""
+
+GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
+_FIRST = 0xBF58476D1CE4E5B9 - (1 << 64)
+_SECOND = 0x94D049BB133111EB - (1 << 64)
+
+
+@kernel
+def mix(word: int) -> int:
+    """The finaliser of SplitMix64, from which every seeded choice on the wire is derived."""
+    word = (word ^ shift_right(word, 30)) * _FIRST
+    word = (word ^ shift_right(word, 27)) * _SECOND
+    return word ^ shift_right(word, 31)
+
+
+@kernel
+def read_bits(buffer: U8, at: int, count: int) -> int:
+    """From 1 to STEP_BITS bits as a number, the first bit highest."""
+    return shift_right(swap_bytes(load_word(buffer, at >> 3)) << (at & 7), 64 - count)
+
+
+@kernel
+def write_bits(buffer: U8, at: int, count: int, value: int) -> None:
+    """Replace from 1 to STEP_BITS bits by the low bits of `value`."""
+    below = 64 - count - (at & 7)
+    mask = ((1 << count) - 1) << below
+    word = swap_bytes(load_word(buffer, at >> 3))
+    store_word(buffer, at >> 3, swap_bytes(word & ~mask | (value << below) & mask))
+
+
+@kernel
+def copy_bits(target: U8, to: int, source: U8, at: int, count: int) -> None:
+    while count > 0:
+        if count >= 64 and (to | at) & 7 == 0:
+            step = count & -8
+            move_bytes(target, to >> 3, source, at >> 3, count >> 3)
+        else:
+            step = min(count, STEP_BITS - (to & 7))
+            write_bits(target, to, step, read_bits(source, at, step))
+        to, at, count = to + step, at + step, count - step
+
+
+@kernel
+def copy_pieces(target: U8, source: U8, pieces: Pieces) -> None:
+    for row in range(len(pieces)):
+        copy_bits(target, pieces[row, 0], source, pieces[row, 1], pieces[row, 2])
+
+
+def lengths(ranges: Ranges) -> I64:
+    return ranges[:, 1] - ranges[:, 0]
+
+
+def offsets(sizes: I64) -> I64:
+    """Where each of these sizes starts when they are laid end to end."""
+    return np.cumsum(sizes) - sizes
+
+
+def gather(buffer: U8, ranges: Ranges) -> U8:
+    """The bits of the ranges, end to end, in a new padded buffer."""
+    sizes = lengths(ranges)
+    packed = padded((int(sizes.sum()) + 7) // 8)
+    copy_pieces(packed, buffer, rows(offsets(sizes), ranges[:, 0], sizes))
+    return packed
+
+
+def scatter(buffer: U8, ranges: Ranges, packed: U8) -> None:
+    """Undo `gather`."""
+    sizes = lengths(ranges)
+    copy_pieces(buffer, packed, rows(ranges[:, 0], offsets(sizes), sizes))
+
+
+def clear(buffer: U8, ranges: Ranges) -> None:
+    sizes = lengths(ranges)
+    zeros = padded(int(sizes.max(initial=0)) // 8 + 1)
+    copy_pieces(buffer, zeros, rows(ranges[:, 0], np.zeros_like(sizes), sizes))

@@ -1,0 +1,128 @@
+"""What the engine needs from its caller: sources, scratch space, threads and progress."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from threading import Thread
+from typing import Generic, Protocol, TypeAlias, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Write: TypeAlias = Callable[[bytes | memoryview], object]
+"""Takes all of the bytes, and is done with them when it returns."""
+
+DEFAULT_LEVEL = 5
+LEVELS = range(1, 10)
+
+# Each window in flight holds a few buffers of its size, so this bounds memory on any machine.
+MOST_WINDOWS_IN_FLIGHT = 4
+
+
+class Source(Protocol):
+    """Bytes that can be read at any offset, from any thread."""
+
+    @property
+    def name(self) -> str:
+        """What to call it in an error."""
+
+    @property
+    def size(self) -> int: ...
+
+    def read_into(self, offset: int, buffer: memoryview, /) -> None:
+        """Fill the whole buffer, or raise FileError."""
+
+    def confirm_unchanged(self) -> None:
+        """Raise FileError if the bytes have changed since the source was opened."""
+
+
+class Scratch(Source, Protocol):
+    """A source that grows, for what must be kept but need not fit in memory."""
+
+    def append(self, data: bytes | memoryview, /) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Memory:
+    """A source, or scratch space, in memory."""
+
+    def __init__(self, data: bytes = b"", name: str = "<bytes>") -> None:
+        self.name = name
+        self._data: bytes | bytearray = data or bytearray()
+
+    @property
+    def size(self) -> int:
+        return len(self._data)
+
+    def read_into(self, offset: int, buffer: memoryview, /) -> None:
+        buffer[:] = memoryview(self._data)[offset : offset + len(buffer)]
+
+    def confirm_unchanged(self) -> None:
+        pass
+
+    def append(self, data: bytes | memoryview, /) -> None:
+        self._data += data
+
+    def close(self) -> None:
+        self._data = b""
+
+
+def read_bytes(source: Source, offset: int, size: int) -> bytes:
+    buffer = bytearray(size)
+    source.read_into(offset, memoryview(buffer))
+    return bytes(buffer)
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to run one operation. Only `level` has a bearing on the bytes that it writes."""
+
+    level: int = DEFAULT_LEVEL
+    threads: int = field(default_factory=usable_cores)
+    progress: Callable[[str, int, int], None] = lambda stage, done_bytes, total_bytes: None
+    scratch: Callable[[], Scratch] = Memory
+
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Results in order, from a few items at a time. `items` is read on the calling thread.
+
+        Work always runs on other threads, which are daemons, so that a signal is handled at
+        once even while a kernel or a compressor is busy.
+        """
+        running: deque[_Task[Result]] = deque()
+        for item in items:
+            finished = None
+            if len(running) >= min(self.threads, MOST_WINDOWS_IN_FLIGHT):
+                finished = [running.popleft().result()]
+            running.append(_Task(work, item))
+            if finished:
+                yield finished.pop()
+        while running:
+            yield running.popleft().result()
+
+
+class _Task(Generic[Result]):
+    def __init__(self, work: Callable[[Item], Result], item: Item) -> None:
+        self._results: list[Result] = []
+        self._error: BaseException | None = None
+        self._thread = Thread(target=self._run, args=(work, item), daemon=True)
+        self._thread.start()
+
+    def _run(self, work: Callable[[Item], Result], item: Item) -> None:
+        try:
+            self._results.append(work(item))
+        except BaseException as error:
+            self._error = error
+
+    def result(self) -> Result:
+        self._thread.join()
+        if self._error:
+            raise self._error
+        return self._results.pop()

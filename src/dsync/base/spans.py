@@ -1,0 +1,98 @@
+"""Set operations on ranges and pieces."""
+
+import numpy as np
+
+from dsync.base.arrays import I64, Pieces, Ranges, no_rows, rows
+
+
+def span(start: int, end: int) -> Ranges:
+    return np.array([[start, end]], np.int64) if end > start else no_rows(2)
+
+
+def total(ranges: Ranges) -> int:
+    return int((ranges[:, 1] - ranges[:, 0]).sum())
+
+
+def targets(pieces: Pieces) -> Ranges:
+    return rows(pieces[:, 0], pieces[:, 0] + pieces[:, 2])
+
+
+def sources(pieces: Pieces) -> Ranges:
+    """In the pieces' order, so they may be unsorted and may overlap."""
+    return rows(pieces[:, 1], pieces[:, 1] + pieces[:, 2])
+
+
+def union(*tables: Ranges, bridge: int = 0) -> Ranges:
+    """Any ranges, sorted and merged where they lie at most `bridge` apart."""
+    ranges = np.concatenate(tables)
+    ranges = ranges[ranges[:, 1] > ranges[:, 0]]
+    if not len(ranges):
+        return ranges
+    ranges = ranges[np.argsort(ranges[:, 0], kind="stable")]
+    ends = np.maximum.accumulate(ranges[:, 1])
+    first = np.flatnonzero(np.r_[True, ranges[1:, 0] > ends[:-1] + bridge])
+    return rows(ranges[first, 0], ends[np.r_[first[1:] - 1, -1]])
+
+
+def complement(ranges: Ranges, size: int) -> Ranges:
+    """What sorted ranges leave of 0 to `size`."""
+    between: Ranges = np.r_[0, ranges.ravel(), size].reshape(-1, 2)
+    return between[between[:, 1] > between[:, 0]]
+
+
+def spread(counts: I64) -> tuple[I64, I64]:
+    """For rows that hold `counts` items each: every item's row, and its place in that row."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def overlaps(queries: Ranges, ranges: Ranges) -> tuple[I64, I64, Ranges]:
+    """Every part that any queries share with sorted ranges: query index, range index, part."""
+    first = np.searchsorted(ranges[:, 1], queries[:, 0], "right")
+    last = np.searchsorted(ranges[:, 0], queries[:, 1], "left")
+    query, place = spread(np.maximum(last - first, 0) * (queries[:, 1] > queries[:, 0]))
+    index = first[query] + place
+    starts = np.maximum(queries[query, 0], ranges[index, 0])
+    return query, index, rows(starts, np.minimum(queries[query, 1], ranges[index, 1]))
+
+
+def intersect(ranges: Ranges, others: Ranges) -> Ranges:
+    return overlaps(ranges, others)[2]
+
+
+def subtract(ranges: Ranges, others: Ranges) -> Ranges:
+    """Ranges that touch stay apart."""
+    return intersect(ranges, complement(others, 1 << 62))
+
+
+def clip(pieces: Pieces, ranges: Ranges) -> Pieces:
+    """The parts of the pieces whose targets lie in the ranges."""
+    piece, _, part = overlaps(targets(pieces), ranges)
+    shift = pieces[piece, 1] - pieces[piece, 0]
+    return rows(part[:, 0], part[:, 0] + shift, part[:, 1] - part[:, 0])
+
+
+def compose(outer: Pieces, inner: Pieces) -> Pieces:
+    """Pieces from A to B, and pieces from B to C, as pieces from A to C."""
+    first, second, part = overlaps(sources(outer), targets(inner))
+    target = part[:, 0] - outer[first, 1] + outer[first, 0]
+    return rows(target, part[:, 0] - inner[second, 0] + inner[second, 1], part[:, 1] - part[:, 0])
+
+
+def invert(pieces: Pieces) -> I64:
+    """Targets and sources swapped. The result needs `tidy` before it counts as pieces."""
+    return np.ascontiguousarray(pieces[:, [1, 0, 2]])
+
+
+def tidy(*tables: I64) -> Pieces:
+    """Any rows of (target, source, length) as pieces: sorted, trimmed and joined."""
+    pieces: I64 = np.concatenate(tables)
+    pieces = pieces[np.lexsort((-pieces[:, 2], pieces[:, 0]))]
+    ends = pieces[:, 0] + pieces[:, 2]
+    cut = np.maximum(np.r_[0, np.maximum.accumulate(ends)][:-1] - pieces[:, 0], 0)
+    pieces = (pieces + cut[:, None] * np.array([1, 1, -1]))[cut < pieces[:, 2]]
+    if not len(pieces):
+        return pieces
+    follows = (pieces[1:, :2] == pieces[:-1, :2] + pieces[:-1, 2:]).all(axis=1)
+    first = np.flatnonzero(np.r_[True, ~follows])
+    return rows(pieces[first, 0], pieces[first, 1], np.add.reduceat(pieces[:, 2], first))

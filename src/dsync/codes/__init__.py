@@ -1,0 +1,1 @@
+"""Fingerprints, VT and LDPC codes: mathematics on arrays."""

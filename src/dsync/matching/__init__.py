@@ -1,0 +1,1 @@
+"""Describe and locate: pivots, the matching graph, recovery and exact alignment."""

@@ -1,0 +1,60 @@
+"""What a message holds, in figures: the result of every operation and the answer of `info`."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Kind: TypeAlias = Literal["signature", "handshake", "state", "delta"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parts:
+    """A message's bytes by part. They add up to its size."""
+
+    pivot_table: int = 0
+    recovery_hints: int = 0
+    ldpc_parity: int = 0
+    framing: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Advice:
+    """The edits outnumbered what a one-pass signature could resolve. All three are estimates."""
+
+    edits: int
+    """A value for `edits` that would have been enough."""
+    edits_saving: int
+    """Bytes that a signature made with it would have saved, its own growth counted."""
+    passes_saving: int
+    """Bytes that a second pass would have saved."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """A signature, handshake, state file or delta. What a kind does not have is None."""
+
+    kind: Kind
+    format: str = "dsync"
+    version: int = 1
+    size: int
+    parts: Parts
+    pass_number: int = 1
+    passes: int = 1
+    """The most passes that the receiver asked for."""
+    old_size: int | None = None
+    new_size: int | None = None
+    block_size: int | None = None
+    """Bytes in a block of a signature's top level."""
+    levels: int | None = None
+    """Erasure-coded levels below it."""
+    complete: bool | None = None
+    """Whether a delta leaves no gap open."""
+    open_bytes: int | None = None
+    """Bytes of the new file that are left for a later pass."""
+    changed_bytes: int | None = None
+    """Bytes of the new file that a delta spells out or leaves open."""
+    change_map: tuple[int, ...] | None = None
+    """The new file in equal cells: 0 unchanged, 1 under 1/64 changed, 2 under half, 3 more."""
+    new_digest: str | None = None
+    """The new file's BLAKE3 in hexadecimal. Only a complete delta holds it."""
+    advice: Advice | None = None
+    """Known only to the run that wrote a delta."""
