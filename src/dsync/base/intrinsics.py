@@ -102,7 +102,9 @@ def _array_at(typing_context: Any, address: Any, shape: Any, item: Any) -> Any:
         for size in reversed(sizes[1:]):
             strides.insert(0, builder.mul(strides[0], size))
         data = builder.inttoptr(values[0], array.data.type)
-        context.populate_array(array, data, sizes, strides, strides[-1], meminfo=None)
+        context.populate_array(
+            array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None
+        )
         return array._getvalue()
 
     return kind(address, shape, item), generate

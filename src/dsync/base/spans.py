@@ -92,7 +92,7 @@ def tidy(*tables: I64) -> Pieces:
     cut = np.maximum(np.r_[0, np.maximum.accumulate(ends)][:-1] - pieces[:, 0], 0)
     pieces = (pieces + cut[:, None] * np.array([1, 1, -1]))[cut < pieces[:, 2]]
     if not len(pieces):
-        return pieces
+        return no_rows(3)
     follows = (pieces[1:, :2] == pieces[:-1, :2] + pieces[:-1, 2:]).all(axis=1)
     first = np.flatnonzero(np.r_[True, ~follows])
     return rows(pieces[first, 0], pieces[first, 1], np.add.reduceat(pieces[:, 2], first))
