@@ -1,0 +1,1 @@
+"""Reading files and pipes, spooling, and output that is atomic and sparse."""

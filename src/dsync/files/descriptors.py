@@ -1,0 +1,59 @@
+"""Whole reads and writes on file descriptors, which may move fewer bytes than asked."""
+
+import fcntl
+import io
+import os
+import select
+import stat
+from contextlib import suppress
+from typing import TypeAlias
+
+Identity: TypeAlias = tuple[int, ...]
+"""Equal for all names of one file or block device."""
+
+# The most that Linux grants without privileges. The default of 64 KiB halves a pipe's speed.
+PIPE_BYTES = 1 << 20
+
+
+def descriptor_of(stream: object) -> int | None:
+    """The descriptor that holds exactly the stream's bytes.
+
+    Asking for `fileno` is not enough: that of a gzip file is the compressed file's.
+    """
+    buffered = isinstance(stream, io.BufferedReader | io.BufferedWriter | io.BufferedRandom)
+    raw = getattr(stream, "raw", None) if buffered else stream
+    return raw.fileno() if type(raw) is io.FileIO else None
+
+
+def identity_of(status: os.stat_result) -> Identity:
+    return (status.st_rdev,) if stat.S_ISBLK(status.st_mode) else (status.st_dev, status.st_ino)
+
+
+def widen_pipe(descriptor: int) -> None:
+    with suppress(OSError, AttributeError):
+        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+
+def wait_for(descriptor: int, event: int) -> None:
+    poller = select.poll()
+    poller.register(descriptor, event)
+    poller.poll()
+
+
+def read_at(descriptor: int, offset: int, buffer: memoryview) -> bool:
+    """Fill the buffer. False means that the file ended first."""
+    done = 0
+    while done < len(buffer):
+        count = os.preadv(descriptor, [buffer[done:]], offset + done)
+        if not count:
+            return False
+        done += count
+    return True
+
+
+def write_all(descriptor: int, data: memoryview) -> None:
+    while data:
+        try:
+            data = data[os.write(descriptor, data) :]
+        except BlockingIOError:
+            wait_for(descriptor, select.POLLOUT)

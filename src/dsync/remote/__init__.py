@@ -1,0 +1,1 @@
+"""The live protocol: the file modes' messages, carried over a remote shell."""
