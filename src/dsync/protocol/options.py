@@ -1,0 +1,32 @@
+"""What the receiver may choose when it signs."""
+
+from dataclasses import dataclass
+
+from dsync.base.errors import UsageError
+from dsync.wire.limits import MOST_PASSES
+
+__all__ = ["MOST_PASSES", "SignOptions"]
+
+
+@dataclass(frozen=True)
+class SignOptions:
+    passes: int = 1
+    edits: int | None = None
+    """How many edits to expect."""
+    size: int | None = None
+    """The most bytes for the signature."""
+    seed: int = 0
+    width: int = 32
+    """Bits in a fingerprint. Fewer serve only to study false matches."""
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.passes <= MOST_PASSES:
+            raise UsageError(f"passes must be from 1 to {MOST_PASSES}, not {self.passes}")
+        if self.edits is not None and self.size is not None:
+            raise UsageError("give the number of edits or the signature's size, not both")
+        if self.edits is not None and self.edits < 0:
+            raise UsageError(f"the number of edits cannot be negative: {self.edits}")
+        if self.size is not None and self.size < 1:
+            raise UsageError(f"the signature's size must be positive, not {self.size}")
+        if not 0 <= self.seed < 1 << 64:
+            raise UsageError(f"the seed must be from 0 to 2**64 - 1, not {self.seed}")

@@ -1,0 +1,181 @@
+"""The envelope of every message: magic, version, kind, frames and a checksum."""
+
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from xxhash import xxh3_64, xxh3_64_intdigest
+
+from dsync.base.errors import Malformed, MessageError
+from dsync.base.job import Source, Write, read_bytes
+from dsync.wire.limits import MOST_FRAME_BYTES, MOST_FRAMES
+from dsync.wire.records import Cursor, varint
+from dsync.wire.summary import Kind
+
+MAGIC = b"\x89dsync\r\n\x1a\n"
+"""As in PNG, a transfer that changes line ends or high bits changes this."""
+VERSION = 1
+KINDS: dict[int, Kind] = {
+    ord("S"): "signature",
+    ord("H"): "handshake",
+    ord("T"): "state",
+    ord("D"): "delta",
+}
+HEADER_BYTES = len(MAGIC) + 3
+CHECKSUM_BYTES = 4
+_LONGEST_LENGTH_BYTES = 5
+_CHUNK_BYTES = 1 << 20
+_LIBRSYNC = {b"rs\x01": "an rdiff signature", b"rs\x02": "an rdiff delta"}
+
+
+def noun(kind: Kind) -> str:
+    return "state file" if kind == "state" else kind
+
+
+def _guarded(data: bytes) -> bytes:
+    """With a check byte, so that damage here is not mistaken for a cut or a new version."""
+    return data + bytes([xxh3_64_intdigest(data) & 0xFF])
+
+
+class Writer:
+    def __init__(self, kind: Kind, write: Write) -> None:
+        self._write, self._hash = write, xxh3_64()
+        self.size = 0
+        letter = next(letter for letter, known in KINDS.items() if known == kind)
+        self._put(MAGIC + _guarded(bytes([VERSION, letter])))
+
+    def _put(self, data: bytes) -> None:
+        self._hash.update(data)
+        self._write(data)
+        self.size += len(data)
+
+    def frame(self, payload: bytes) -> None:
+        self._put(_guarded(varint(len(payload))))
+        self._put(payload)
+
+    def close(self) -> bytes:
+        """End the message and return its checksum."""
+        self._put(_guarded(varint(0)))
+        checksum = self._hash.digest()[-CHECKSUM_BYTES:]
+        self._put(checksum)
+        return checksum
+
+
+def kind_of(source: Source) -> Kind | None:
+    """What the first bytes claim. Nothing else is checked."""
+    start = read_bytes(source, 0, min(source.size, HEADER_BYTES))
+    return KINDS.get(start[-2]) if len(start) == HEADER_BYTES and start.startswith(MAGIC) else None
+
+
+class Reader:
+    """A message whose framing and checksum are sound."""
+
+    def __init__(self, source: Source, *expected: Kind) -> None:
+        self.source = source
+        self.kind = _read_header(source, expected)
+        self._starts, self._sizes = array("q"), array("q")
+        with self.blamed():
+            end = self._walk()
+            self.checksum = self._verify(end)
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def frame(self, index: int) -> bytes:
+        return read_bytes(self.source, self._starts[index], self._sizes[index])
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Report a decoder's complaint as damage to this message."""
+        try:
+            yield
+        except Malformed as error:
+            self.source.confirm_unchanged()
+            raise self._error(f"is damaged: {error}") from None
+
+    def _error(self, fault: str) -> MessageError:
+        return MessageError(f"{self.source.name}: the {noun(self.kind)} {fault}")
+
+    def _walk(self) -> int:
+        """Find the frames, and return where the checksum starts."""
+        at = HEADER_BYTES
+        while True:
+            head = read_bytes(self.source, at, min(self.source.size - at, _LONGEST_LENGTH_BYTES))
+            if len(head) < _LONGEST_LENGTH_BYTES:
+                break
+            cursor = Cursor(head)
+            size = cursor.number()
+            if not head.startswith(_guarded(varint(size))):
+                raise Malformed("a frame's length fails its check; copy it again")
+            if size > MOST_FRAME_BYTES or len(self) > MOST_FRAMES:
+                raise Malformed("its frames are over the limit in size or number")
+            at += cursor.at + 1
+            if at + size + CHECKSUM_BYTES > self.source.size:
+                break
+            if not size:
+                return at
+            self._starts.append(at)
+            self._sizes.append(size)
+            at += size
+        raise self._error(f"is truncated after {self.source.size} bytes; copy it again")
+
+    def _verify(self, end: int) -> bytes:
+        digest, chunk = xxh3_64(), memoryview(bytearray(min(end, _CHUNK_BYTES)))
+        for at in range(0, end, _CHUNK_BYTES):
+            self.source.read_into(at, chunk[: end - at])
+            digest.update(chunk[: end - at])
+        checksum = read_bytes(self.source, end, CHECKSUM_BYTES)
+        if checksum != digest.digest()[-CHECKSUM_BYTES:]:
+            raise Malformed("its checksum does not match; copy it again")
+        if extra := self.source.size - end - CHECKSUM_BYTES:
+            raise self._error(
+                f"has trailing bytes: {extra} after its end at {end + CHECKSUM_BYTES}"
+            )
+        if len(self) < 2:
+            raise Malformed("it lacks its head or its tail")
+        return checksum
+
+
+def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
+    start = read_bytes(source, 0, min(source.size, 64))
+    wanted = "a dsync " + (" or ".join(map(noun, expected)) or "signature or delta")
+    version_and_kind = start[len(MAGIC) : HEADER_BYTES - 1]
+    if not start:
+        fault = f"is empty, but {wanted} was expected; it may be truncated"
+    elif len(start) < HEADER_BYTES and MAGIC.startswith(start[: len(MAGIC)]):
+        fault = f"is truncated after {len(start)} bytes; copy it again"
+    elif not start.startswith(MAGIC):
+        fault = _explain_foreign(start, wanted)
+    elif start[len(MAGIC) : HEADER_BYTES] != _guarded(version_and_kind):
+        fault = "is damaged: its header fails its check; copy it again"
+    elif version_and_kind[0] > VERSION:
+        fault = f"has the newer format version {version_and_kind[0]}; upgrade dsync to read it"
+    elif version_and_kind[0] < 1 or version_and_kind[1] not in KINDS:
+        fault = "is damaged: its version or kind is unknown"
+    elif (kind := KINDS[version_and_kind[1]]) in expected or not expected:
+        return kind
+    else:
+        fault = f"is a {noun(kind)}, but {wanted} was expected; check the order of the arguments"
+    raise MessageError(f"{source.name} {fault}")
+
+
+def _explain_foreign(start: bytes, wanted: str) -> str:
+    name = MAGIC[1:6]
+    if name.decode().encode("utf-16-le")[:-1] in start:
+        return (
+            "was re-encoded as UTF-16, as by PowerShell's '>'; "
+            "make it again with the output file as an argument"
+        )
+    if len(start) >= len(MAGIC):
+        changed = int.from_bytes(start[: len(MAGIC)]) ^ int.from_bytes(MAGIC)
+        if changed.bit_count() == 1:
+            return "is damaged: a bit of its first bytes is flipped; copy it again"
+    if start.startswith((MAGIC[:6] + b"\r", MAGIC[:6] + b"\n")):
+        return (
+            "went through a text-mode transfer that changed its line ends (CRLF); copy it as binary"
+        )
+    if name + b"\r" in start[:16] or name + b"\n" in start[:16]:
+        return "was re-encoded as text on its way; copy it as binary"
+    if other := _LIBRSYNC.get(start[:3]):
+        return f"is {other}, but {wanted} was expected; check the order of the arguments"
+    return f"is not {wanted}; check the order of the arguments"

@@ -1,0 +1,103 @@
+"""Writes a delta: its windows in order, and the tail that sums them up."""
+
+from typing import NamedTuple
+
+import numpy as np
+from blake3 import blake3
+from xxhash import xxh3_64, xxh3_64_digest
+
+from dsync.base.arrays import U8, Ranges, no_rows, padded, rows
+from dsync.base.errors import UsageError
+from dsync.base.job import Job, Source, Write
+from dsync.base.spans import overlaps
+from dsync.wire import limits
+from dsync.wire.layout import MAP_CELLS, SHORT_CHECK_BYTES, DeltaTail, Exchange, Window
+from dsync.wire.message import MessageWriter
+from dsync.wire.summary import Summary
+
+
+class Answered(NamedTuple):
+    """One window of the new file, ready to be written."""
+
+    window: U8
+    """Its bytes, without padding."""
+    record: Window | None
+    """None where the receiver has finished the window in an earlier pass."""
+    changed: Ranges = no_rows(2)
+    """What the record spells out or leaves open, from the window's start."""
+    open_bits: int = 0
+
+
+def check_size(source: Source) -> None:
+    if source.size > limits.MOST_FILE_BYTES:
+        raise UsageError(f"{source.name} is over the limit of {limits.MOST_FILE_BYTES >> 40} TiB")
+
+
+def split(size_bytes: int, most_bytes: int = limits.WINDOW_BYTES) -> list[tuple[int, int]]:
+    """The start and size in bytes of as few windows as will do, about equal and whole pages."""
+    count = max(-(-size_bytes // most_bytes), 1)
+    step = max(-(-size_bytes // (count << 12)), 1) << 12
+    return [(start, min(step, size_bytes - start)) for start in range(0, size_bytes, step)]
+
+
+def read_window(source: Source, start_bytes: int, size_bytes: int) -> U8:
+    """A padded buffer, with zeros for whatever lies past the source's end."""
+    window = padded(size_bytes)
+    source.read_into(start_bytes, window[: min(size_bytes, source.size - start_bytes)].data)
+    return window
+
+
+def window_check(window: U8, size_bytes: int) -> bytes:
+    return xxh3_64_digest(window[:size_bytes].data)
+
+
+def file_check(source: Source, job: Job) -> bytes:
+    """What identifies an old file, beside its size."""
+    check, done = xxh3_64(), 0
+    spans = split(source.size, limits.WINDOW_BYTES // 4)
+    for data in job.map(lambda span: read_window(source, *span)[: span[1]], spans):
+        check.update(data.data)
+        done += len(data)
+        job.progress("checking", done, source.size)
+    return check.digest()
+
+
+class DeltaWriter:
+    def __init__(self, head: Exchange, new: Source, write: Write, job: Job) -> None:
+        check_size(new)
+        self._writer, self._new, self._job = MessageWriter("delta", head, write), new, job
+        edges = 8 * (np.arange(MAP_CELLS + 1) * new.size // MAP_CELLS)
+        self._cells = rows(edges[:-1], edges[1:])
+        self._changed_bits = np.zeros(MAP_CELLS, np.int64)
+        self._digest = blake3()
+        self._done_bytes = self._open_bits = 0
+
+    def add(self, answered: Answered) -> None:
+        """Every window of the new file must come by, in order."""
+        if answered.record:
+            self._writer.add(answered.record)
+        _, cell, part = overlaps(answered.changed + 8 * self._done_bytes, self._cells)
+        np.add.at(self._changed_bits, cell, part[:, 1] - part[:, 0])
+        self._digest.update(answered.window.data)
+        self._done_bytes += len(answered.window)
+        self._open_bits += answered.open_bits
+        self._job.progress("writing", self._done_bytes, self._new.size)
+
+    @property
+    def digest(self) -> bytes:
+        return self._digest.digest()
+
+    def close(self, old_check: bytes, request: bytes = bytes(SHORT_CHECK_BYTES)) -> Summary:
+        self._new.confirm_unchanged()
+        changed, sizes = self._changed_bits, self._cells[:, 1] - self._cells[:, 0]
+        shades = (changed > 0) * (1 + (64 * changed >= sizes) + (2 * changed >= sizes))
+        tail = DeltaTail(
+            old_check=old_check,
+            new_size=self._new.size,
+            digest=self.digest,
+            request=request,
+            open_bytes=-(-self._open_bits // 8),
+            changed_bytes=-(-int(changed.sum()) // 8),
+            change_map=(shades.reshape(-1, 4) @ [64, 16, 4, 1]).astype(np.uint8).tobytes(),
+        )
+        return self._writer.close(tail)

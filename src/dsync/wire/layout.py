@@ -1,0 +1,213 @@
+"""The records of the four messages. Each is a head, any number of middles and a tail."""
+
+from dataclasses import dataclass
+
+from dsync.base.errors import Malformed
+from dsync.wire import limits
+from dsync.wire.records import Record, fixed, nested, number, numbers, string
+
+CHECK_BYTES = 8
+SHORT_CHECK_BYTES = 4
+DIGEST_BYTES = 32
+MAP_CELLS = 32
+PROBE_BYTES = 12
+FEWEST_CELLS = 8
+
+_MOST_SEED = (1 << 64) - 1
+_MOST_BITS = 8 * limits.MOST_FILE_BYTES
+_MOST_DOUBT = 1 << 48
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description(Record):
+    """Fingerprints of a stream's blocks, and parity over those of ever finer levels."""
+
+    TAG = 2
+    size_bits: int = number(8 * limits.GROUP_BYTES)
+    width: int = number(limits.WIDTHS[-1], limits.WIDTHS[0])
+    block_bytes: int = number(limits.MOST_BLOCK_BYTES, limits.FEWEST_BLOCK_BYTES)
+    cells: tuple[int, ...] = numbers(limits.MOST_LEVELS, limits.MOST_BLOCKS)
+    pivots: bytes = string("pivot_table")
+    parity: bytes = string("ldpc_parity")
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.size_bits // (8 * self.block_bytes))
+
+    def validate(self) -> None:
+        levels = len(self.cells)
+        finest_bytes, rest = divmod(self.block_bytes, 1 << levels)
+        if rest or finest_bytes < limits.FEWEST_BLOCK_BYTES:
+            raise Malformed(f"blocks of {self.block_bytes} bytes cannot be halved {levels} times")
+        if self.blocks << levels > limits.MOST_BLOCKS:
+            raise Malformed("a description has more blocks than the limit")
+        if any(cells < FEWEST_CELLS for cells in self.cells):
+            raise Malformed(f"a level has fewer than {FEWEST_CELLS} cells")
+        for data, count in ((self.pivots, self.blocks), (self.parity, sum(self.cells))):
+            if len(data) != -(-count * self.width // 8):
+                raise Malformed("a description's fingerprints do not match its size")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exchange(Record):
+    """The head of every message."""
+
+    TAG = 1
+    pass_number: int = number(limits.MOST_PASS_NUMBER, 1)
+    passes: int = number(limits.MOST_PASSES, 1)
+    seed: int = number(_MOST_SEED)
+    old_size: int = number(limits.MOST_FILE_BYTES)
+
+    @property
+    def passes_left(self) -> int:
+        """How many deltas may follow the one of this pass."""
+        return max(self.passes - self.pass_number, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignatureTail(Record):
+    TAG = 3
+    old_check: bytes = fixed(CHECK_BYTES)
+    probes: bytes = string("pivot_table")
+
+    def validate(self) -> None:
+        count, rest = divmod(len(self.probes), PROBE_BYTES)
+        if rest or count > limits.MOST_PROBES:
+            raise Malformed("its probes are cut short or too many")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window(Record):
+    """Any record about one window of the new file."""
+
+    size_bytes: int = number(limits.WINDOW_BYTES, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Unsettled(Window):
+    """A window with gaps. Some of the rest may rest on false matches."""
+
+    symbol_bits: int = number(8, 1)
+    doubts: tuple[int, ...] = numbers(2 * limits.MOST_DOUBTS, _MOST_DOUBT)
+    """Pairs of a size in bytes and the expected false matches of that size, times 2**32."""
+
+    def validate(self) -> None:
+        if self.symbol_bits not in (1, 8) or len(self.doubts) % 2:
+            raise Malformed("a window's symbol size or doubts make no sense")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dense(Window):
+    """A window that goes by the paper's own protocol."""
+
+    def validate(self) -> None:
+        if self.size_bytes > limits.DENSE_WINDOW_BYTES:
+            raise Malformed("a dense window is over the size limit")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClosedWindow(Window):
+    TAG = 4
+    check: bytes = fixed(CHECK_BYTES)
+    pieces: bytes = string("pivot_table")
+    changes: bytes = string("recovery_hints")
+    parity: bytes = string("ldpc_parity")
+    literals: bytes = string("recovery_hints")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpenWindow(Unsettled):
+    TAG = 5
+    guide: tuple[int, ...] = numbers(2, _MOST_BITS)
+    """In a first pass, where the window's two ends probably lie in the old file."""
+    pieces: bytes = string("pivot_table")
+    treatments: bytes = string("pivot_table")
+    literals: bytes = string("recovery_hints")
+    syndromes: bytes = string("recovery_hints")
+    description: Description = nested(Description)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenseWindow(Dense):
+    TAG = 6
+    check: bytes = fixed(CHECK_BYTES)
+    guide: tuple[int, ...] = numbers(2, _MOST_BITS)
+    pivots: bytes = string("pivot_table")
+    hints: bytes = string("recovery_hints")
+    parity: bytes = string("ldpc_parity")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tail(Record):
+    """What the tails of all messages after the signature share."""
+
+    old_check: bytes = fixed(CHECK_BYTES)
+    new_size: int = number(limits.MOST_FILE_BYTES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeltaTail(Tail):
+    TAG = 7
+    digest: bytes = fixed(DIGEST_BYTES)
+    request: bytes = fixed(SHORT_CHECK_BYTES)
+    """The checksum of the signature or handshake that it answers."""
+    open_bytes: int = number(limits.MOST_FILE_BYTES)
+    changed_bytes: int = number(limits.MOST_FILE_BYTES)
+    change_map: bytes = fixed(MAP_CELLS // 4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GapRequest(Unsettled):
+    TAG = 8
+    start_bytes: int = number(limits.MOST_FILE_BYTES)
+    settled_check: bytes = fixed(SHORT_CHECK_BYTES)
+    gaps: bytes = string("pivot_table")
+    description: Description = nested(Description)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenseRequest(Dense):
+    TAG = 9
+    start_bytes: int = number(limits.MOST_FILE_BYTES)
+    request: bytes = string("pivot_table")
+
+
+@dataclass(frozen=True, kw_only=True)
+class HandshakeTail(Tail):
+    TAG = 10
+    digest_start: bytes = fixed(CHECK_BYTES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FinishedState(Window):
+    TAG = 11
+    check: bytes = fixed(CHECK_BYTES)
+    pieces: bytes = string("pivot_table")
+    residue: bytes = string("recovery_hints")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpenState(Unsettled):
+    TAG = 12
+    failures: int = number(limits.MOST_PASS_NUMBER)
+    guide: tuple[int, ...] = numbers(2, _MOST_BITS)
+    pieces: bytes = string("pivot_table")
+    residue: bytes = string("recovery_hints")
+    gaps: bytes = string("pivot_table")
+    offered: bytes = string("pivot_table")
+    """The ranges of the old file that the handshake describes."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DenseState(Dense):
+    TAG = 13
+    guide: tuple[int, ...] = numbers(2, _MOST_BITS)
+    state: bytes = string("recovery_hints")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StateTail(Tail):
+    TAG = 14
+    digest: bytes = fixed(DIGEST_BYTES)
+    request: bytes = fixed(SHORT_CHECK_BYTES)
+    """The checksum of the handshake that was written with it."""

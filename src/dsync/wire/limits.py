@@ -1,0 +1,27 @@
+"""What a reader accepts. docs/limits.md explains each to users."""
+
+WINDOW_BYTES = 16 << 20
+DENSE_WINDOW_BYTES = 2 << 20
+GROUP_BYTES = 32 << 20
+"""The most that one description covers."""
+
+MOST_FILE_BYTES = 1 << 44
+MOST_FRAMES = (1 << 20) + 2
+MOST_FRAME_BYTES = 4 * WINDOW_BYTES
+MOST_PASSES = 64
+MOST_PASS_NUMBER = 1000
+"""Failed repairs may carry an exchange past the passes that were asked for."""
+
+WIDTHS = range(8, 33)
+"""Bits in a fingerprint."""
+FEWEST_BLOCK_BYTES = 4
+MOST_BLOCK_BYTES = 1 << 22
+MOST_LEVELS = 12
+MOST_PIVOTS = 1 << 22
+"""In a whole signature."""
+MOST_BLOCKS = 1 << 20
+"""In the finest level of one description."""
+MOST_GAPS = 1 << 20
+"""In one window."""
+MOST_PROBES = 1024
+MOST_DOUBTS = 64
