@@ -11,8 +11,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dsync.base.errors import MessageError
-from dsync.base.job import Source, read_bytes
-from dsync.wire.summary import Kind, Parts, Summary
+from dsync.base.job import Source, Write, read_bytes
+from dsync.rdiff.tally import Tally
+from dsync.wire.summary import Kind, Summary
 
 DELTA_MAGIC = b"rs\x02\x36"
 END = 0x00
@@ -23,11 +24,9 @@ WIDTHS = (1, 2, 4, 8)
 MOST_COMMAND_BYTES = 1 + 2 * WIDTHS[-1]
 MOST_FILE_BYTES = (1 << 63) - 1
 
-READ_BYTES = 1 << 16
+CHUNK_BYTES = 1 << 16
 # Enough line ends that all of them having a carriage return before them is no accident.
 TEXT_MODE_LINES = 3
-MAP_CELLS = 64
-FINE_CELLS = 4096
 
 
 class Command(NamedTuple):
@@ -51,7 +50,7 @@ def read_commands(delta: Source) -> Iterator[Command]:
     while position < size:
         if min(position + MOST_COMMAND_BYTES, size) > chunk_start + len(chunk):
             chunk_start = position
-            chunk = read_bytes(delta, position, min(READ_BYTES, size - position))
+            chunk = read_bytes(delta, position, min(CHUNK_BYTES, size - position))
         opcode = chunk[position - chunk_start]
         if opcode == END:
             if position + 1 < size:
@@ -85,14 +84,67 @@ def _decode(chunk: bytes, at: int, chunk_start: int) -> tuple[Command, int]:
     return Command(False, chunk_start + end, length), chunk_start + end + length
 
 
-def literal_command(length: int) -> bytes:
+class DeltaWriter:
+    """Joins copies that continue each other, and gathers small commands into larger writes."""
+
+    def __init__(self, write: Write) -> None:
+        self.new_bytes = 0
+        self._write = write
+        self._held = bytearray(DELTA_MAGIC)
+        self._written_bytes = 0
+        self._copy_start = self._copy_end = 0
+        self._tally = Tally()
+
+    def copy(self, offset: int, length: int) -> None:
+        if offset != self._copy_end:
+            self._end_copy()
+            self._copy_start = offset
+        self._copy_end = offset + length
+        self.new_bytes += length
+
+    def literal(self, data: memoryview) -> None:
+        if data:
+            self._end_copy()
+            self._put(_literal_command(len(data)))
+            self._put(data)
+            self._tally.add(False, len(data))
+            self.new_bytes += len(data)
+
+    def finish(self) -> Summary:
+        self._end_copy()
+        self._held.append(END)
+        self._flush()
+        return self._tally.summary(self._written_bytes)
+
+    def _end_copy(self) -> None:
+        if length := self._copy_end - self._copy_start:
+            self._put(_copy_command(self._copy_start, length))
+            self._tally.add(True, length)
+            self._copy_start = self._copy_end
+
+    def _put(self, data: bytes | memoryview) -> None:
+        if len(self._held) + len(data) > CHUNK_BYTES:
+            self._flush()
+        if len(data) > CHUNK_BYTES:
+            self._write(data)
+            self._written_bytes += len(data)
+        else:
+            self._held += data
+
+    def _flush(self) -> None:
+        self._write(bytes(self._held))
+        self._written_bytes += len(self._held)
+        self._held.clear()
+
+
+def _literal_command(length: int) -> bytes:
     if length < LONG_LITERAL:
         return bytes([length])
     width = _width_of(length)
     return bytes([LONG_LITERAL + width]) + length.to_bytes(WIDTHS[width])
 
 
-def copy_command(offset: int, length: int) -> bytes:
+def _copy_command(offset: int, length: int) -> bytes:
     first, second = _width_of(offset), _width_of(length)
     opcode = bytes([COPY + 4 * first + second])
     return opcode + offset.to_bytes(WIDTHS[first]) + length.to_bytes(WIDTHS[second])
@@ -100,49 +152,3 @@ def copy_command(offset: int, length: int) -> bytes:
 
 def _width_of(value: int) -> int:
     return (value >= 1 << 8) + (value >= 1 << 16) + (value >= 1 << 32)
-
-
-class Tally:
-    """Counts a delta's literals by place, in cells that double as the new file grows."""
-
-    def __init__(self) -> None:
-        self.new_bytes = 0
-        self._cell_bytes = 1
-        self._cells = [0] * FINE_CELLS
-
-    def add(self, is_copy: bool, length: int) -> None:
-        start, self.new_bytes = self.new_bytes, self.new_bytes + length
-        while self.new_bytes > self._cell_bytes * FINE_CELLS:
-            pairs = zip(self._cells[::2], self._cells[1::2], strict=True)
-            self._cells = [left + right for left, right in pairs] + [0] * (FINE_CELLS // 2)
-            self._cell_bytes *= 2
-        while not is_copy and start < self.new_bytes:
-            cell = start // self._cell_bytes
-            end = min((cell + 1) * self._cell_bytes, self.new_bytes)
-            self._cells[cell] += end - start
-            start = end
-
-    def summary(self, size: int) -> Summary:
-        literal_bytes, framing = sum(self._cells), len(DELTA_MAGIC) + 1
-        table = size - literal_bytes - framing
-        return Summary(
-            kind="delta",
-            format="rdiff",
-            size=size,
-            parts=Parts(pivot_table=table, recovery_hints=literal_bytes, framing=framing),
-            new_size=self.new_bytes,
-            complete=True,
-            open_bytes=0,
-            changed_bytes=literal_bytes,
-            change_map=self._change_map(),
-        )
-
-    def _change_map(self) -> tuple[int, ...]:
-        used = -(-self.new_bytes // self._cell_bytes)
-        count = min(MAP_CELLS, used)
-        grades = []
-        for index in range(count):
-            cells = self._cells[used * index // count : used * (index + 1) // count]
-            changed, whole = sum(cells), len(cells) * self._cell_bytes
-            grades.append((changed > 0) + (64 * changed >= whole) + (2 * changed >= whole))
-        return tuple(grades)

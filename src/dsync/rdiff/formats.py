@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from dsync.base.errors import MessageError, UsageError
 from dsync.base.job import Source, read_bytes
-from dsync.rdiff.commands import DELTA_MAGIC, Tally, damaged, read_commands
+from dsync.rdiff.commands import DELTA_MAGIC, damaged, read_commands
+from dsync.rdiff.tally import Tally
 from dsync.wire.summary import Kind, Parts, Summary
 
 HASHES = {"blake2": 32, "md4": 16}

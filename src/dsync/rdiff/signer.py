@@ -1,0 +1,22 @@
+"""Write a librsync signature."""
+
+from dsync.base.job import Job, Source, Write
+from dsync.rdiff.formats import HEADER, RdiffOptions, signature_summary
+from dsync.rdiff.sums import entries_of
+from dsync.rdiff.windows import read_window, window_bytes
+from dsync.wire.summary import Summary
+
+
+def sign(old: Source, write: Write, options: RdiffOptions, job: Job) -> Summary:
+    """The same bytes as `rdiff signature` gives. The old file is read once, in order."""
+    header = options.header(old.size)
+    step = window_bytes(header.block_bytes)
+    windows = (read_window(old, start, step) for start in range(0, old.size, step))
+    write(header.pack())
+    size = HEADER.size
+    for count, entries in enumerate(job.map(lambda read: entries_of(header, *read), windows), 1):
+        write(entries)
+        size += len(entries)
+        job.progress("signing", min(count * step, old.size), old.size)
+    old.confirm_unchanged()
+    return signature_summary(header, size, old.size)
