@@ -1,0 +1,1 @@
+"""The library: the engine joined to paths, file objects and bytes. `dsync` exports its names."""

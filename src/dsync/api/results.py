@@ -1,0 +1,58 @@
+"""What an operation gives back."""
+
+from dataclasses import dataclass, field
+
+from dsync.base.errors import DsyncError, UsageError
+from dsync.base.job import read_bytes
+from dsync.files.sources import open_source
+from dsync.wire.summary import Summary
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished operation."""
+
+    summary: Summary
+    """The signature or delta that was written. For `patch`, the delta that was applied."""
+    _data: bytes | None = field(repr=False)
+
+    @property
+    def data(self) -> bytes:
+        """The output, if the call named no place for it."""
+        if self._data is None:
+            raise UsageError("the data went to the output that was given; leave it out to get it")
+        return self._data
+
+
+class AnotherPassNeeded(DsyncError):
+    """`patch` wrote no output yet. The sender must answer `handshake` with another delta.
+
+    It is raised rather than returned so that no caller can take it for a finished file.
+    """
+
+    exit_status = 3
+
+    def __init__(self, summary: Summary, handshake: bytes | str, state: bytes | str) -> None:
+        super().__init__(summary, handshake, state)
+        self.summary = summary
+        """The handshake, in figures."""
+        self._handshake = handshake
+        self._state = state
+
+    def __str__(self) -> str:
+        return "another pass is needed: have the sender answer the handshake, and patch again"
+
+    @property
+    def handshake(self) -> bytes:
+        """For the sender's `delta`, in place of the signature."""
+        return _contents(self._handshake)
+
+    @property
+    def state(self) -> bytes:
+        """For the receiver's next `patch`. It holds parts of the new file."""
+        return _contents(self._state)
+
+
+def _contents(place: bytes | str) -> bytes:
+    with open_source(place) as source:
+        return read_bytes(source, 0, source.size)

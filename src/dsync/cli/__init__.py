@@ -1,0 +1,31 @@
+"""The command line: arguments, progress, tables and exit status."""
+
+import os
+import sys
+from contextlib import suppress
+from typing import NoReturn
+
+from dsync.cli.signals import stopping_cleanly
+
+# numpy's BLAS starts a spinning thread for each core when it is loaded, and dsync never calls it.
+BLAS_THREAD_SETTINGS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def main() -> NoReturn:
+    """The whole process. `app.run` is the part that leaves the process as it found it."""
+    os.environ.update(dict.fromkeys(BLAS_THREAD_SETTINGS, "1"))
+    with stopping_cleanly():
+        from dsync.cli.app import run
+
+        status = run(sys.argv[1:])
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, AttributeError):
+                stream.flush()
+    # Every file is closed. Tearing the interpreter down would add a tenth to a short command,
+    # and after an error it would unload LLVM under workers that are still in a kernel.
+    os._exit(status)

@@ -1,0 +1,117 @@
+"""Finds the command, runs it, and turns whatever goes wrong into one line and a status."""
+
+import os
+from collections.abc import Iterable, Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+import dsync
+from dsync.base.errors import DsyncError, UsageError
+from dsync.cli.messages import say, write_output
+from dsync.cli.parsing import Command, Group
+
+COMMANDS = ("sign", "delta", "patch", "diff", "sync", "info", "serve")
+ALIASES = {"signature": "sign"}
+NAMES = (*COMMANDS, *ALIASES)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        write_output(f"dsync {dsync.__version__}\n")
+        raise typer.Exit
+
+
+def overview(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "-V", "--version", help="Print the version.", is_eager=True, callback=_show_version
+        ),
+    ] = False,
+) -> None:
+    """Bring an old file up to date from another machine, paying only for the edits.
+
+    The receiver has the old file and the sender has the new one. The receiver writes a small
+    signature, the sender answers it with a delta, and the receiver patches its file into an exact
+    copy. Edits may be of any kind, down to single bits that were lost or gained.
+
+    A file that is - or left out is standard input or output.
+
+    Examples:
+
+    Carry the signature to the sender, and the delta back:
+
+        dsync sign old.bin sig
+        dsync delta sig new.bin delta
+        dsync patch old.bin delta rebuilt.bin
+
+    Or let dsync do it all over ssh:
+
+        dsync sync new.bin user@host:path/old.bin
+    """
+
+
+def build(names: Iterable[str] = NAMES) -> Any:
+    """The group of these commands. Each is the function of its name in the module of its name."""
+    app = typer.Typer(
+        cls=Group, add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(overview)
+    for name in names:
+        real = ALIASES.get(name, name)
+        function = getattr(import_module(f"dsync.cli.commands.{real}"), real)
+        app.command(name, cls=Command, hidden=name in ALIASES)(function)
+    return typer.main.get_command(app)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit status."""
+    try:
+        return _dispatch(list(arguments))
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        message = error.format_message().rstrip(".")
+        way_out = f"see '{context.command_path if context else 'dsync'} --help'"
+        joint = f" S{way_out[1:]}" if message.endswith("?") else f"; {way_out}"
+        say(message[0].lower() + message[1:] + joint)
+        return UsageError.exit_status
+    except DsyncError as error:
+        say(str(error))
+        return error.exit_status
+    except MemoryError:
+        say("out of memory; --threads 1 needs the least")
+    except Exception as error:
+        if os.environ.get("DSYNC_DEBUG"):
+            raise
+        say(f"internal error: {error!r}; DSYNC_DEBUG=1 shows where")
+    return DsyncError.exit_status
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words:
+        _dispatch(["--help"])
+        return UsageError.exit_status
+    if words[0] == "help":
+        words = [*words[1:2], "--help"]
+    if words[0].startswith("-"):
+        words = _command_first(words)
+    # Building the other commands would only slow the start.
+    group = build(words[:1] if words[0] in NAMES else NAMES)
+    return int(group.main(words, "dsync", standalone_mode=False) or 0)
+
+
+def _command_first(words: list[str]) -> list[str]:
+    """rdiff's options stand before its command, so they may here too."""
+    takes_value = {
+        name
+        for command in build().commands.values()
+        for parameter in command.params
+        if parameter.param_type_name == "option" and not parameter.is_flag
+        for name in parameter.opts
+    }
+    for at, word in enumerate(words[1:], 1):
+        if word in NAMES and words[at - 1] not in takes_value:
+            return [word, *words[:at], *words[at + 1 :]]
+    return words

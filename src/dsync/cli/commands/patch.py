@@ -1,0 +1,128 @@
+"""dsync patch."""
+
+import os
+from typing import Annotated
+
+import dsync
+from dsync.api.passes import STATE_SUFFIX
+from dsync.cli import next_pass, options
+from dsync.cli.parsing import argument, option
+from dsync.cli.quantities import parse_size, rounded_size
+from dsync.cli.reporter import Reporter
+from dsync.cli.streams import beside, input_name, output_name
+
+HANDSHAKE_SUFFIX = ".handshake"
+
+Handshake = Annotated[
+    str | None,
+    option(
+        "--handshake",
+        metavar="FILE",
+        help="Where to write a handshake, if one is needed. Its state is kept in FILE.state, so "
+        "give the same FILE in each pass. Default: NEW.handshake.",
+    ),
+]
+MaxSize = Annotated[
+    int | None,
+    option(
+        "--max-size",
+        metavar="BYTES",
+        parse=parse_size,
+        help="Refuse a delta for a file of more than BYTES.",
+    ),
+]
+
+
+def patch(
+    old: Annotated[str, argument("OLD", "The old file, as it was signed.")],
+    delta: Annotated[str | None, argument("DELTA", "The delta. Default: standard input.")] = None,
+    new: Annotated[
+        str | None,
+        argument("NEW", "The rebuilt file. Default: standard output, or OLD.new on a terminal."),
+    ] = None,
+    handshake: Handshake = None,
+    max_size: MaxSize = None,
+    threads: options.Threads = None,
+    force: options.Force = False,
+    stats: options.Stats = False,
+    json: options.Json = False,
+    quiet: options.Quiet = False,
+    block_size: options.IgnoredBlockSize = None,
+    sum_size: options.IgnoredSumSize = None,
+    strong_sum: options.IgnoredHash = None,
+    rollsum: options.IgnoredRollsum = None,
+) -> int:
+    """Rebuild the new file from the old one and a delta.
+
+    The result is checked against the new file's BLAKE3 before it takes its name, so status 0 means
+    an exact copy. An rdiff delta has no checksum, and gets a warning.
+
+    If another pass is needed, patch writes a handshake instead of NEW, prints the next command for
+    each side, and exits with status 3.
+
+    Examples:
+
+    Rebuild beside the old file:
+
+        dsync patch old.bin delta rebuilt.bin
+
+    Two passes. The first patch exits with status 3:
+
+        dsync sign old.bin sig1 --passes 2
+        dsync delta sig1 new.bin delta1
+        dsync patch old.bin delta1 copy.bin --handshake reply
+        dsync delta reply new.bin delta2
+        dsync patch old.bin delta2 copy.bin --handshake reply
+
+    Replace the old file, atomically:
+
+        dsync patch old.bin delta old.bin -f
+    """
+    reporter = Reporter("patch", quiet=quiet, stats=stats, json=json)
+    source, message = input_name(old, "OLD"), input_name(delta, "DELTA")
+    output = output_name(new, source, ".new")
+    reply = _default_handshake(source, output) if handshake is None else handshake
+    try:
+        with reporter.working() as progress:
+            result = dsync.patch(
+                source,
+                message,
+                output,
+                handshake=reply,
+                max_size=max_size,
+                force=force,
+                threads=threads,
+                progress=progress,
+            )
+    except dsync.AnotherPassNeeded as pending:
+        kept = ["--max-size", str(max_size)] * (max_size is not None) + ["-f"] * force
+        plan = next_pass.plan(source, message, output, reply, pending.summary.pass_number, kept)
+        _explain(reporter, pending.summary, reply, plan)
+        return pending.exit_status
+    if result.summary.format == "rdiff":
+        reporter.note("warning: an rdiff delta has no checksum, so the result is not verified")
+    reporter.wrote(output, new)
+    reporter.figures(result.summary, output=output)
+    return 0
+
+
+def _default_handshake(old: str, output: str) -> str:
+    """Beside the output. For standard output, in the current folder and named after OLD."""
+    named_after_old = beside(old, HANDSHAKE_SUFFIX) or f"dsync{HANDSHAKE_SUFFIX}"
+    return beside(output, HANDSHAKE_SUFFIX) or os.path.basename(named_after_old)
+
+
+def _explain(
+    reporter: Reporter, summary: dsync.Summary, handshake: str, plan: next_pass.NextPass
+) -> None:
+    state = handshake + STATE_SUFFIX
+    reporter.note(
+        f"another pass is needed; wrote {handshake} ({rounded_size(summary.size)}) and {state}",
+        f"Take {handshake} to the sender. There, with its name for the new file as {plan.new}, run",
+        f"  {plan.sender}",
+        f"Bring {plan.delta} back here, and run",
+        f"  {plan.receiver}",
+    )
+    reporter.figures(
+        summary, output=handshake, state=state, next_sender=plan.sender, next_receiver=plan.receiver
+    )

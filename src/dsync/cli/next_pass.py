@@ -1,0 +1,60 @@
+"""The commands that each side runs next, ready to paste into a shell."""
+
+import os
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dsync.cli.streams import is_nameless
+from dsync.files.names import STANDARD_STREAM
+
+
+@dataclass(frozen=True)
+class NextPass:
+    new: str
+    """A guess at the sender's name for its file."""
+    delta: str
+    sender: str
+    receiver: str
+
+
+def plan(
+    old: str, delta: str, new: str, handshake: str, pass_number: int, options: Sequence[str]
+) -> NextPass:
+    """The sender finds the handshake in its current folder, and the delta comes back likewise."""
+    following = _next_delta(delta, pass_number)
+    theirs = os.path.basename(new) if _is_file_name(new) else "NEW"
+    answer = [os.path.basename(name) for name in (handshake, theirs, following)]
+    files = [old, following] if new == STANDARD_STREAM else [old, following, new]
+    again = [*map(quoted, files), "--handshake", quoted(handshake), *options]
+    return NextPass(
+        new=theirs,
+        delta=following,
+        sender=" ".join(["dsync delta", *map(quoted, answer)]),
+        receiver=" ".join(["dsync patch", *again]),
+    )
+
+
+def _is_file_name(path: str) -> bool:
+    return not is_nameless(path) and (os.path.isfile(path) or not os.path.exists(path))
+
+
+def _next_delta(delta: str, pass_number: int) -> str:
+    """delta1 gives delta2, and a.delta gives a.delta2, or a later one if that name is taken."""
+    stem = re.sub(rf"(?<![0-9]){pass_number - 1}$", "", delta) if _is_file_name(delta) else ""
+    while os.path.lexists(name := f"{stem or 'delta'}{pass_number}"):
+        pass_number += 1
+    return name
+
+
+def quoted(path: str) -> str:
+    """One word on one line, which no command takes for an option."""
+    if path.startswith("-") and path != STANDARD_STREAM:
+        path = f"./{path}"
+    if path.isprintable():
+        return shlex.quote(path)
+    plain = (
+        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\{b:03o}" for b in os.fsencode(path)
+    )
+    return f"$'{''.join(plain)}'"

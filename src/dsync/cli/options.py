@@ -1,0 +1,41 @@
+"""The options that several commands share."""
+
+from typing import Annotated
+
+from dsync.base.job import DEFAULT_LEVEL, LEVELS
+from dsync.cli.parsing import flag, option
+from dsync.cli.quantities import parse_count
+
+Force = Annotated[bool, flag("-f", "--force", help="Replace an existing output file.")]
+Quiet = Annotated[bool, flag("-q", "--quiet", help="Print nothing but errors.")]
+Stats = Annotated[
+    bool,
+    flag("-s", "--stats", "--statistics", help="Print the bytes sent or saved, and the time."),
+]
+Json = Annotated[
+    bool, flag("--json", help="Print the statistics as one line of JSON, and no other messages.")
+]
+Threads = Annotated[
+    int | None,
+    option(
+        "--threads",
+        metavar="N",
+        parse=parse_count,
+        help="Work on at most N threads. The output is the same. Default: one a core.",
+    ),
+]
+Level = Annotated[
+    int,
+    option(
+        "--level",
+        metavar="N",
+        parse=parse_count,
+        help=f"From {LEVELS[0]}, fastest, to {LEVELS[-1]}, smallest. Default: {DEFAULT_LEVEL}.",
+    ),
+]
+
+# rdiff takes its signature options with any command, and ignores them. Scripts rely on that.
+IgnoredBlockSize = Annotated[str | None, option("-b", "--block-size", metavar="BYTES")]
+IgnoredSumSize = Annotated[str | None, option("-S", "--sum-size", metavar="BYTES")]
+IgnoredHash = Annotated[str | None, option("-H", "--hash", metavar="NAME")]
+IgnoredRollsum = Annotated[str | None, option("-R", "--rollsum", metavar="NAME")]

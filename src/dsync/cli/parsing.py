@@ -1,0 +1,76 @@
+"""typer's command classes, with dsync's own conversions, errors and help."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from dsync.base.errors import UsageError
+
+
+def option(
+    *names: str,
+    metavar: str,
+    help: str = "",
+    parse: Callable[[str], object] = str,
+) -> Any:
+    """An option that takes a value. `parse` raises ValueError with what it expected.
+
+    The metavar also says how to complete the value: FILE, COMMAND, or choices between bars.
+    An option without help is accepted but not shown.
+    """
+
+    def convert(value: str) -> object:
+        try:
+            if "|" in metavar and value not in metavar.split("|"):
+                raise ValueError(f"expected {metavar.replace('|', ' or ')}")
+            return parse(value)
+        except ValueError as error:
+            raise UsageError(f"{names[-1]}: {error}, not '{value}'") from None
+
+    return typer.Option(*names, metavar=metavar, help=help, hidden=not help, callback=convert)
+
+
+def flag(*names: str, help: str = "") -> Any:
+    return typer.Option(*names, help=help, hidden=not help)
+
+
+def argument(metavar: str, help: str) -> Any:
+    return typer.Argument(metavar=metavar, help=help)
+
+
+def _process_value(parameter: Any, context: Any, value: object) -> object:
+    if value is None and parameter.required:
+        context.fail(f"{parameter.metavar} is missing")
+    if parameter.callback and (isinstance(value, str) or parameter.is_eager):
+        return parameter.callback(context, parameter, value)
+    return value
+
+
+class _Plain:
+    """Leaves values as the user typed them, for the callbacks above to convert.
+
+    typer's own conversion imports pydantic, which takes longer than a small file's whole job.
+    """
+
+    def get_params(self, ctx: Any) -> Any:
+        parameters = super().get_params(ctx)  # type: ignore[misc]
+        for parameter in parameters:
+            parameter.process_value = partial(_process_value, parameter)
+        return parameters
+
+    def get_help(self, ctx: Any) -> str:
+        from dsync.cli.help import show_help
+
+        show_help(self, ctx.command_path)
+        raise typer.Exit
+
+
+class Command(_Plain, TyperCommand):
+    pass
+
+
+class Group(_Plain, TyperGroup):
+    pass

@@ -1,0 +1,58 @@
+"""Everything but errors that a command tells its user, as -q, --stats and --json allow."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict
+
+from dsync.api.calls import Progress
+from dsync.base import notices
+from dsync.cli.messages import say, write_error
+from dsync.cli.progress import Bar
+from dsync.cli.streams import is_terminal
+from dsync.files.names import STANDARD_STREAM
+from dsync.remote.options import SyncResult
+from dsync.wire.summary import Summary
+
+COMPILING = "compiling for this machine; later runs will start at once"
+
+
+class Reporter:
+    def __init__(self, command: str, *, quiet: bool, stats: bool, json: bool) -> None:
+        self._command = command
+        self._silent = quiet or json
+        self._stats = stats
+        self._json = json
+        self._began = time.perf_counter()
+
+    def note(self, message: str, *more_lines: str) -> None:
+        if not self._silent:
+            say(message, *more_lines)
+
+    def wrote(self, output: str, given: str | None) -> None:
+        """Say where the output went, if the user did not."""
+        if given is None and output != STANDARD_STREAM:
+            self.note(f"wrote {output}")
+
+    @contextmanager
+    def working(self) -> Iterator[Progress | None]:
+        shown = is_terminal(sys.stderr) and not self._silent
+        with (
+            notices.on_compile(lambda: self.note(COMPILING)),
+            Bar() if shown else nullcontext() as bar,
+        ):
+            yield bar
+
+    def figures(self, result: Summary | SyncResult, **more: object) -> None:
+        """`more` is for scripts. A person has been told the same in a note."""
+        seconds = time.perf_counter() - self._began
+        if self._json:
+            import json
+
+            fields = {"command": self._command, "seconds": round(seconds, 3)}
+            write_error(json.dumps(fields | asdict(result) | more) + "\n")
+        elif self._stats:
+            from dsync.cli import tables
+
+            write_error(tables.statistics(self._command, result, seconds, sys.stderr))

@@ -1,0 +1,111 @@
+"""Summaries for people: what `info` and --stats print."""
+
+from collections.abc import Iterator
+from typing import TextIO, TypeAlias
+
+from rich.text import Text
+
+from dsync.cli.quantities import counted, percent, rounded_size
+from dsync.cli.styled import rendered
+from dsync.files.names import printable
+from dsync.remote.options import SyncResult
+from dsync.wire.summary import Summary
+
+Row: TypeAlias = tuple[str, str | Text]
+
+# One mark for each value of a change map's cell, from unchanged to mostly changed.
+MARKS = "·░▒█"
+ASCII_MARKS = ".-+#"
+MARK_STYLES = ("dim", "green", "yellow", "red")
+MARK_MEANINGS = ("same", "under 1/64 changed", "under half", "more")
+
+
+def explanation(name: str, summary: Summary, stream: TextIO) -> str:
+    rows = [*_sizes(summary), *_details(summary), *_changes(summary, stream)]
+    rows += [("BLAKE3", summary.new_digest)] if summary.new_digest else []
+    return _table(f"{printable(name)}: {_title(summary)}", rows, stream)
+
+
+def statistics(command: str, result: Summary | SyncResult, seconds: float, stream: TextIO) -> str:
+    if isinstance(result, SyncResult):
+        title, rows = f"destination {result.outcome}", list(_link(result))
+    else:
+        title, rows = _title(result), [*_sizes(result), *_changes(result, stream)]
+    return _table(f"dsync {command}: {title}", [*rows, ("time", f"{seconds:.2f} s")], stream)
+
+
+def _table(title: str, rows: list[Row], stream: TextIO) -> str:
+    width = max(len(label) for label, _ in rows)
+    lines = (Text.assemble((f"  {label:{width}}  ", "cyan"), value) for label, value in rows)
+    return rendered([Text(title, "bold"), *lines], stream)
+
+
+def _title(summary: Summary) -> str:
+    if summary.format != "dsync":
+        return f"{summary.format} {summary.kind}"
+    kind = "state file" if summary.kind == "state" else summary.kind
+    most = max(summary.passes, summary.pass_number)
+    passes = "one pass" if most == 1 else f"pass {summary.pass_number} of at most {most}"
+    return f"{kind}, {passes}, format {summary.version}"
+
+
+def _exact(size_bytes: int) -> str:
+    rounded = f" ({rounded_size(size_bytes)})" if size_bytes >= 1_000_000 else ""
+    return counted(size_bytes, "byte") + rounded
+
+
+def _sizes(summary: Summary) -> Iterator[Row]:
+    yield "size", _exact(summary.size)
+    parts = {
+        "pivot table": summary.parts.pivot_table,
+        "recovery hints": summary.parts.recovery_hints,
+        "LDPC parity": summary.parts.ldpc_parity,
+        "framing": summary.parts.framing,
+    }
+    digits = len(f"{summary.size:,}")
+    for label, size in parts.items():
+        yield f"  {label}", f"{size:{digits},}  {size / max(summary.size, 1):6.1%}"
+    if summary.old_size is not None:
+        yield "old file", _exact(summary.old_size)
+    if summary.new_size is not None:
+        yield "new file", _exact(summary.new_size)
+    if summary.kind == "delta" and summary.new_size:
+        yield "saved", _saved(summary.size, summary.new_size)
+    elif summary.kind in ("signature", "handshake") and summary.old_size:
+        yield "cost", f"{percent(summary.size, summary.old_size)} of the old file"
+
+
+def _saved(spent_bytes: int, new_bytes: int) -> str:
+    if spent_bytes >= new_bytes:
+        return f"nothing: {counted(spent_bytes - new_bytes, 'byte')} more than the new file"
+    return f"{percent(new_bytes - spent_bytes, new_bytes)} of the new file"
+
+
+def _details(summary: Summary) -> Iterator[Row]:
+    if summary.block_size is not None:
+        yield "blocks", counted(summary.block_size, "byte")
+    if summary.levels:
+        yield "coded levels", str(summary.levels)
+    if summary.format == "rdiff" and summary.kind == "delta":
+        yield "checksum", "none in this format"
+
+
+def _changes(summary: Summary, stream: TextIO) -> Iterator[Row]:
+    if summary.open_bytes:
+        yield "open", f"{_exact(summary.open_bytes)}, for a later pass"
+    if summary.changed_bytes is not None:
+        yield "changed", _exact(summary.changed_bytes)
+    if summary.change_map:
+        marks = MARKS if (stream.encoding or "").lower().startswith("utf") else ASCII_MARKS
+        cells = ((marks[cell], MARK_STYLES[cell]) for cell in summary.change_map)
+        yield "map", Text.assemble(*cells)
+        yield "", Text("  ".join(map(" ".join, zip(marks, MARK_MEANINGS, strict=True))), "dim")
+
+
+def _link(result: SyncResult) -> Iterator[Row]:
+    yield "sent", _exact(result.sent_bytes)
+    yield "received", _exact(result.received_bytes)
+    yield "rounds", str(result.rounds)
+    yield "new file", _exact(result.new_size)
+    if result.new_size:
+        yield "saved", _saved(result.sent_bytes + result.received_bytes, result.new_size)
