@@ -1,0 +1,1 @@
+"""dsync's benchmarks. Run them as `python -m benchmarks`; docs/benchmarks.md describes each."""

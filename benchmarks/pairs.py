@@ -1,0 +1,87 @@
+"""The named pairs that sizes are published for. This needs only numpy, and pip for releases."""
+
+import sqlite3
+import tempfile
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.generators import (
+    MIB,
+    Pair,
+    bit_deletions,
+    bit_flips,
+    bit_slips,
+    edited,
+    genome,
+    noise,
+    shuffled,
+)
+from benchmarks.releases import member, tarball
+
+ORDERS = 400_000
+
+
+def live_database(updates: int, seed: int) -> Pair:
+    """An SQLite table of 400,000 orders, before and after updates to random rows."""
+    rng = np.random.default_rng(seed)
+
+    def order(number: int) -> tuple[object, ...]:
+        who, cents = rng.bytes(8).hex(), int(rng.integers(1 << 20, 1 << 22))
+        return number, who, cents, 1_700_000_000 + 7 * number, "open", rng.bytes(16)
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "orders.db")
+        with closing(sqlite3.connect(path)) as db:
+            db.execute("create table orders(id integer primary key, who, cents, at, state, token)")
+            db.executemany("insert into orders values(?,?,?,?,?,?)", map(order, range(ORDERS)))
+            db.commit()
+            old = path.read_bytes()
+            paid = rng.choice(ORDERS, (updates, 1), replace=False).tolist()
+            db.executemany("update orders set state='paid' where id=?", paid)
+            db.commit()
+        return old, path.read_bytes()
+
+
+BYTE_PAIRS: dict[str, Callable[[], Pair]] = {
+    "tar-stamped": lambda: tarball("django", "5.0.1", "5.0.2", stamped=True),
+    "tar-plain": lambda: tarball("sympy", "1.12", "1.12.1", stamped=False),
+    "csv": lambda: member("airportsdata", "20231017", "20240316.1", "*/airports.csv"),
+    "json": lambda: member("botocore", "1.34.0", "1.34.50", "*/ec2/2016-11-15/service-2.json.gz"),
+    "elf": lambda: member("numpy", "1.26.3", "1.26.4", "*/_multiarray_umath*.so"),
+    "sqlite-rebuilt": lambda: member("pyproj", "3.6.0", "3.6.1", "*/proj.db"),
+    "sqlite-live": lambda: live_database(1000, seed=1),
+    "genome": lambda: edited(genome(16 * MIB, 2), 16_000, 1, seed=2, alphabet=b"ACGT"),
+    "bytes-100": lambda: edited(noise(32 * MIB, 3), 100, 1, seed=3),
+    "bytes-3000": lambda: edited(noise(32 * MIB, 4), 3000, 1, seed=4),
+    "bursts-1000": lambda: edited(noise(32 * MIB, 5), 1000, 64, seed=5),
+    "moves": lambda: shuffled(noise(32 * MIB, 6), 50, seed=6),
+}
+BIT_PAIRS: dict[str, Callable[[], Pair]] = {
+    "bits-1e-4": lambda: bit_deletions(8 * MIB, 1e-4, seed=7),
+    "bits-1e-3": lambda: bit_deletions(8 * MIB, 1e-3, seed=8),
+    "bits-1e-2": lambda: bit_deletions(8 * MIB, 1e-2, seed=9),
+    "bits-slips": lambda: bit_slips(8 * MIB, 1e-3, seed=10),
+    "bits-flips": lambda: bit_flips(8 * MIB, 5e-3, seed=11),
+}
+PAIRS = BYTE_PAIRS | BIT_PAIRS
+
+
+def build(root: Path, name: str) -> Path:
+    """The folder that holds the pair's `old` and `new`, written unless they are there already."""
+    folder = root / name
+    if not (folder / "new").exists():
+        root.mkdir(parents=True, exist_ok=True)
+        # A pair that was interrupted must not be taken for a whole one.
+        with tempfile.TemporaryDirectory(dir=root) as draft:
+            write(Path(draft, name), PAIRS[name]()).rename(folder)
+    return folder
+
+
+def write(folder: Path, pair: Pair) -> Path:
+    folder.mkdir(exist_ok=True)
+    for name, data in zip(("old", "new"), pair, strict=True):
+        (folder / name).write_bytes(data)
+    return folder
