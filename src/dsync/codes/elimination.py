@@ -69,10 +69,14 @@ class System:
         _propagate(self.order, self.residue.copy(), words)
         return words
 
-    def agreeing_sums(self) -> I64:
-        """64 random sets of cells in which the unknowns and the residue cancel, a bit for each."""
+    def free_sums(self, *, agreeing: bool) -> I64:
+        """64 random sets of cells in which the unknowns cancel, a bit for each.
+
+        In those that agree, the residue cancels too.
+        """
         members = np.zeros(len(self.residue), np.int64)
-        _cancel(self.order, self.dense, self.rows, self.pivots, members)
+        pivots = self.pivots if agreeing else self.pivots[: len(self.core)]
+        _cancel(self.order, self.dense, self.rows, pivots, members)
         return members
 
 

@@ -13,8 +13,9 @@ from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsync.base.arrays import I32, I64, U8
+from dsync.base.arrays import I32, I64, U8, U32
 from dsync.base.bits import mix
 from dsync.base.errors import Malformed
 from dsync.base.jit import kernel
@@ -26,20 +27,23 @@ ERASED = 1
 DOUBTFUL = 2
 """A guess that is nearly always right."""
 
+_BATCH = 1000
+
 
 def cells_for(erasures: int) -> int:
-    """Cells that solve for this many erasures about 99 times in 100."""
+    """Cells that solve for this many erasures at least 97 times in 100."""
     full_rank = erasures + erasures // 40 + isqrt(erasures) // 3 + 9
-    # Past some 35,000 erasures the cap on the dense core binds, and then peeling's own limit.
-    small_core = min(erasures * 5 // 4 - 7500, erasures * 13 // 10)
-    return max(full_rank, small_core, erasures * 13 // 10 - 12000)
+    # Peeling alone needs 1.3 cells an erasure, and each two cells fewer add an unknown to the
+    # dense core. Its caps bind from some 26,000 erasures on.
+    capped_core = erasures * 13 // 10 - min(7000, 400_000_000 // max(erasures, 1))
+    return max(full_rank, capped_core)
 
 
 def encode(values: I64, cells: int, seed: int) -> I64:
     if not FEWEST_CELLS <= cells <= MOST_CELLS:
         raise Malformed(f"a level has {cells} cells")
-    parity = np.zeros(cells, np.int64)
-    _add_values(parity, np.ascontiguousarray(values, np.int64), seed)
+    parity, chosen = np.zeros(cells, np.int64), np.empty((WEIGHT, _BATCH), np.uint32)
+    _add_values(parity, np.ascontiguousarray(values, np.int64), seed, chosen)
     return parity
 
 
@@ -47,7 +51,8 @@ def decode(parity: I64, values: I64, status: U8, seed: int) -> int:
     """Fill in the erased values and correct the doubtful ones, in place.
 
     Returns how many spare checks confirmed the solution, or 0 with `values` untouched. A wrong
-    value slips past n spare checks about once in 2**n, whatever the width of the values.
+    value slips past them if the erased ones can imitate its cells. With n spare checks that is
+    once in 2**n at best, whatever the width of the values: the solution is not a proof.
     """
     cells = len(parity)
     if len(status) != len(values):
@@ -95,7 +100,16 @@ def _table(items: I64, cells: int, seed: int) -> I32:
 
 
 def _outside_agreeing_sums(system: elimination.System, doubtful: I32) -> I64:
-    return np.flatnonzero(np.bitwise_xor.reduce(system.agreeing_sums()[doubtful], axis=1) == 0)
+    """A value that no erasure-free sum holds cannot be what they object to, so it is left out."""
+    unclear = np.flatnonzero(~_in_any(system.free_sums(agreeing=True), doubtful))
+    return unclear[_in_any(system.free_sums(agreeing=False), doubtful[unclear])]
+
+
+def _in_any(sums: I64, table: I32) -> NDArray[np.bool_]:
+    held: I64 = sums[table[:, 0]]
+    for place in range(1, WEIGHT):
+        held ^= sums[table[:, place]]
+    return held.astype(np.bool_)
 
 
 class _Verifier(NamedTuple):
@@ -122,15 +136,18 @@ _SOLVED = 3
 
 
 @kernel
-def _add_values(parity: I64, values: I64, seed: int) -> None:
+def _add_values(parity: I64, values: I64, seed: int, chosen: U32) -> None:
+    """Cells are chosen a batch at a time, in a loop of their own that can use vectors."""
     key = mix(seed)
-    for index in range(len(values)):
-        first, second, third, fourth = cells_of(draw(key, index), len(parity))
-        value = values[index]
-        parity[first] ^= value
-        parity[second] ^= value
-        parity[third] ^= value
-        parity[fourth] ^= value
+    for start in range(0, len(values), _BATCH):
+        batch = values[start : start + _BATCH]
+        for at in range(len(batch)):
+            own = cells_of(draw(key, start + at), len(parity))
+            chosen[0, at], chosen[1, at], chosen[2, at], chosen[3, at] = own
+        for at in range(len(batch)):
+            value = batch[at]
+            for place in range(WEIGHT):
+                parity[chosen[place, at]] ^= value
 
 
 @kernel

@@ -32,7 +32,7 @@ class Code(NamedTuple):
 
 def cells_for(rows: int) -> int:
     """Cells that fail to solve for this many rows less than once in 10**8."""
-    return rows if rows <= WEIGHT else rows + rows // 256 + rows.bit_length() - 2
+    return rows if rows <= WEIGHT else rows + 3 + (rows + 16) // 80
 
 
 def make_code(cells: int, row_words: int, seed: int, salt: int) -> Code:
