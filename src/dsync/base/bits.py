@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, rows
+from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, padded_copy, rows
 from dsync.base.jit import kernel
 from dsync.base.primitives import load_word, move_bytes, shift_right, store_word, swap_bytes
 
@@ -64,10 +64,10 @@ def offsets(sizes: I64) -> I64:
     return np.cumsum(sizes) - sizes
 
 
-def gather(buffer: U8, ranges: Ranges) -> U8:
+def gather(buffer: U8, ranges: Ranges, slack_bytes: int = 0) -> U8:
     """The bits of the ranges, end to end, in a new padded buffer."""
     sizes = lengths(ranges)
-    packed = padded((int(sizes.sum()) + 7) // 8)
+    packed = padded((int(sizes.sum()) + 7) // 8 + slack_bytes)
     copy_pieces(packed, buffer, rows(offsets(sizes), ranges[:, 0], sizes))
     return packed
 
@@ -82,3 +82,18 @@ def clear(buffer: U8, ranges: Ranges) -> None:
     sizes = lengths(ranges)
     zeros = padded(int(sizes.max(initial=0)) // 8 + 1)
     copy_pieces(buffer, zeros, rows(ranges[:, 0], np.zeros_like(sizes), sizes))
+
+
+def pack(values: I64, widths: I64 | int) -> bytes:
+    """The low bits of each value, end to end, and zeros up to a whole byte."""
+    ends = 64 * np.arange(1, len(values) + 1)
+    places = rows(ends - widths, ends)
+    packed = gather(padded_copy(values.astype(">i8").view(np.uint8)), places)
+    return packed[: (int(lengths(places).sum()) + 7) // 8].tobytes()
+
+
+def unpack(data: bytes, widths: I64) -> I64:
+    """Undo `pack`. The data must be as long as the widths say."""
+    words, ends = padded(8 * len(widths)), 64 * np.arange(1, len(widths) + 1)
+    scatter(words, rows(ends - widths, ends), padded_copy(data))
+    return words[: 8 * len(widths)].view(">i8").astype(np.int64)

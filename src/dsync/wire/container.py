@@ -171,9 +171,7 @@ def _explain_foreign(start: bytes, wanted: str) -> str:
         if changed.bit_count() == 1:
             return "is damaged: a bit of its first bytes is flipped; copy it again"
     if start.startswith((MAGIC[:6] + b"\r", MAGIC[:6] + b"\n")):
-        return (
-            "went through a text-mode transfer that changed its line ends (CRLF); copy it as binary"
-        )
+        return "had its line ends changed by a text-mode transfer (CRLF); copy it as binary"
     if name + b"\r" in start[:16] or name + b"\n" in start[:16]:
         return "was re-encoded as text on its way; copy it as binary"
     if other := _LIBRSYNC.get(start[:3]):

@@ -1,5 +1,6 @@
 """Writes a delta: its windows in order, and the tail that sums them up."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -51,14 +52,19 @@ def window_check(window: U8, size_bytes: int) -> bytes:
     return xxh3_64_digest(window[:size_bytes].data)
 
 
+def read_all(source: Source, job: Job) -> Iterator[memoryview]:
+    chunks = split(source.size, limits.WINDOW_BYTES // 4)
+    results = job.map(lambda chunk: read_window(source, *chunk), chunks)
+    for (start, size), data in zip(chunks, results, strict=True):
+        yield data[:size].data
+        job.progress("checking", start + size, source.size)
+
+
 def file_check(source: Source, job: Job) -> bytes:
     """What identifies an old file, beside its size."""
-    check, done = xxh3_64(), 0
-    spans = split(source.size, limits.WINDOW_BYTES // 4)
-    for data in job.map(lambda span: read_window(source, *span)[: span[1]], spans):
-        check.update(data.data)
-        done += len(data)
-        job.progress("checking", done, source.size)
+    check = xxh3_64()
+    for data in read_all(source, job):
+        check.update(data)
     return check.digest()
 
 

@@ -1,10 +1,10 @@
 """The records of the four messages. Each is a head, any number of middles and a tail."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dsync.base.errors import Malformed
 from dsync.wire import limits
-from dsync.wire.records import Record, fixed, nested, number, numbers, string
+from dsync.wire.records import NESTED, Record, fixed, number, numbers, string
 
 CHECK_BYTES = 8
 SHORT_CHECK_BYTES = 4
@@ -82,6 +82,10 @@ class Window(Record):
 
     size_bytes: int = number(limits.WINDOW_BYTES, 1)
 
+    def validate(self) -> None:
+        if len(getattr(self, "guide", ())) == 1:
+            raise Malformed("a window's guide has only one end")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Unsettled(Window):
@@ -92,6 +96,7 @@ class Unsettled(Window):
     """Pairs of a size in bytes and the expected false matches of that size, times 2**32."""
 
     def validate(self) -> None:
+        super().validate()
         if self.symbol_bits not in (1, 8) or len(self.doubts) % 2:
             raise Malformed("a window's symbol size or doubts make no sense")
 
@@ -101,6 +106,7 @@ class Dense(Window):
     """A window that goes by the paper's own protocol."""
 
     def validate(self) -> None:
+        super().validate()
         if self.size_bytes > limits.DENSE_WINDOW_BYTES:
             raise Malformed("a dense window is over the size limit")
 
@@ -111,6 +117,8 @@ class ClosedWindow(Window):
     check: bytes = fixed(CHECK_BYTES)
     pieces: bytes = string("pivot_table")
     changes: bytes = string("recovery_hints")
+    settled_check: bytes = string("framing")
+    """Of the window before its literals. Empty where no copy can be false."""
     parity: bytes = string("ldpc_parity")
     literals: bytes = string("recovery_hints")
 
@@ -124,7 +132,7 @@ class OpenWindow(Unsettled):
     treatments: bytes = string("pivot_table")
     literals: bytes = string("recovery_hints")
     syndromes: bytes = string("recovery_hints")
-    description: Description = nested(Description)
+    description: Description = field(default_factory=Description, metadata=NESTED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,7 +170,7 @@ class GapRequest(Unsettled):
     start_bytes: int = number(limits.MOST_FILE_BYTES)
     settled_check: bytes = fixed(SHORT_CHECK_BYTES)
     gaps: bytes = string("pivot_table")
-    description: Description = nested(Description)
+    description: Description = field(default_factory=Description, metadata=NESTED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,7 +195,7 @@ class FinishedState(Window):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OpenState(Unsettled):
+class OpenState(Window):
     TAG = 12
     failures: int = number(limits.MOST_PASS_NUMBER)
     guide: tuple[int, ...] = numbers(2, _MOST_BITS)

@@ -2,6 +2,8 @@
 
 WINDOW_BYTES = 16 << 20
 DENSE_WINDOW_BYTES = 2 << 20
+MOST_DENSE_BYTES = 1 << 40
+"""A larger file would have too many dense windows."""
 GROUP_BYTES = 32 << 20
 """The most that one description covers."""
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar, cast
 
 from dsync.base.errors import Malformed
 
@@ -61,8 +61,8 @@ def string(part: Part) -> Any:
     return field(default=b"", metadata={"form": "string", "part": part})
 
 
-def nested(kind: type["Record"]) -> Any:
-    return field(default_factory=kind, metadata={"form": "nested", "kind": kind})
+NESTED = {"form": "nested"}
+"""The metadata of a field that is a record itself, written without its tag."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +132,7 @@ def _read(cursor: Cursor, kind: type[Kind]) -> Kind:
             case "string":
                 values[name] = cursor.take(cursor.number())
             case "nested":
-                values[name] = _read(cursor, facts["kind"])
+                values[name] = _read(cursor, cast(type[Record], entry.type))
     record = kind(**values)
     record.validate()
     return record

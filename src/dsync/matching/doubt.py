@@ -1,0 +1,73 @@
+"""How many false matches to expect, and how much parity makes that safe.
+
+Every comparison of two different runs of bits is a chance of 2**-width. The chances are small and
+nearly independent, so the number of false matches of each size is Poisson.
+"""
+
+from dataclasses import dataclass, field
+from math import ceil, exp, lgamma, log
+
+_WIRE_UNIT = 2.0**-32
+_NEGLIGIBLE = 2.0**-48
+_CONFIRMED = 0.02
+"""A mean at which the parity covers two or three false matches."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    expected: dict[int, float] = field(default_factory=dict)
+    """The expected number of false matches, by the bytes that one can get wrong."""
+
+    def __add__(self, other: "Doubt") -> "Doubt":
+        sizes = sorted(self.expected.keys() | other.expected.keys())
+        return Doubt({s: self.expected.get(s, 0) + other.expected.get(s, 0) for s in sizes})
+
+    def checked(self, half_bytes: int, spare_checks: int) -> "Doubt":
+        """What remains once a level of half the size has been decoded.
+
+        A false match slips past the spare checks, or else it is wrong in one half only, which
+        rules out at least half of the comparisons that could have led to it.
+        """
+        slipped = {size: mean * 2.0**-spare_checks for size, mean in self.expected.items()}
+        kept = Doubt({size: mean for size, mean in slipped.items() if mean > _NEGLIGIBLE})
+        return kept + Doubt({half_bytes: sum(self.expected.values()) / 2})
+
+    def confirmed(self) -> "Doubt":
+        """Once a check has shown that there is a false match, however unlikely that was."""
+        scale = max(_CONFIRMED / max(sum(self.expected.values()), _NEGLIGIBLE), 1)
+        return Doubt({size: mean * scale for size, mean in self.expected.items()})
+
+    def worst_case(self, failure: float) -> tuple[int, int]:
+        """Wrong bytes, and stretches of them, that are exceeded with this probability at most."""
+        share = failure / max(sum(mean > failure / 100 for mean in self.expected.values()), 1)
+        counts = {size: poisson_bound(mean, share) for size, mean in self.expected.items()}
+        return sum(size * count for size, count in counts.items()), sum(counts.values())
+
+    def to_wire(self) -> tuple[int, ...]:
+        pairs = ((size, mean / _WIRE_UNIT) for size, mean in self.expected.items())
+        return tuple(
+            n for size, mean in pairs if mean >= 1 for n in (size, min(ceil(mean), 1 << 48))
+        )
+
+    @classmethod
+    def from_wire(cls, numbers: tuple[int, ...]) -> "Doubt":
+        pairs = zip(numbers[::2], numbers[1::2], strict=True)
+        return cls({size: mean * _WIRE_UNIT for size, mean in pairs})
+
+
+def comparisons(count: float, width: int, block_bits: int) -> Doubt:
+    """A block at a bit offset touches one byte more than it holds."""
+    return Doubt({block_bits // 8 + 1: count / 2**width} if count else {})
+
+
+def poisson_bound(mean: float, failure: float) -> int:
+    """A count that a Poisson variable exceeds with at most this probability."""
+    if mean <= failure:
+        return 0
+    count = ceil(mean)
+    # Past the mean each term is at most mean / (count + 2) times the last, so a series bounds them.
+    while exp((count + 1) * log(mean) - mean - lgamma(count + 2)) > failure * (
+        1 - mean / (count + 2)
+    ):
+        count += 1
+    return count

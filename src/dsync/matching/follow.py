@@ -1,0 +1,148 @@
+"""Recovery: open blocks are tried where their neighbours put them, whole or with one edit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsync.base.arrays import I64, U8, rows
+from dsync.base.jit import kernel
+from dsync.codes import single_edit
+from dsync.codes.fingerprint import fingerprint
+from dsync.codes.single_edit import Solver, candidates, solve
+from dsync.matching.doubt import Doubt, comparisons
+from dsync.matching.scan import Blocks
+
+# A trial may pass by chance once in 2**_SAFETY_BITS at most.
+_SAFETY_BITS = 8
+# Trials cost time and risk, so they stop where the edits are not single. Each failed block spends
+# one trial, a success earns some, and a few come free so that another region gets its chance.
+_TRIAL = 64
+_FIRST_TRIALS = 24
+_MOST_TRIALS_EARNED = 16
+# Between neighbours whose shifts differ by more, a block is too unlikely to be where either says.
+_CLOSE_SYMBOLS = 3
+_NOWHERE = -1
+_LEFT, _RIGHT = 1, 2
+
+
+class Followed(NamedTuple):
+    matches: I64
+    """Rows of (described, found, length). A recovered block gives one on each side of its edit."""
+    symbols: I64
+    """Rows of (described, value) for symbols that the searched stream lacks."""
+    recovered: int
+    doubt: Doubt
+
+
+class _Sweep(NamedTuple):
+    left: I64
+    """For each block, found less described at the nearest known place before it."""
+    right: I64
+    pinned: U8
+    """Whether such a place touches the block on its _LEFT and on its _RIGHT."""
+    outcome: I64
+    """Rows of (where it starts, the copy's surplus in bits, the edit's offset, its symbol)."""
+
+
+def shifts(anchors: I64, starts: I64, block_bits: int | I64) -> tuple[I64, I64, U8]:
+    """The shifts that the anchors on either side give each block. There must be an anchor."""
+    ends = anchors[:, 0] + anchors[:, 2]
+    shift = anchors[:, 1] - anchors[:, 0]
+    by_end, by_start = np.argsort(ends, kind="stable"), np.argsort(anchors[:, 0], kind="stable")
+    before = by_end[np.maximum(np.searchsorted(ends[by_end], starts, "right") - 1, 0)]
+    after = np.searchsorted(anchors[by_start, 0], starts + block_bits)
+    after = by_start[np.minimum(after, len(anchors) - 1)]
+    pinned = _LEFT * (ends[before] == starts) + _RIGHT * (anchors[after, 0] == starts + block_bits)
+    return shift[before], shift[after], pinned.astype(np.uint8)
+
+
+def can_recover(width: int, block_bits: int, symbol_bits: int) -> bool:
+    """Whether fingerprints are wide enough for every kind of single edit."""
+    return block_bits // symbol_bits << symbol_bits + _SAFETY_BITS <= 1 << width
+
+
+def follow(
+    blocks: Blocks, stream: U8, size_bits: int, anchors: I64, symbol_bits: int, *, edits: bool
+) -> Followed:
+    """`size_bits` is how far into the stream a block may reach."""
+    size, width = blocks.block_bits, blocks.field.width
+    outcome = np.full((len(blocks.starts), 4), _NOWHERE, np.int64)
+    sweep = _Sweep(*shifts(anchors, blocks.starts, size), outcome)
+    solver = single_edit.solver(blocks.field, size, symbol_bits)
+    spare_bits = width - _SAFETY_BITS - (size // symbol_bits << symbol_bits).bit_length()
+    reward = _TRIAL * min(2 ** max(spare_bits + 1, 0), _MOST_TRIALS_EARNED) if edits else 0
+    tried = sum(
+        _sweep(blocks, solver, stream, size_bits, sweep, direction, reward) for direction in (1, -1)
+    )
+
+    found = outcome[:, 0] != _NOWHERE
+    start, (at, surplus, offset, symbol) = blocks.starts[found], outcome[found].T
+    lacks = (offset < size) & (surplus <= 0)
+    resume = offset + symbol_bits * lacks
+    matches = np.r_[
+        rows(start, at, offset), rows(start + resume, at + resume + surplus, size - resume)
+    ]
+    symbols = rows((start + offset)[lacks], symbol[lacks])
+    recovered = np.count_nonzero(offset < size)
+    return Followed(matches[matches[:, 2] > 0], symbols, recovered, comparisons(tried, width, size))
+
+
+@kernel
+def _recover(
+    solver: Solver, stream: U8, size_bits: int, at: int, surplus: int, value: int, outcome: I64
+) -> int:
+    """Try one kind of edit. Returns the comparisons that failed."""
+    count, surplus_bits = candidates(solver, surplus), surplus * solver.symbol_bits
+    inside = at >= 0 and at + solver.block_bits + surplus_bits <= size_bits
+    if not inside or count << _SAFETY_BITS > 1 << solver.field.width:
+        return 0
+    offset, symbol = solve(solver, stream, at, surplus, value)
+    if offset < 0:
+        return count
+    outcome[0], outcome[1], outcome[2], outcome[3] = at, surplus_bits, offset, symbol
+    return 0
+
+
+@kernel
+def _sweep(
+    blocks: Blocks, solver: Solver, stream: U8, size_bits: int, sweep: _Sweep, way: int, reward: int
+) -> int:
+    """Carry each anchor's shift through the open blocks after it, or before it if `way` is -1.
+
+    The sweep forwards leaves what it learns in `left` and `pinned`, for the sweep back.
+    """
+    size, step, count = blocks.block_bits, solver.symbol_bits, len(blocks.starts)
+    near, far = (sweep.left, sweep.right) if way > 0 else (sweep.right, sweep.left)
+    near_side, far_side = (_LEFT, _RIGHT) if way > 0 else (_RIGHT, _LEFT)
+    credit, tried, anchor, shift, touching = _FIRST_TRIALS * _TRIAL, 0, 0, 0, False
+    for turn in range(count):
+        row = turn if way > 0 else count - 1 - turn
+        start, value, outcome = blocks.starts[row], blocks.values[row], sweep.outcome[row]
+        pinned = sweep.pinned[row]
+        apart = turn == 0 or abs(start - blocks.starts[row - way]) != size
+        if apart or pinned & near_side or near[row] != anchor:
+            anchor = shift = near[row]
+            touching = pinned & near_side != 0
+        near[row], sweep.pinned[row] = shift, pinned | near_side * touching
+        at, excess = start + shift, (far[row] - shift) * way
+        tried_here = way < 0 and excess == 0
+        if outcome[0] == _NOWHERE and not tried_here and 0 <= at <= size_bits - size:
+            if fingerprint(blocks.field, stream, at, size) == value:
+                outcome[0], outcome[1], outcome[2] = at, 0, size
+            else:
+                tried += 1
+        hopeful = touching or (abs(excess) <= _CLOSE_SYMBOLS * step and not tried_here)
+        exhausted = outcome[0] != _NOWHERE or (way < 0 and pinned & far_side != 0)
+        credit += 1
+        if reward and hopeful and not exhausted and credit >= _TRIAL:
+            # Between two known neighbours, only the edit that the length difference allows.
+            exact, before = touching and pinned & far_side != 0, tried
+            for surplus in range(1, -2, -1):
+                if outcome[0] == _NOWHERE and (surplus * step == excess or not exact):
+                    copy_at = at if way > 0 else at - surplus * step
+                    tried += _recover(solver, stream, size_bits, copy_at, surplus, value, outcome)
+            credit += reward if outcome[0] != _NOWHERE else -_TRIAL * (tried > before)
+        touching = outcome[0] != _NOWHERE
+        if touching:
+            shift = outcome[0] - start + (outcome[1] if way > 0 else 0)
+    return tried

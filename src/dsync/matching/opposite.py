@@ -1,0 +1,72 @@
+"""Where the missing parts of one file are likely to be in the other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsync.base import bits, spans
+from dsync.base.arrays import I64, Pieces, Ranges, rows
+from dsync.matching.follow import shifts
+
+# Between neighbours that lie further apart than this, something has moved or was cut out, and only
+# the stretches next to the neighbours are taken.
+_STRETCH_RATIO = 2
+_SLACK_SHARE = 8
+
+
+class Opposite(NamedTuple):
+    ranges: Ranges
+    ends: I64
+    """For each gap, where its neighbours put its start and its end."""
+
+
+def facing_ends(gaps: Ranges, anchors: I64) -> I64:
+    """Where the anchors on either side put each gap's start and end."""
+    left, right, _ = shifts(anchors, gaps[:, 0], bits.lengths(gaps))
+    return gaps + rows(left, right)
+
+
+def facing_bits(gaps: Ranges, anchors: I64) -> I64:
+    """The length opposite each gap, taken to be twice its own where the order is broken."""
+    lengths, sizes = bits.lengths(facing_ends(gaps, anchors)), bits.lengths(gaps)
+    return np.where(lengths < -sizes, 2 * sizes, np.maximum(lengths, 0))
+
+
+def opposite(gaps: Ranges, anchors: I64, size_bits: int, slack_bits: int) -> Opposite:
+    """`anchors` are rows of (here, there, length), and the other file has `size_bits`."""
+    sizes, whole = bits.lengths(gaps), spans.span(0, size_bits)
+    start, end = facing_ends(gaps, anchors).T
+    in_order = (end >= start - slack_bits) & (end - start <= _STRETCH_RATIO * sizes + slack_bits)
+    reach = (sizes + (sizes // _SLACK_SHARE & -8) + slack_bits)[~in_order]
+    after, before = start[~in_order], end[~in_order]
+    beside = spans.union(rows(after, after + reach), rows(before - reach, before))
+    unused = spans.subtract(spans.intersect(beside, whole), spans.union(spans.sources(anchors)))
+    ranges = spans.union(rows(start, end)[in_order], unused)
+    return Opposite(spans.intersect(ranges, whole), rows(start, end))
+
+
+def packing(ranges: Ranges) -> Pieces:
+    """From the ranges laid end to end, to where they came from."""
+    sizes = bits.lengths(ranges)
+    return rows(bits.offsets(sizes), ranges[:, 0], sizes)
+
+
+def packed_places(ranges: Ranges, places: I64) -> I64:
+    """How much of the sorted ranges lies before each place."""
+    if not len(ranges):
+        return np.zeros_like(places)
+    sizes = bits.lengths(ranges)
+    index = np.maximum(np.searchsorted(ranges[:, 0], places, "right") - 1, 0)
+    packed: I64 = bits.offsets(sizes)[index] + np.clip(places - ranges[index, 0], 0, sizes[index])
+    return packed
+
+
+def first_bits(ranges: Ranges, most_bits: int) -> Ranges:
+    """The ranges, cut off once they add up to the limit."""
+    kept = spans.clip(packing(ranges), spans.span(0, most_bits))
+    return spans.sources(kept)
+
+
+def seams(here: I64, there: I64) -> I64:
+    """Anchors without length, from two tables of the starts and ends of gaps."""
+    return rows(here.ravel(), there.ravel(), np.zeros(here.size, np.int64))

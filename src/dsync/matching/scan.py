@@ -1,0 +1,225 @@
+"""Rolls a fingerprint over a stream, and lists where it meets the fingerprints of blocks.
+
+Time is linear whatever the data. Equal blocks are told apart by their successors, whose
+fingerprint rolls along on demand, and a match of two or more blocks is skipped over.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsync.base.arrays import I64, U8, Ranges
+from dsync.base.bits import read_bits
+from dsync.base.jit import kernel
+from dsync.codes.fingerprint import Field, fingerprint
+
+_LOW = (1 << 31) - 1
+"""A key holds a fingerprint above this many bits of the next one."""
+_FILTER_BITS_EACH = 256
+_MOST_FILTER_BITS = 1 << 24
+# A lone block that has more equals than this is common filler, and says little about its place.
+_MOST_EQUALS = 3
+_RECENT = 256
+# Rolling one symbol takes about as long as fingerprinting this many bits afresh.
+_ROLL_COST_BITS = 128
+
+
+class Blocks(NamedTuple):
+    """The blocks that are looked for, in the order of the described stream."""
+
+    field: Field
+    block_bits: int
+    starts: I64
+    values: I64
+
+
+class Index(NamedTuple):
+    blocks: Blocks
+    present: U8
+    """A bit for the low bits of each fingerprint."""
+    keys: I64
+    rows: I64
+    """The block behind each of the sorted keys."""
+
+
+class _Roller(NamedTuple):
+    symbol_bits: int
+    carried: I64
+    """What each symbol that overflows the width comes to, itself cancelled."""
+    dropped: I64
+
+
+class Sightings(NamedTuple):
+    matches: I64
+    """Rows of (described, found, length), sorted by found."""
+    tally: I64
+    """Places rolled over, stretches of them, and comparisons that a known neighbour led to."""
+
+
+def index(blocks: Blocks) -> Index:
+    values = blocks.values
+    following = np.full(len(values), _LOW)
+    adjacent = np.flatnonzero(np.diff(blocks.starts) == blocks.block_bits)
+    following[adjacent] = values[adjacent + 1] & _LOW
+    keys = values << 31 | following
+    rows = np.argsort(keys, kind="stable")
+    size_bits = min(_FILTER_BITS_EACH << len(values).bit_length(), _MOST_FILTER_BITS)
+    present, places = np.zeros(size_bits // 8, np.uint8), values & (size_bits - 1)
+    np.bitwise_or.at(present, places >> 3, (1 << (places & 7)).astype(np.uint8))
+    return Index(blocks, present, keys[rows], rows)
+
+
+def scan(index: Index, stream: U8, areas: Ranges, symbol_bits: int, shift: int = 0) -> Sightings:
+    """Try every start in the areas. Two blocks from each must lie inside the stream.
+
+    Among equal blocks, the one is taken that keeps closest to `shift`, found less described.
+    """
+    field, block_bits = index.blocks.field, index.blocks.block_bits
+    roller = _Roller(
+        symbol_bits,
+        field.shifted_bytes(field.width) ^ np.arange(256) << field.width,
+        field.shifted_bytes(block_bits),
+    )
+    size_bits = int((areas[:, 1] - areas[:, 0]).sum())
+    by_chance = size_bits // symbol_bits * len(index.keys) >> field.width
+    room = 4 * (size_bits // block_bits + len(areas) + 16) + 2 * by_chance
+    found = Sightings(np.empty((min(room, 1 << 21), 3), np.int64), np.zeros(3, np.int64))
+    recent = np.full((2, _RECENT), -1, np.int64)
+    count = _scan(index, roller, stream, areas, shift, recent, found)
+    return Sightings(found.matches[:count].copy(), found.tally)
+
+
+@kernel
+def _roll(blocks: Blocks, roller: _Roller, stream: U8, at: int, value: int) -> int:
+    step = roller.symbol_bits
+    value = value << step | read_bits(stream, at + blocks.block_bits, step)
+    leaving = roller.dropped[read_bits(stream, at, step)]
+    return int(value ^ leaving ^ roller.carried[value >> blocks.field.width])
+
+
+@kernel
+def _roll_to_hit(
+    index: Index, roller: _Roller, stream: U8, at: int, end: int, value: int
+) -> tuple[int, int]:
+    """The first start from `at` that passes the filter, or one past `end`, and its fingerprint."""
+    present, mask = index.present, np.uint64(len(index.present) - 1)
+    if roller.symbol_bits == 8 and at & 7 == 0:
+        # The same roll, with unsigned indexes so that no sign is tested. Most time is spent here.
+        width, carried, dropped = index.blocks.field.width, roller.carried, roller.dropped
+        ahead = index.blocks.block_bits >> 3
+        for byte in range(at >> 3, end + 7 >> 3):
+            if present[np.uint64(value >> 3) & mask] >> (value & 7) & 1:
+                return byte << 3, value
+            change = stream[np.uint64(byte + ahead)] ^ dropped[stream[np.uint64(byte)]]
+            value = (value << 8 ^ change) ^ carried[np.uint64(value >> (width - 8))]
+        return end, value
+    while at < end and not present[np.uint64(value >> 3) & mask] >> (value & 7) & 1:
+        value = _roll(index.blocks, roller, stream, at, value)
+        at += roller.symbol_bits
+    return at, value
+
+
+@kernel
+def _first_above(keys: I64, low: int, high: int, key: int) -> int:
+    while low < high:
+        middle = low + high >> 1
+        if keys[middle] > key:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@kernel
+def _nearest(index: Index, low: int, high: int, wanted: int) -> int:
+    """Of equal keys, the block that starts closest to `wanted`."""
+    starts, high = index.blocks.starts, high - 1
+    while high - low > 1:
+        middle = low + high >> 1
+        if starts[index.rows[middle]] > wanted:
+            high = middle
+        else:
+            low = middle
+    early, late = index.rows[low], index.rows[high]
+    return int(early if wanted - starts[early] <= starts[late] - wanted else late)
+
+
+@kernel
+def _run_length(blocks: Blocks, stream: U8, row: int, at: int, end: int) -> int:
+    """How many bits match from a block that does, going on while blocks start before `end`."""
+    size = length = blocks.block_bits
+    for after in range(row + 1, len(blocks.starts)):
+        if blocks.starts[after] != blocks.starts[row] + length or at + length >= end + size:
+            break
+        if fingerprint(blocks.field, stream, at + length, size) != blocks.values[after]:
+            break
+        length += size
+    return length
+
+
+@kernel
+def _note(found: Sightings, count: int, described: int, at: int, length: int) -> int:
+    if count == len(found.matches):
+        return count
+    found.matches[count, 0], found.matches[count, 1] = described, at
+    found.matches[count, 2] = length
+    return count + 1
+
+
+@kernel
+def _scan(
+    index: Index,
+    roller: _Roller,
+    stream: U8,
+    areas: Ranges,
+    shift: int,
+    recent: I64,
+    found: Sightings,
+) -> int:
+    blocks, keys, step = index.blocks, index.keys, roller.symbol_bits
+    size, count, last_key = blocks.block_bits, 0, -1
+    for area in range(len(areas)):
+        at, end = areas[area, 0], areas[area, 1]
+        fresh, value, next_at, next_value = True, 0, -size, 0
+        while at < end:
+            if fresh:
+                fresh, value = False, fingerprint(blocks.field, stream, at, size)
+                found.tally[1] += 1
+            began = at
+            at, value = _roll_to_hit(index, roller, stream, at, end, value)
+            found.tally[0] += (at - began) // step
+            if at >= end:
+                break
+            low = _first_above(keys, 0, len(keys), (value << 31) - 1)
+            if low < len(keys) and keys[low] >> 31 == value:
+                if (at + size - next_at) // step * _ROLL_COST_BITS > size:
+                    next_at, next_value = (
+                        at + size,
+                        fingerprint(blocks.field, stream, at + size, size),
+                    )
+                while next_at < at + size:
+                    next_value = _roll(blocks, roller, stream, next_at, next_value)
+                    next_at += step
+                key = value << 31 | next_value & _LOW
+                if key != last_key:
+                    high = _first_above(keys, low, len(keys), value << 31 | _LOW)
+                    first = _first_above(keys, low, high, key - 1)
+                    found.tally[2] += 2 * (high - low if first == high or keys[first] != key else 1)
+                    if first < high and keys[first] == key:
+                        row = _nearest(
+                            index, first, _first_above(keys, first, high, key), at - shift
+                        )
+                        length = _run_length(blocks, stream, row, at, end)
+                        count = _note(found, count, blocks.starts[row], at, length)
+                        fresh, shift, at = True, at - blocks.starts[row], at + length
+                        continue
+                    slot, last_key = value & (_RECENT - 1), key
+                    again = recent[0, slot] == value and at - recent[1, slot] < size
+                    recent[0, slot], recent[1, slot] = value, at
+                    if high - low <= _MOST_EQUALS and not again:
+                        for entry in range(low, high):
+                            count = _note(found, count, blocks.starts[index.rows[entry]], at, size)
+            found.tally[0] += 1
+            value = _roll(blocks, roller, stream, at, value)
+            at += step
+    return count

@@ -1,0 +1,84 @@
+"""Pivot matching: scan for blocks, and keep the sightings that the matching graph vouches for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsync.base.arrays import I64, U8, Pieces, Ranges, rows
+from dsync.base.spans import total
+from dsync.matching import graph
+from dsync.matching.doubt import Doubt, comparisons
+from dsync.matching.scan import Index, scan
+
+_REACH = 96
+"""Vertices to look back over: enough to see past the chance sightings of some dozen blocks."""
+_SAMPLES = 16
+_BLOCKS_A_SAMPLE = 12
+
+
+class Found(NamedTuple):
+    matches: I64
+    """Rows of (described, found, length), sorted by found."""
+    doubt: Doubt
+
+
+def margin_bits(block_bits: int) -> int:
+    """How unlikely a false match must be for each block, as a power of two.
+
+    A false match costs parity of a few times the block, so a longer block must be surer.
+    """
+    return min(block_bits.bit_length() + 1, 17)
+
+
+def search(
+    index: Index, stream: U8, areas: Ranges, anchors: I64, symbol_bits: int, shift: int = 0
+) -> Found:
+    """`anchors` are rows of (described, found, length) that are known or presumed already."""
+    width, block_bits = index.blocks.field.width, index.blocks.block_bits
+    matches, tally = scan(index, stream, areas, symbol_bits, shift)
+    places, stretches, follow_ups = map(int, tally)
+    prices = graph.any_edits(symbol_bits, total(areas) // symbol_bits + 1, _REACH)
+    margin = min(margin_bits(block_bits), width - 2)
+    gains = matches[:, 2] // block_bits * width - margin
+    sure = gains >= prices.jump + 8
+    gains[sure] = 3 * prices.jump
+
+    vertices = np.concatenate([anchors, matches])
+    gains = np.r_[np.full(len(anchors), 3 * prices.jump), gains]
+    order = np.lexsort((vertices[:, 2], vertices[:, 1]))
+    path = order[graph.longest_path(np.c_[vertices, gains][order], prices)] - len(anchors)
+    vouched = path[path >= 0]
+    vouched = vouched[~sure[vouched]]
+
+    tried = follow_ups + 2.0**-width * places * len(index.keys)
+    if len(vouched):
+        # A lone block passes within a band about the places where its neighbours put it.
+        band, symbols = 2 ** (width - margin), block_bits // symbol_bits
+        in_bands = min(places * max(2, band / symbols), (places / symbols + 2 * stretches) * band)
+        tried += min(in_bands, places * len(index.keys))
+    sure[vouched] = True
+    return Found(matches[sure], comparisons(tried, width, block_bits))
+
+
+def slips_by_bits(index: Index, stream: U8, areas: Ranges) -> bool:
+    """Whether blocks turn up off the byte grid, in a few samples of the longer areas."""
+    width, block_bits = index.blocks.field.width, index.blocks.block_bits
+    areas = areas[areas[:, 1] - areas[:, 0] >= 2 * block_bits]
+    ends = np.cumsum((areas[:, 1] - areas[:, 0]) // block_bits)
+    if not len(ends):
+        return False
+    # A short stream is sampled in full, which costs next to nothing.
+    count = min(max(ends[-1] // _BLOCKS_A_SAMPLE, (1 << 18) // block_bits, 1), _SAMPLES, ends[-1])
+    chosen = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
+    area = np.searchsorted(ends, chosen, "right")
+    starts = areas[area, 0] + (chosen - np.r_[0, ends][area]) * block_bits
+    matches = scan(index, stream, rows(starts, starts + block_bits), 1).matches
+    slipped = int((matches[matches[:, 1] % 8 > 0, 2] // block_bits).sum())
+    by_chance = count * block_bits * len(index.keys) / 2**width
+    return bool(slipped > (0 if by_chance < 0.02 else 1 + by_chance + 3 * by_chance**0.5))
+
+
+def starts_within(uncovered: Ranges, block_bits: int) -> Ranges:
+    """Where a block may start so as to lie inside one of the ranges."""
+    starts: Pieces = uncovered - [0, block_bits - 1]
+    return starts[starts[:, 1] > starts[:, 0]]

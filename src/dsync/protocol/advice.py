@@ -1,0 +1,47 @@
+"""Tells the user when a one-pass signature was too small for the edits, and what would help."""
+
+from math import log
+
+from dsync.protocol import planner
+from dsync.protocol.budget import budget
+from dsync.protocol.options import SignOptions
+from dsync.protocol.survey import Survey
+from dsync.wire.summary import Advice, Summary
+
+# Smaller savings are within the error of the estimate.
+_LEAST_SHARE = 0.25
+_LEAST_BYTES = 4096
+# Blocks are taken to hold this many times more edits than if those fell at random.
+_CLUSTERING = 1.5
+# Some of the literals are new data, which no signature saves.
+_SAVED_SHARE = 0.7
+
+
+def advise(survey: Survey, signature: Summary, delta: Summary) -> Advice | None:
+    if signature.passes > 1 or not (delta.changed_bytes and signature.old_size):
+        return None
+    edits = open_bytes = 0.0
+    for group, blocks in zip(survey.groups, survey.group_blocks, strict=True):
+        levels = len(group.spare_checks)
+        if group.open_counts and levels < (signature.levels or 0):
+            left, block_bytes = group.open_counts[-1], survey.block_bits // 8 >> levels
+            share = left / (blocks << levels)
+            # With no match at all, the files may as well be unrelated.
+            if share < 0.99:
+                edits += -log(1 - share) * (blocks << levels) * _CLUSTERING + group.recovered
+                open_bytes += left * block_bytes
+    if not edits:
+        return None
+    cost = delta.parts.recovery_hints / delta.changed_bytes
+    spent = signature.size + min(open_bytes, delta.changed_bytes) * cost * _SAVED_SHARE
+    damage = planner.Damage(size_bytes=open_bytes, edits=edits, literal_cost=cost)
+    rounded = int(round(edits, 2 - len(str(int(edits)))))
+    larger = budget(signature.old_size, SignOptions(edits=rounded))
+    finest = larger.shape.block_bytes >> len(larger.shape.cells)
+    edits_saving = spent - larger.most_bytes - min(edits * finest, open_bytes) * cost
+    passes_saving = spent - planner.plan(damage, 2).cost_bytes
+    if passes_saving < max(_LEAST_SHARE * (signature.size + delta.size), _LEAST_BYTES):
+        return None
+    return Advice(
+        edits=rounded, edits_saving=max(int(edits_saving), 0), passes_saving=int(passes_saving)
+    )

@@ -1,0 +1,129 @@
+"""The sender's answer for one window: closed with literals, or left open and described."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from xxhash import xxh3_64_digest
+
+from dsync.base import bits, spans
+from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows
+from dsync.codes import repair
+from dsync.matching import hints
+from dsync.matching.describe import describe_ranges
+from dsync.matching.doubt import Doubt
+from dsync.protocol import planner
+from dsync.protocol.evidence import Evidence
+from dsync.protocol.seeds import answer_seed
+from dsync.wire import limits
+from dsync.wire.delta import Answered, window_check
+from dsync.wire.gaps import Treatment, encode_treatments
+from dsync.wire.layout import SHORT_CHECK_BYTES, ClosedWindow, Description, Exchange, OpenWindow
+from dsync.wire.literals import encode_literals
+
+# A shorter piece takes more bytes to name than to spell.
+_SHORTEST_PIECE_BITS = 32
+_MOST_PIECES = limits.MOST_GAPS
+# A gap this short costs less to spell than to ask for again.
+_SPELLED_BITS = 32
+# With less than this share of a gap's length opposite it, the gap is mostly new data.
+_FACING_SHARE = 8
+# If this share of the gaps differ by one symbol, that is no chance, and most have a single edit.
+_HINTED_SHARE = 0.3
+_HINTED_BITS = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draft:
+    """A window, and what the receiver will have of it."""
+
+    window: U8
+    size_bytes: int
+    pieces: bytes
+    gaps: Ranges
+    doubt: Doubt
+
+
+def worthwhile(pieces: Pieces) -> Pieces:
+    pieces = pieces[pieces[:, 2] >= _SHORTEST_PIECE_BITS]
+    return pieces[np.sort(np.argsort(-pieces[:, 2], kind="stable")[:_MOST_PIECES])]
+
+
+def settled(window: U8, gaps: Ranges) -> U8:
+    """The window with zeros in its gaps."""
+    if len(gaps):
+        window = window.copy()
+        bits.clear(window, gaps)
+    return window
+
+
+def settled_check(settled_window: U8, size_bytes: int) -> bytes:
+    return xxh3_64_digest(settled_window[:size_bytes].data)[-SHORT_CHECK_BYTES:]
+
+
+def close(draft: Draft, head: Exchange, level: int, failure: float) -> Answered:
+    """`failure` is the chance that the parity may be too little."""
+    window, size, gaps = draft.window, draft.size_bytes, draft.gaps
+    known, check, parity = spans.complement(gaps, 8 * size), b"", b""
+    if len(known):
+        copied = settled(window, gaps)
+        check = settled_check(copied, size)
+        parity = repair.encode(copied, size, *draft.doubt.worst_case(failure), answer_seed(head))
+    record = ClosedWindow(
+        size_bytes=size,
+        check=window_check(window, size),
+        pieces=draft.pieces,
+        settled_check=check,
+        parity=parity,
+        literals=encode_literals(window, 8 * size, gaps, known, level),
+    )
+    return Answered(window[:size], record, gaps)
+
+
+def leave_open(
+    draft: Draft, facing_bits: I64, evidence: Evidence, head: Exchange, guide: tuple[int, ...] = ()
+) -> Answered | None:
+    """None if another pass would not pay. `facing_bits` is how much old data lies opposite each gap."""
+    window, gaps, symbol_bits = draft.window, draft.gaps, evidence.symbol_bits
+    if not head.passes_left or evidence.hopeless or not 0 < len(gaps) <= limits.MOST_GAPS // 4:
+        return None
+    treatments = _treat(bits.lengths(gaps), facing_bits, evidence)
+    described, hinted = (
+        gaps[treatments == Treatment.DESCRIBED],
+        gaps[treatments >= Treatment.OLD_SHORTER],
+    )
+    description = Description()
+    if len(described):
+        shape = planner.plan(evidence.damage(window, described), 2 * head.passes_left).shape
+        if shape:
+            description = describe_ranges(window, described, shape, answer_seed(head))
+        else:
+            treatments[treatments == Treatment.DESCRIBED] = Treatment.DEFERRED
+    if not description.size_bits and spans.total(hinted) < 8 * _HINTED_BITS:
+        return None
+    spelled = gaps[treatments == Treatment.SPELLED]
+    record = OpenWindow(
+        size_bytes=draft.size_bytes,
+        symbol_bits=symbol_bits,
+        doubts=draft.doubt.to_wire(),
+        guide=guide,
+        pieces=draft.pieces,
+        treatments=encode_treatments(treatments),
+        literals=encode_literals(window, 8 * draft.size_bytes, spelled, no_rows(2), 1),
+        syndromes=hints.encode(window, hinted, symbol_bits, answer_seed(head)),
+        description=description,
+    )
+    open_bits = spans.total(gaps) - spans.total(spelled)
+    return Answered(window[: draft.size_bytes], record, gaps, open_bits)
+
+
+def _treat(sizes: I64, facing_bits: I64, evidence: Evidence) -> I64:
+    treatments = np.full(len(sizes), Treatment.DESCRIBED, np.int64)
+    treatments[_FACING_SHARE * facing_bits < sizes] = Treatment.DEFERRED
+    surplus = (facing_bits - sizes) * (sizes >= _HINTED_BITS)
+    by_one = np.abs(surplus) == evidence.symbol_bits
+    if not evidence.recovering and by_one.sum() >= _HINTED_SHARE * (sizes > _SPELLED_BITS).sum():
+        treatments[by_one] = np.where(
+            surplus[by_one] < 0, Treatment.OLD_SHORTER, Treatment.OLD_LONGER
+        )
+    treatments[sizes <= _SPELLED_BITS] = Treatment.SPELLED
+    return treatments

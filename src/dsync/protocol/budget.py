@@ -1,0 +1,128 @@
+"""How a signature spends its bytes, before anything is known about the new file."""
+
+from dataclasses import dataclass
+from math import ceil, isqrt, log2, sqrt
+
+from dsync.base.errors import UsageError
+from dsync.codes.erasure import cells_for
+from dsync.matching.describe import Shape
+from dsync.protocol import planner
+from dsync.protocol.options import SignOptions
+from dsync.wire import limits
+from dsync.wire.layout import FEWEST_CELLS, PROBE_BYTES
+
+# Under half of what rdiff spends, and the best mean over the benchmark's pairs.
+_BYTES_A_ROOT = 16
+_PIVOT_SHARE = 0.45
+# Each level serves fewer blocks than the last, as single edits drop out and the gain halves.
+_LEVEL_RATIO = 0.85
+_FINEST_BYTES = 32
+_FEWEST_USEFUL_CELLS = 16
+# When more passes follow, blocks are this many times the root of the size.
+_ROOTS_A_BLOCK = 4
+_MOST_PROBES = 96
+_FRAMING_BYTES = 64
+_GROUP_FRAMING_BYTES = 48
+
+
+@dataclass(frozen=True)
+class Budget:
+    shape: Shape
+    """Of each group."""
+    groups: list[tuple[int, int]]
+    """Their starts and sizes, in bytes."""
+    probes: int = 0
+
+    @property
+    def most_bytes(self) -> float:
+        described = sum(self.shape.cost_bytes(8 * size) for _, size in self.groups)
+        framing = _FRAMING_BYTES + _GROUP_FRAMING_BYTES * len(self.groups)
+        return described + self.probes * PROBE_BYTES + framing
+
+
+def budget(old_size: int, options: SignOptions) -> Budget:
+    if options.passes > 1:
+        chosen = _first_of_several(old_size, options)
+    elif options.edits is not None:
+        chosen = _for_edits(old_size, options.edits, options.width)
+    else:
+        chosen = _for_bytes(
+            old_size, options.size or _BYTES_A_ROOT * isqrt(old_size) + 256, options
+        )
+    if options.size is not None and chosen.most_bytes > options.size:
+        least = ceil(_pivots_only(old_size, limits.MOST_BLOCK_BYTES, options.width).most_bytes)
+        raise UsageError(f"a signature of this file needs {least} bytes, not {options.size}")
+    return chosen
+
+
+def _block_size(old_size: int, wanted: float) -> int:
+    """The nearest power of two within the limits, so that blocks line up with pages and sectors."""
+    fewest = max(_FINEST_BYTES, 1 << (old_size // limits.MOST_PIVOTS).bit_length())
+    return min(max(1 << round(log2(max(wanted, 1))), fewest), limits.MOST_BLOCK_BYTES)
+
+
+def _pivots_only(old_size: int, block_bytes: int, width: int) -> Budget:
+    count = max(-(-old_size // limits.GROUP_BYTES), 1)
+    step = max(-(-old_size // (count * block_bytes)), 1) * block_bytes
+    groups = [(start, min(step, old_size - start)) for start in range(0, old_size, step)]
+    return Budget(Shape(width, block_bytes), groups)
+
+
+def _pivots_within(old_size: int, block_bytes: int, most_bytes: float, width: int) -> Budget:
+    chosen = _pivots_only(old_size, block_bytes, width)
+    while chosen.most_bytes > most_bytes and chosen.shape.block_bytes < limits.MOST_BLOCK_BYTES:
+        chosen = _pivots_only(old_size, 2 * chosen.shape.block_bytes, width)
+    return chosen
+
+
+def _first_of_several(old_size: int, options: SignOptions) -> Budget:
+    wanted = _ROOTS_A_BLOCK * sqrt(old_size)
+    if options.edits is not None:
+        wanted = old_size / (2 * options.edits + 1)
+    if options.size is not None:
+        wanted = old_size * options.width / 8 / options.size
+    most_bytes = options.size or float("inf")
+    probes = int(min(_MOST_PROBES, isqrt(old_size) // 8, most_bytes / 4 / PROBE_BYTES))
+    block_bytes = _block_size(old_size, wanted)
+    pivots = _pivots_within(old_size, block_bytes, most_bytes - probes * PROBE_BYTES, options.width)
+    if pivots.most_bytes + probes * PROBE_BYTES > most_bytes:
+        probes = 0
+    return Budget(pivots.shape, pivots.groups, probes)
+
+
+def _for_bytes(old_size: int, most_bytes: int, options: SignOptions) -> Budget:
+    value_bytes = options.width / 8
+    block_bytes = _block_size(old_size, old_size * value_bytes / (_PIVOT_SHARE * most_bytes))
+    pivots = _pivots_within(old_size, block_bytes, most_bytes, options.width)
+    if not pivots.groups:
+        return pivots
+    block_bytes, group_bytes = pivots.shape.block_bytes, pivots.groups[0][1]
+    spare = (most_bytes - pivots.most_bytes) / value_bytes / len(pivots.groups)
+    # In a file of several groups, the finest level would take more time than it saves bytes.
+    finest = _FINEST_BYTES << (len(pivots.groups) > 1)
+    for depth in range(min((block_bytes // finest).bit_length() - 1, limits.MOST_LEVELS), 0, -1):
+        weights = [_LEVEL_RATIO**level for level in range(depth)]
+        blocks = pivots.shape.blocks(8 * group_bytes)
+        cells = tuple(
+            min(int(spare * weight / sum(weights)), cells_for(blocks << level), limits.MOST_BLOCKS)
+            for level, weight in enumerate(weights)
+        )
+        if min(cells) >= max(min(_FEWEST_USEFUL_CELLS, cells_for(blocks)), FEWEST_CELLS):
+            return Budget(Shape(options.width, block_bytes, cells), pivots.groups)
+    return pivots
+
+
+def _for_edits(old_size: int, edits: int, width: int) -> Budget:
+    groups = _pivots_only(old_size, _FINEST_BYTES, width).groups
+    if not groups:
+        return Budget(Shape(width, _FINEST_BYTES), groups)
+    # Edits do not spread evenly over the groups.
+    each = min(edits, 2 * edits / len(groups) + 8) + 1
+    damage = planner.Damage(size_bytes=groups[0][1], edits=each, fixed_width=width)
+    shape = planner.plan(damage, 1, may_close=False).shape or Shape(width, _FINEST_BYTES)
+    block_bytes = _block_size(old_size, shape.block_bytes)
+    cells = shape.cells[: (block_bytes // (_FINEST_BYTES // 2)).bit_length() - 1]
+    groups = _pivots_only(old_size, block_bytes, width).groups
+    while cells and (groups[0][1] << len(cells)) // block_bytes > limits.MOST_BLOCKS // 2:
+        cells = cells[:-1]
+    return Budget(Shape(width, block_bytes, cells), groups)

@@ -1,0 +1,79 @@
+"""Carries the paper's own protocol, for dense bit edits, in the records of an exchange.
+
+Few files need it, so it is imported only where one does.
+"""
+
+from dsync.base.arrays import U8, no_rows, padded_copy
+from dsync.base.job import Source
+from dsync.base.spans import span
+from dsync.matching.probes import Reading
+from dsync.protocol import dense, requests
+from dsync.protocol.estimate import Estimate, Finished, Pending
+from dsync.protocol.seeds import dense_seed
+from dsync.wire.delta import Answered, read_window, window_check
+from dsync.wire.layout import DenseRequest, DenseState, DenseWindow, Exchange
+
+_SLACK_BYTES = 256 << 10
+"""Of the old file, on each side of the window's likely place."""
+
+
+def _channel(reading: Reading, size_bytes: int, guide: tuple[int, ...]) -> dense.Channel:
+    drift = 1 - (guide[1] - guide[0]) / (8 * size_bytes)
+    return dense.Channel(reading.rate * reading.slips, reading.rate * reading.flips, drift)
+
+
+def cost_bytes(reading: Reading, size_bytes: int, guide: tuple[int, ...], head: Exchange) -> float:
+    channel = _channel(reading, size_bytes, guide)
+    return dense.cost_bits(channel, 8 * size_bytes, head.passes_left) / 8
+
+
+def opening(data: U8, reading: Reading, guide: tuple[int, ...], head: Exchange) -> Answered:
+    window, size = padded_copy(data), len(data)
+    channel = _channel(reading, size, guide)
+    parts = dense.opening(window, 8 * size, channel, head.passes_left, dense_seed(head))
+    return _answered(window, size, parts, guide)
+
+
+def answer(window: U8, request: DenseRequest, head: Exchange) -> Answered:
+    size = request.size_bytes
+    parts = dense.answer(request.request, window, 8 * size, head.passes_left, dense_seed(head))
+    return _answered(window, size, parts, ())
+
+
+def _answered(window: U8, size_bytes: int, parts: dense.Answer, guide: tuple[int, ...]) -> Answered:
+    record = DenseWindow(
+        size_bytes=size_bytes,
+        check=window_check(window, size_bytes),
+        guide=guide,
+        pivots=parts.pivots,
+        hints=parts.hints,
+        parity=parts.parity,
+    )
+    size_bits = 8 * size_bytes
+    return Answered(
+        window[:size_bytes], record, span(0, size_bits), 0 if parts.closed else size_bits
+    )
+
+
+def receive(
+    record: DenseWindow, kept: DenseState | None, old: Source, head: Exchange
+) -> Finished | Estimate | Pending:
+    size, guide = record.size_bytes, (kept or record).guide or (0, 0)
+    likely = min(guide[0] // 8, old.size)
+    first = max(likely - _SLACK_BYTES, 0)
+    length = min(likely + size + size // 8 + _SLACK_BYTES, old.size) - first
+    step = dense.receive(
+        dense.Answer(pivots=record.pivots, hints=record.hints, parity=record.parity),
+        kept.state if kept else None,
+        read_window(old, first, length),
+        8 * length,
+        min(guide[0], 8 * old.size) - 8 * first,
+        8 * size,
+        dense_seed(head),
+    )
+    if step.window is None:
+        request = DenseRequest(size_bytes=size, request=step.request)
+        return Pending(request, DenseState(size_bytes=size, guide=guide, state=step.state))
+    if window_check(step.window, size) == record.check:
+        return Finished(step.window, size, no_rows(3))
+    return requests.restart(Estimate.blank(size, old), old)

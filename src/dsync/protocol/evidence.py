@@ -1,0 +1,85 @@
+"""What one step of an exchange tells about the damage that it leaves open."""
+
+from dataclasses import dataclass
+from math import log
+
+import numpy as np
+import zstandard
+
+from dsync.base import bits, spans
+from dsync.base.arrays import U8, Ranges
+from dsync.matching.follow import can_recover
+from dsync.matching.locate import Located
+from dsync.matching.opposite import packing
+from dsync.protocol.planner import Damage
+from dsync.wire.layout import Description
+
+# Real edits come in clusters: halving the blocks shows this many times as many.
+_GROWTH = 1.2
+# Once blocks are this small and so few of them match, the rest is new data.
+_HOPELESS_BYTES = 256
+_HOPELESS_SHARE = 0.92
+# Matched data as context makes literals this much smaller than quick compression alone does.
+_CONTEXT_GAIN = 0.6
+_SAMPLE_BYTES = 4096
+_SAMPLES = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    block_bytes: int
+    """The finest size that was searched for."""
+    open_share: float
+    """Of those blocks."""
+    symbol_bits: int
+    single: bool = False
+    """Whether most edits seem to be of one symbol."""
+    recovering: bool = False
+    """Whether blocks with a single edit were recovered, so that those left have more."""
+    rate: float = 0.0
+    """Edits a bit of the open data, if probes tell."""
+    width: int | None = None
+    """Of the next fingerprints, where that is not the planner's choice."""
+
+    @property
+    def hopeless(self) -> bool:
+        return self.block_bytes <= _HOPELESS_BYTES and self.open_share > _HOPELESS_SHARE
+
+    def damage(self, data: U8, gaps: Ranges) -> Damage:
+        """For these gaps of `data`, if edits fall at random."""
+        size_bits, share = spans.total(gaps), min(max(self.open_share, 1e-3), 0.95)
+        single = self.single or self.symbol_bits == 1
+        each = 2 + 1.5 * share if single and self.recovering else -log(1 - share) / share
+        edits = max(size_bits / 8 / self.block_bytes * each, len(gaps), self.rate * size_bits)
+        return Damage(
+            size_bytes=size_bits / 8,
+            edits=edits,
+            literal_cost=literal_cost(data, gaps),
+            symbol_bits=self.symbol_bits,
+            single=single,
+            growth=1 if single else _GROWTH,
+            fixed_width=self.width,
+        )
+
+
+def evidence_of(located: Located, description: Description, symbol_bits: int) -> Evidence:
+    levels = len(located.open_counts) - 1
+    block_bytes, left = description.block_bytes >> levels, located.open_counts[-1]
+    return Evidence(
+        block_bytes=block_bytes,
+        open_share=left / (description.blocks << levels),
+        symbol_bits=symbol_bits,
+        single=2 * located.recovered > left,
+        recovering=can_recover(description.width, 8 * block_bytes, symbol_bits),
+    )
+
+
+def literal_cost(data: U8, gaps: Ranges) -> float:
+    """From a quick compression of some samples."""
+    size = spans.total(gaps) // 8
+    stride = max(size // _SAMPLES, _SAMPLE_BYTES)
+    places = [[8 * at, 8 * (at + _SAMPLE_BYTES)] for at in range(0, size, stride)]
+    sampled = spans.sources(spans.clip(packing(gaps), np.array(places, np.int64).reshape(-1, 2)))
+    sample = bits.gather(data, sampled)[: spans.total(sampled) // 8].tobytes()
+    ratio = min(len(zstandard.compress(sample, 3)) / max(len(sample), 1), 1)
+    return ratio * (_CONTEXT_GAIN + (1 - _CONTEXT_GAIN) * ratio)

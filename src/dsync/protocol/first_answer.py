@@ -1,0 +1,134 @@
+"""The sender's answer to a signature."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsync.base import spans
+from dsync.base.arrays import I64
+from dsync.base.job import Job, Source
+from dsync.matching import probes
+from dsync.matching.follow import can_recover
+from dsync.matching.opposite import facing_bits, seams
+from dsync.protocol import answers, planner
+from dsync.protocol.evidence import Evidence
+from dsync.protocol.seeds import request_seed
+from dsync.protocol.survey import MISSING, Survey
+from dsync.wire import limits
+from dsync.wire.delta import Answered, read_window, split
+from dsync.wire.layout import SignatureTail
+from dsync.wire.message import Message
+from dsync.wire.pieces import encode_pieces
+
+FAILURE = 5e-7
+"""The chance that a whole delta's parity may be too little."""
+
+_FEWEST_PROBES = 8
+# A probe is looked for this far from where its neighbours put it.
+_PROBE_REACH_BYTES = 48 << 10
+
+
+class FirstAnswer:
+    def __init__(self, signature: Message, survey: Survey, new: Source, job: Job) -> None:
+        self._head, self._survey, self._new, self._job = signature.head, survey, new, job
+        self._anchors, self._reading = survey.anchors, probes.NO_READING
+        if self._head.passes_left and survey.windows:
+            self._reading = self._probe(probes.split(signature.tail(SignatureTail).probes))
+            self._anchors = np.r_[self._anchors, self._reading.anchors]
+
+    def _probe(self, encoded: list[bytes]) -> probes.Reading:
+        """Only the probes in blocks that were not found have anything to tell."""
+        survey, sites = self._survey, []
+        starts = probes.places(self._head.old_size, len(encoded))[:, 0]
+        if not len(survey.places):
+            return probes.NO_READING
+        asked = np.flatnonzero(survey.places[starts // survey.block_bits] == MISSING)
+        if len(asked) < _FEWEST_PROBES:
+            return probes.NO_READING
+        for index, place in zip(asked, _interpolate(survey.anchors, starts[asked]), strict=True):
+            first = min(max(place // 8 - _PROBE_REACH_BYTES, 0), self._new.size)
+            size = min(2 * _PROBE_REACH_BYTES, self._new.size - first)
+            stream = read_window(self._new, first, size + probes.LONGEST_BITS // 8)
+            sites.append(
+                probes.Site(encoded[index], int(starts[index]), stream, 8 * first, 8 * size)
+            )
+        return probes.read(sites, request_seed(self._head))
+
+    def __iter__(self) -> Iterator[Answered]:
+        for parts in self._job.map(self._answer, range(len(self._survey.windows))):
+            yield from parts
+
+    def _guide(self, start: int, size: int) -> tuple[int, ...]:
+        ends = _interpolate(spans.invert(self._anchors), 8 * np.array([start, start + size]))
+        return tuple(min(end, 8 * self._head.old_size) for end in ends)
+
+    def _answer(self, index: int) -> list[Answered]:
+        survey, head = self._survey, self._head
+        (start, size), matched = survey.windows[index], survey.matched(index)
+        pieces = answers.worthwhile(matched.pieces)
+        draft = answers.Draft(
+            window=read_window(self._new, start, size),
+            size_bytes=size,
+            pieces=encode_pieces(pieces, survey.finest_bits),
+            gaps=spans.complement(spans.targets(pieces), 8 * size),
+            doubt=matched.doubt,
+        )
+        related = len(pieces) or self._reading.anchors.size or not self._reading.tried
+        if head.passes_left and len(draft.gaps) and related:
+            evidence = self._evidence(draft, matched.symbol_bits)
+            if dense := self._answer_densely(draft, start, evidence):
+                return dense
+            guide = tuple(end & -evidence.symbol_bits for end in self._guide(start, size))
+            anchors = np.r_[seams(np.array([0, 8 * size]), np.array(guide)), pieces]
+            facing = facing_bits(draft.gaps, anchors)
+            if answered := answers.leave_open(draft, facing, evidence, head, guide):
+                return [answered]
+        return [answers.close(draft, head, self._job.level, FAILURE / len(survey.windows))]
+
+    def _evidence(self, draft: answers.Draft, symbol_bits: int) -> Evidence:
+        survey, reading = self._survey, self._reading
+        symbol_bits = 1 if reading.slips or reading.flips else symbol_bits
+        recovered = sum(group.recovered for group in survey.groups)
+        left = sum(sum(group.open_counts[-1:]) for group in survey.groups)
+        share = spans.total(draft.gaps) / (8 * draft.size_bytes)
+        return Evidence(
+            block_bytes=survey.block_bits // 8,
+            open_share=share,
+            symbol_bits=symbol_bits,
+            # Where no block survives, nothing speaks against the wider pivots that recovery needs.
+            single=2 * recovered > left or share > 0.98,
+            recovering=can_recover(survey.width, survey.block_bits, symbol_bits) and share < 0.9,
+            rate=reading.rate if reading.found >= _FEWEST_PROBES else 0.0,
+        )
+
+    def _answer_densely(
+        self, draft: answers.Draft, start: int, evidence: Evidence
+    ) -> list[Answered]:
+        """By the paper's own protocol, where that is cheaper. Otherwise nothing."""
+        reading, size = self._reading, draft.size_bytes
+        if not (reading.slips or reading.flips) or self._new.size > limits.MOST_DENSE_BYTES:
+            return []
+        from dsync.protocol import dense_windows
+
+        parts = [
+            (at, length, self._guide(start + at, length))
+            for at, length in split(size, limits.DENSE_WINDOW_BYTES)
+        ]
+        usual = planner.plan(evidence.damage(draft.window, draft.gaps), 2 * self._head.passes_left)
+        costs = (
+            dense_windows.cost_bytes(reading, length, guide, self._head)
+            for _, length, guide in parts
+        )
+        if sum(costs) >= usual.cost_bytes + len(draft.pieces):
+            return []
+        return [
+            dense_windows.opening(draft.window[at : at + length], reading, guide, self._head)
+            for at, length, guide in parts
+        ]
+
+
+def _interpolate(anchors: I64, places: I64) -> list[int]:
+    """Where places lie in the other file, going by rows of (here, there, length)."""
+    points = np.r_[anchors[:, :2], anchors[:, :2] + anchors[:, 2:]]
+    points = points[np.argsort(points[:, 0], kind="stable")]
+    return [round(place) for place in np.interp(places, points[:, 0], points[:, 1])]
