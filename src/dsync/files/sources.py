@@ -110,7 +110,6 @@ class FileSource:
         self._read = read_sparse if has_holes(self._status) else read_at
         self.size = max(self._end - self._start, 0)
         self.identity = identity_of(self._status)
-        self.mode = stat.S_IMODE(self._status.st_mode)
         # A write in the same tick as the last one would leave the file's times as they are.
         age_ns = time.time_ns() - self._status.st_ctime_ns
         if 0 <= age_ns < CLOCK_TICK_NS:

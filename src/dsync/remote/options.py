@@ -1,7 +1,7 @@
 """The defaults and the result of `sync`. The command line imports this without numpy."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 DEFAULT_SHELL = "ssh"
 DEFAULT_REMOTE_PATH = "dsync"
@@ -10,6 +10,7 @@ DEFAULT_TIMEOUT = 0.0
 """Seconds of silence after which a link counts as dead. 0 waits for ever, as rsync does."""
 
 Outcome: TypeAlias = Literal["unchanged", "updated", "created"]
+OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
 
 
 @dataclass(frozen=True, kw_only=True)

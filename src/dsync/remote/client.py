@@ -1,0 +1,147 @@
+"""`sync`: push, pull, or both roles in this process."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+
+from dsync.base.errors import UsageError
+from dsync.base.job import Job
+from dsync.files.names import STANDARD_STREAM, printable
+from dsync.files.sources import open_source
+from dsync.protocol.options import SignOptions
+from dsync.remote.channel import Channel
+from dsync.remote.errors import LinkClosedError, LinkError
+from dsync.remote.exchange import Ending, receive, send
+from dsync.remote.link import Link
+from dsync.remote.options import (
+    DEFAULT_PASSES,
+    DEFAULT_REMOTE_PATH,
+    DEFAULT_SHELL,
+    DEFAULT_TIMEOUT,
+    SyncResult,
+)
+from dsync.remote.places import Place, mode_of, open_destination, parse_place
+from dsync.remote.records import MOST_TIMEOUT_MS, Hello, Pull, Push
+from dsync.remote.shell import connect
+
+
+def sync(
+    source: str,
+    destination: str,
+    *,
+    shell: str = DEFAULT_SHELL,
+    remote_path: str = DEFAULT_REMOTE_PATH,
+    passes: int = DEFAULT_PASSES,
+    timeout: float = DEFAULT_TIMEOUT,
+    job: Job,
+) -> SyncResult:
+    """Make the destination a copy of the source. Either may be `[USER@]HOST:PATH`."""
+    SignOptions(passes=passes)
+    if not 0 <= timeout * 1000 <= MOST_TIMEOUT_MS:
+        raise UsageError(f"the timeout must be from 0 to {MOST_TIMEOUT_MS // 1000:,} seconds")
+    if destination == STANDARD_STREAM:
+        raise UsageError("sync replaces a file, and cannot write to standard output")
+    new, old = parse_place(source), parse_place(destination)
+    if new.host and old.host:
+        raise UsageError("the source and the destination cannot both be remote")
+    transfer = _Transfer(new, old, shell, remote_path, passes, math.ceil(timeout * 1000), job)
+    if old.host:
+        return transfer.push(old.host)
+    return transfer.pull(new.host) if new.host else transfer.copy()
+
+
+@dataclass(frozen=True)
+class _Transfer:
+    source: Place
+    destination: Place
+    shell: str
+    remote_path: str
+    passes: int
+    timeout_ms: int
+    job: Job
+
+    def push(self, host: str) -> SyncResult:
+        path, name = os.fsencode(self.destination.path), os.fsencode(self._source_name())
+        hello = Push(timeout_ms=self.timeout_ms, path=path, passes=self.passes, name=name)
+        with open_source(self.source.path) as new, self._session(host, hello) as link:
+            return _result(send(link, new, mode_of(self.source.path), None, self.job), link.channel)
+
+    def pull(self, host: str) -> SyncResult:
+        path = os.fsencode(self.source.path)
+        with open_destination(self.destination.path, self.source.name) as destination:
+            size = destination.old.size
+            hello = Pull(timeout_ms=self.timeout_ms, path=path, level=self.job.level, old_size=size)
+            with self._session(host, hello) as link:
+                return _result(receive(link, destination, self.passes, self.job), link.channel)
+
+    def copy(self) -> SyncResult:
+        """The receiver has this thread, where a signal can still clean up after it."""
+        with (
+            open_source(self.source.path) as new,
+            open_destination(self.destination.path, self._source_name()) as destination,
+        ):
+            mode, size = mode_of(self.source.path), destination.old.size
+            with _local_peer(lambda link: send(link, new, mode, size, self.job)) as link:
+                result = _result(receive(link, destination, self.passes, self.job), link.channel)
+        return replace(result, sent_bytes=result.received_bytes, received_bytes=result.sent_bytes)
+
+    def _source_name(self) -> str:
+        return "" if self.source.path == STANDARD_STREAM else self.source.name
+
+    @contextmanager
+    def _session(self, host: str, hello: Hello) -> Iterator[Link]:
+        link = None
+        try:
+            with connect(self.shell, host, self.remote_path) as link:
+                link.greet()
+                link.send(hello)
+                link.channel.watch(self.timeout_ms / 1000)
+                yield link
+        except LinkError as error:
+            if not link or not link.was_greeted:
+                raise
+            # The far side replaces the file first, and says so afterwards.
+            state = "is unchanged or complete" if link.deltas_sent else "is unchanged"
+            raise LinkError(f"{error}; {printable(self.destination.path)} {state}") from None
+
+
+@contextmanager
+def _local_peer(work: Callable[[Link], object]) -> Iterator[Link]:
+    """A link to another thread that does the work. Its errors are raised in this one."""
+    (near_in, far_out), (far_in, near_out) = os.pipe(), os.pipe()
+    failures: list[Exception] = []
+
+    def run() -> None:
+        with closing(Channel(far_in, far_out, "the receiver")) as channel:
+            try:
+                link = Link(channel)
+                link.greet()
+                work(link)
+            except Exception as error:
+                failures.append(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    with closing(Channel(near_in, near_out, "the sender")) as channel:
+        link = Link(channel)
+        try:
+            link.greet()
+            yield link
+        except LinkClosedError:
+            if failures:
+                raise failures[0] from None
+            raise
+    thread.join()
+
+
+def _result(ending: Ending, channel: Channel) -> SyncResult:
+    return SyncResult(
+        outcome=ending.outcome,
+        new_size=ending.new_size,
+        sent_bytes=channel.sent_bytes,
+        received_bytes=channel.received_bytes,
+        rounds=ending.rounds,
+    )

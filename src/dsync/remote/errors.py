@@ -1,0 +1,19 @@
+"""How a link fails."""
+
+from dsync.base.errors import DsyncError
+
+
+class LinkError(DsyncError):
+    """The link dropped or fell silent, or the peer broke the protocol."""
+
+
+class LinkClosedError(LinkError):
+    """The peer's end is closed. Whoever started the peer can tell why."""
+
+
+class PeerError(DsyncError):
+    """An error that the peer met and reported."""
+
+    def __init__(self, text: str, exit_status: int) -> None:
+        super().__init__(text)
+        self.exit_status = exit_status

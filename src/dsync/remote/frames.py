@@ -1,0 +1,81 @@
+"""The bytes on a link: a greeting, then frames. A frame starts with 4 * length + kind."""
+
+import os
+from dataclasses import dataclass
+from enum import IntEnum
+
+from dsync.base.errors import Malformed
+from dsync.files.names import printable
+from dsync.remote.errors import LinkError
+from dsync.wire.records import Cursor, varint
+
+MAGIC = b"\x89dsl\n"
+"""No text starts so, and a terminal in the link changes it."""
+VERSION = 1
+"""It fixes the messages' format too, because they travel without their headers."""
+GREETING = MAGIC + bytes([VERSION])
+HEARTBEAT = b"\0"
+
+MOST_FRAME_BYTES = 1 << 16
+MOST_HEAD_BYTES = 3
+SHOWN_BANNER_BYTES = 60
+
+
+class FrameKind(IntEnum):
+    RECORD = 1
+    PART = 2
+    LAST_PART = 3
+
+
+@dataclass(frozen=True)
+class Frame:
+    kind: FrameKind
+    payload: bytes
+
+    def pack(self) -> bytes:
+        return varint(len(self.payload) << 2 | self.kind) + self.payload
+
+
+def take_greeting(inbox: bytearray, peer: str) -> bool:
+    """Remove the greeting from the inbox, or return False if it has not all arrived."""
+    if not MAGIC.startswith(inbox[: len(MAGIC)]):
+        raise LinkError(_explain_stranger(bytes(inbox), peer))
+    if len(inbox) < len(GREETING):
+        return False
+    version = inbox[len(MAGIC)]
+    if version != VERSION:
+        raise LinkError(
+            f"dsync on {peer} speaks link version {version}, and this one speaks {VERSION}; "
+            f"upgrade dsync {'here' if version > VERSION else 'there'}"
+        )
+    del inbox[: len(GREETING)]
+    return True
+
+
+def _explain_stranger(start: bytes, peer: str) -> str:
+    if start.startswith(MAGIC[:-1]):
+        return f"the link to {peer} changes line ends, as a terminal does; use 'ssh -T'"
+    text = start.partition(MAGIC)[0]
+    line = (text.strip() or text).splitlines()[0][:SHOWN_BANNER_BYTES]
+    return (
+        f'{peer} printed "{printable(os.fsdecode(line))}" in place of dsync\'s greeting; '
+        "keep login banners and shell start-up files off standard output"
+    )
+
+
+def take_frame(inbox: bytearray) -> Frame | None:
+    """Remove the next frame and the heartbeats before it, or return None if it is not whole."""
+    if inbox.startswith(HEARTBEAT):
+        inbox[:] = inbox.lstrip(HEARTBEAT)
+    cursor = Cursor(bytes(inbox[:MOST_HEAD_BYTES]))
+    if len(inbox) < MOST_HEAD_BYTES and all(byte >= 0x80 for byte in inbox):
+        return None
+    length, kind = divmod(cursor.number(), 4)
+    if not kind or not 1 <= length <= MOST_FRAME_BYTES:
+        raise Malformed("a frame has an impossible kind or length")
+    end = cursor.at + length
+    if len(inbox) < end:
+        return None
+    frame = Frame(FrameKind(kind), bytes(inbox[cursor.at : end]))
+    del inbox[:end]
+    return frame

@@ -1,0 +1,96 @@
+"""Where a file is: `[USER@]HOST:PATH` or a local path, and the file that a destination means."""
+
+import os
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from dsync.base.errors import FileError, UsageError
+from dsync.base.job import Source
+from dsync.files.names import checked_path, printable, reporting
+from dsync.files.outputs import DEFAULT_MODE
+from dsync.files.sources import open_source
+
+# As in rsync and scp, a colon makes a place remote unless a slash comes first.
+REMOTE = re.compile(
+    r"(?P<user>[^/:]*@)?(?:\[(?P<address>[^/\]]*)\]|(?P<host>[^/:]*)):(?P<path>.*)", re.DOTALL
+)
+# ssh may paste the user and the host into a shell command, such as a ProxyCommand.
+SHELL_SYNTAX = re.compile(r"""[\s'"`$;&|<>(){}]""")
+MOST_PATH_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Place:
+    host: str | None
+    """With the user, as the remote shell takes it."""
+    path: str
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(self.path)
+
+
+def parse_place(text: str) -> Place:
+    if len(os.fsencode(checked_path(text))) > MOST_PATH_BYTES:
+        raise UsageError(f"a path is longer than {MOST_PATH_BYTES} bytes")
+    remote = REMOTE.fullmatch(text)
+    if not remote:
+        return Place(None, text)
+    user, host = remote["user"] or "", remote["address"] or remote["host"] or ""
+    local = f"for a local file, write ./{printable(text)}"
+    if host in ("ssh", "rsync", "scp", "sftp") and remote["path"].startswith("//"):
+        raise UsageError(f"{printable(text)} is a URL; write [USER@]HOST:PATH")
+    if user.startswith("-") or host.startswith("-"):
+        raise UsageError(f"a host or user may not start with a dash; {local}")
+    if (
+        not host
+        or user == "@"
+        or not (user + host).isprintable()
+        or SHELL_SYNTAX.search(user + host)
+    ):
+        raise UsageError(f"'{printable(user + host)}' is not a host name; {local}")
+    return Place(user + host, remote["path"] or ".")
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: PurePath
+    """Not a string, because "-" is an ordinary name here."""
+    old: Source
+    exists: bool
+
+
+@contextmanager
+def open_destination(path: str, source_name: str) -> Iterator[Destination]:
+    """The file at `path`, or the one with the source's name if `path` is a folder."""
+    if os.path.isdir(checked_path(path)):
+        if source_name in ("", ".", ".."):
+            raise UsageError(f"{printable(path)} is a folder, and the source has no file name")
+        path = os.path.join(path, checked_path(source_name))
+    elif path.endswith(os.sep):
+        raise FileError(f"there is no folder {printable(path)}")
+    exists = os.path.exists(path)
+    if exists and not os.path.isfile(path):
+        raise FileError(f"{printable(path)} is not a regular file, so it cannot be replaced")
+    with open_source(PurePath(path) if exists else b"") as old:
+        yield Destination(PurePath(path), old, exists)
+
+
+@contextmanager
+def open_far_source(path: str) -> Iterator[Source]:
+    """The server's source. A pipe is refused, for it may be the link itself."""
+    with reporting(f"read {printable(path)}"):
+        mode = os.stat(checked_path(path)).st_mode
+    if stat.S_IFMT(mode) in (stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR):
+        raise FileError(f"{printable(path)} is neither a regular file nor a block device")
+    with open_source(PurePath(path)) as new:
+        yield new
+
+
+def mode_of(path: str) -> int:
+    """The permissions that a copy of this source starts with."""
+    return os.stat(path).st_mode & 0o777 if os.path.isfile(path) else DEFAULT_MODE

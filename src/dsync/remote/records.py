@@ -1,0 +1,73 @@
+"""What the two sides say besides the signature, the handshakes and the deltas."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from dsync.base.errors import Malformed
+from dsync.base.job import LEVELS
+from dsync.wire.limits import MOST_FILE_BYTES, MOST_PASSES
+from dsync.wire.records import Record, number, string
+
+MOST_TIMEOUT_MS = 1_000_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hello(Record):
+    """The client's first words. No other record holds a path, so the server cannot name one."""
+
+    timeout_ms: int = number(MOST_TIMEOUT_MS)
+    path: bytes = string("framing")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Push(Hello):
+    TAG: ClassVar[int] = 1
+    passes: int = number(MOST_PASSES, 1)
+    name: bytes = string("framing")
+    """The source's own name, in case the path is a folder."""
+
+    def validate(self) -> None:
+        if b"/" in self.name:
+            raise Malformed("the source's name leads out of the destination")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pull(Hello):
+    TAG: ClassVar[int] = 2
+    level: int = number(LEVELS[-1], LEVELS[0])
+    old_size: int = number(MOST_FILE_BYTES)
+    """Spares the sender its digest when the files cannot be equal."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Offer(Record):
+    """Sent before the digest is ready, so that the receiver can start meanwhile."""
+
+    TAG: ClassVar[int] = 3
+    size: int = number(MOST_FILE_BYTES)
+    mode: int = number(0o777)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Digest(Record):
+    TAG: ClassVar[int] = 4
+    blake3: bytes = string("framing")
+    """Empty if the sender knows that the sizes differ."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Done(Record):
+    TAG: ClassVar[int] = 5
+    outcome: int = number(2)
+    """An index into `OUTCOMES`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Failure(Record):
+    TAG: ClassVar[int] = 6
+    exit_status: int = number(5, 1)
+    text: bytes = string("framing")
+
+    def validate(self) -> None:
+        if self.exit_status == 3:
+            raise Malformed("a failure asks for another pass")

@@ -1,0 +1,40 @@
+"""The far side: one file, named by the client, over standard input and output."""
+
+import os
+from contextlib import closing
+from dataclasses import replace
+
+from dsync.base.errors import DsyncError
+from dsync.base.job import Job
+from dsync.files.names import checked_path
+from dsync.remote.channel import Channel
+from dsync.remote.exchange import receive, send
+from dsync.remote.link import Link
+from dsync.remote.places import mode_of, open_destination, open_far_source
+from dsync.remote.records import Pull, Push
+
+
+def serve(job: Job) -> int:
+    """Serve one client, and return the exit status. Errors go to the client, which shows them."""
+    with closing(Channel(os.dup(0), os.dup(1), "the client")) as channel:
+        link = Link(channel)
+        try:
+            link.greet()
+            _obey(link, job)
+        except DsyncError as error:
+            link.report(error)
+            return error.exit_status
+    return 0
+
+
+def _obey(link: Link, job: Job) -> None:
+    hello = link.receive(Push, Pull)
+    link.channel.watch(hello.timeout_ms / 1000)
+    # No shell sees the path, so this is the only expansion that it gets.
+    path = os.path.expanduser(checked_path(os.fsdecode(hello.path)))
+    if isinstance(hello, Push):
+        with open_destination(path, os.fsdecode(hello.name)) as destination:
+            receive(link, destination, hello.passes, job)
+    elif isinstance(hello, Pull):
+        with open_far_source(path) as new:
+            send(link, new, mode_of(path), hello.old_size, replace(job, level=hello.level))

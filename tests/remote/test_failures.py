@@ -1,0 +1,137 @@
+"""Links that drop, and peers that are missing, silent, foreign or hostile."""
+
+import os
+import subprocess
+
+import pytest
+from remote_support import NEW, OLD, lay_out, relay, scripted_peer, shell, sync
+
+from dsync.base.errors import DsyncError, FileError, MessageError
+from dsync.remote.errors import LinkError
+from dsync.remote.frames import GREETING, MAGIC, VERSION, Frame, FrameKind
+from dsync.remote.records import Digest, Failure, Offer, Pull, Push
+
+over_a_link = pytest.mark.parametrize("mode", ["push", "pull"])
+
+
+def said(*records) -> bytes:
+    return GREETING + b"".join(Frame(FrameKind.RECORD, r.pack()).pack() for r in records)
+
+
+@pytest.fixture
+def files(tmp_path):
+    """The source and the destination, which must both be as they were after the test."""
+    yield lay_out(tmp_path)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"new": NEW, "old": OLD}
+
+
+@pytest.mark.parametrize(
+    ("mode", "way", "boundaries"),
+    [
+        ("push", "up", ["greeting", "hello", "offer", "digest", "delta", "delta"]),
+        ("push", "down", ["greeting", "signature", "handshake", "done"]),
+        ("pull", "up", ["greeting", "hello", "signature", "handshake"]),
+        ("pull", "down", ["greeting", "offer", "digest", "delta", "delta"]),
+    ],
+)
+def test_a_cut_before_every_message(tmp_path, mode, way, boundaries):
+    for count, lost in enumerate(boundaries):
+        new, old = lay_out(tmp_path)
+        with pytest.raises(LinkError, match=r"the link to far (dropped|closed)") as caught:
+            sync(mode, new, old, passes=2, shell=relay("cut", way, count))
+        assert old.read_bytes() == (NEW if lost == "done" else OLD)
+        assert lost != "done" or str(caught.value).endswith("is unchanged or complete")
+        assert sorted(os.listdir(tmp_path)) == ["new", "old"]
+    # There is no further boundary, but for a pull's last word, which the client can do without.
+    sync(mode, new, lay_out(tmp_path)[1], passes=2, shell=relay("cut", way, len(boundaries)))
+    assert old.read_bytes() == NEW
+
+
+@pytest.mark.parametrize("action", ["tear", "kill"])
+@pytest.mark.parametrize(("mode", "way", "count"), [("push", "up", 5), ("pull", "down", 4)])
+def test_a_torn_link_or_a_killed_peer_at_the_last_delta(files, action, mode, way, count):
+    with pytest.raises(LinkError, match=r"dropped, or dsync there was killed.*old is unchanged"):
+        sync(mode, *files, passes=2, shell=relay(action, way, count))
+
+
+def test_a_peer_that_freezes(files):
+    with pytest.raises(LinkError, match=r"far was silent for 1.5 s \(--timeout\)"):
+        sync("push", *files, timeout=1.5, shell=relay("freeze", "down", 0))
+
+
+@over_a_link
+@pytest.mark.parametrize("words", [b"", GREETING, said(Offer(size=5))[:-1]])
+def test_a_silent_peer(files, mode, words):
+    with pytest.raises(LinkError, match="silent"):
+        sync(mode, *files, timeout=0.1, shell=scripted_peer(words))
+
+
+def test_a_server_gives_up_on_a_silent_client(files):
+    hello = Pull(timeout_ms=100, path=os.fsencode(files[0]))
+    with subprocess.Popen(["dsync", "serve"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as far:
+        far.stdin.write(said(hello))
+        far.stdin.flush()
+        assert b"the client was silent" in far.stdout.read()
+    assert far.returncode == 1
+
+
+@over_a_link
+def test_a_missing_remote_dsync(files, mode):
+    with pytest.raises(LinkError, match=r"'no-dsync' was not found on far; .*--remote-path"):
+        sync(mode, *files, remote_path="no-dsync")
+
+
+def test_a_shell_that_is_missing_or_cannot_connect(files):
+    with pytest.raises(FileError, match="cannot run no-ssh: No such file"):
+        sync("push", *files, shell="no-ssh")
+    with pytest.raises(LinkError, match=r"cannot connect to far \(sh exited with status 255\)"):
+        sync("push", *files, shell=shell("exit 255"))
+
+
+@over_a_link
+def test_a_login_banner(files, mode):
+    banner = shell('printf "\\nWelcome \\033[1mhome\\nmore\\n"; exec sh -c "$*"')
+    with pytest.raises(LinkError, match=r'far printed "Welcome \\x1b\[1mhome" in place of'):
+        sync(mode, *files, shell=banner)
+
+
+@pytest.mark.parametrize(("step", "side"), [(1, "here"), (-1, "there")])
+def test_an_incompatible_version(files, step, side):
+    with pytest.raises(LinkError, match=f"link version {VERSION + step}, .* upgrade dsync {side}"):
+        sync("push", *files, shell=scripted_peer(MAGIC + bytes([VERSION + step])))
+
+
+def test_a_server_greets_an_incompatible_client_so_that_it_can_say_so():
+    done = subprocess.run(["dsync", "serve"], input=MAGIC + b"\x09", capture_output=True)
+    assert (done.returncode, done.stdout[: len(GREETING)], done.stderr) == (1, GREETING, b"")
+
+
+def test_a_peers_error_keeps_its_status_and_cannot_drive_the_terminal(files):
+    failure = Failure(exit_status=5, text=b"\x1b[2Jwrong\nfile")
+    with pytest.raises(DsyncError) as caught:
+        sync("pull", *files, shell=scripted_peer(said(failure)))
+    assert (str(caught.value), caught.value.exit_status) == ("far: \\x1b[2Jwrong\\nfile", 5)
+
+
+@over_a_link
+@pytest.mark.parametrize("record", [Push, Pull])
+def test_a_server_cannot_name_a_path(files, mode, record):
+    path = os.fsencode(files[0].with_name("other"))
+    with pytest.raises(LinkError, match=r"far broke the protocol: .* out of place"):
+        sync(mode, *files, shell=scripted_peer(said(record(path=path))))
+
+
+@pytest.mark.parametrize("name", [b"../old", b"..", b"a\0b"])
+def test_a_sources_name_cannot_lead_out_of_the_folder(tmp_path, name):
+    (tmp_path / "folder").mkdir()
+    words = said(Push(path=os.fsencode(tmp_path / "folder"), name=name), Offer(), Digest())
+    done = subprocess.run(["dsync", "serve"], input=words, capture_output=True)
+    assert done.returncode in (1, 2)
+    assert b"name" in done.stdout
+    assert [path.name for path in tmp_path.rglob("*")] == ["folder"]
+
+
+def test_a_damaged_delta(files):
+    words = said(Offer(size=5), Digest()) + Frame(FrameKind.LAST_PART, b"nonsense").pack()
+    with pytest.raises(MessageError, match="the delta from far"):
+        sync("pull", *files, shell=scripted_peer(words))

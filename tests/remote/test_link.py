@@ -1,0 +1,127 @@
+"""Two links wired together, and a link that is fed noise."""
+
+import os
+import random
+import threading
+from contextlib import closing, contextmanager
+
+import pytest
+
+from dsync.base.errors import FileError
+from dsync.base.job import Memory, read_bytes
+from dsync.remote.channel import Channel
+from dsync.remote.errors import LinkError, PeerError
+from dsync.remote.frames import (
+    GREETING,
+    HEARTBEAT,
+    MOST_FRAME_BYTES,
+    Frame,
+    FrameKind,
+    take_frame,
+    take_greeting,
+)
+from dsync.remote.link import Link
+from dsync.remote.records import Digest, Done, Offer, Pull, Push
+from dsync.wire.container import Writer
+
+
+@contextmanager
+def wired(far_work, timeout: float = 0):
+    (near_in, far_out), (far_in, near_out) = os.pipe(), os.pipe()
+
+    def run():
+        with closing(Channel(far_in, far_out, "near")) as channel:
+            link = Link(channel)
+            link.greet()
+            channel.watch(timeout)
+            far_work(link)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    with closing(Channel(near_in, near_out, "far")) as channel:
+        channel.watch(timeout)
+        yield Link(channel)
+    thread.join()
+
+
+def send_delta(link: Link, payload: bytes) -> None:
+    with link.sending("delta") as write:
+        writer = Writer("delta", write)
+        writer.frame(payload)
+        writer.close()
+
+
+@pytest.mark.parametrize(
+    "size", [1, *range(MOST_FRAME_BYTES - 11, MOST_FRAME_BYTES - 8), 3_000_000]
+)
+def test_a_message_arrives_whole_with_its_header(size):
+    payload, expected, received = random.Random(size).randbytes(size), bytearray(), Memory()
+    writer = Writer("delta", expected.extend)
+    writer.frame(payload)
+    writer.close()
+    with wired(lambda far: send_delta(far, payload)) as near:
+        near.receive_message("delta", received, len(expected), lambda size: None)
+    assert read_bytes(received, 0, received.size) == expected
+
+
+def test_a_message_beyond_its_bound_is_refused():
+    with (
+        wired(lambda far: send_delta(far, bytes(1000))) as near,
+        pytest.raises(LinkError, match="far larger than the file"),
+    ):
+        near.receive_message("delta", Memory(), 500, lambda size: None)
+
+
+def test_a_failure_reaches_a_side_that_is_busy_sending():
+    with (
+        wired(lambda far: far.report(FileError("the disk is full"))) as near,
+        pytest.raises(PeerError, match="the disk is full"),
+    ):
+        send_delta(near, bytes(5_000_000))
+
+
+def test_a_peer_that_neither_reads_nor_speaks_stops_a_sender():
+    released = threading.Event()
+    with wired(lambda far: released.wait()) as near:
+        near.channel.watch(0.1)
+        with pytest.raises(LinkError, match="silent"):
+            send_delta(near, bytes(5_000_000))
+        released.set()
+
+
+def test_frames_may_arrive_a_byte_at_a_time_between_heartbeats():
+    frames = [Frame(kind, bytes(size)) for kind in FrameKind for size in (1, 31, 32, 4096)]
+    stream = HEARTBEAT.join([GREETING, *(frame.pack() for frame in frames)])
+    inbox, greeted, found = bytearray(), False, []
+    for byte in stream:
+        inbox.append(byte)
+        greeted = greeted or take_greeting(inbox, "far")
+        if greeted and (frame := take_frame(inbox)):
+            found.append(frame)
+    assert found == frames
+
+
+def test_a_terminal_in_the_link_is_named():
+    with pytest.raises(LinkError, match="ssh -T"):
+        take_greeting(bytearray(GREETING.replace(b"\n", b"\r\n")), "far")
+
+
+def test_a_mutated_stream_raises_only_link_errors():
+    records = [Push(path=b"a", name=b"b"), Pull(path=b"c"), Offer(size=9), Digest(), Done()]
+    frames = [Frame(FrameKind.RECORD, record.pack()) for record in records]
+    stream = GREETING + b"".join(frame.pack() for frame in frames) + b"\x06x\x07y"
+    rng = random.Random(0)
+    for _ in range(1500):
+        mutant = bytearray(stream)
+        for at in rng.choices(range(len(stream)), k=rng.randint(1, 3)):
+            mutant[at : at + rng.randrange(2)] = rng.randbytes(rng.randrange(3))
+        reading, writing = os.pipe()
+        os.write(writing, mutant)
+        with closing(Channel(reading, writing, "far")) as channel:
+            channel.hang_up()
+            link = Link(channel)
+            with pytest.raises((LinkError, PeerError)):
+                while link.record_is_next():
+                    link.receive(*map(type, records))
+                while True:
+                    link.receive_message("delta", Memory(), 100, lambda size: None)

@@ -1,0 +1,36 @@
+import pytest
+
+from dsync.base.errors import UsageError
+from dsync.remote.places import Place, parse_place
+
+
+@pytest.mark.parametrize(
+    ("text", "host", "path"),
+    [
+        ("file", None, "file"),
+        ("./a:b", None, "./a:b"),
+        ("/a@b:c", None, "/a@b:c"),
+        ("host:", "host", "."),
+        ("host:a:b@c", "host", "a:b@c"),
+        ("me@host:/a b", "me@host", "/a b"),
+        ("me@realm@host:-x", "me@realm@host", "-x"),
+        ("[::1]:a", "::1", "a"),
+        ("me@[fe80::1%eth0]:a\nb", "me@fe80::1%eth0", "a\nb"),
+    ],
+)
+def test_places(text, host, path):
+    assert parse_place(text) == Place(host, path)
+
+
+@pytest.mark.parametrize("text", ["-oOption=1:a", "-me@host:a", "me@-host:a", "[-x]:a"])
+def test_a_host_that_starts_with_a_dash_is_refused(text):
+    with pytest.raises(UsageError, match="may not start with a dash"):
+        parse_place(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["", ":a", "@host:a", "me@:a", "a b:c", "$(x):a", "a\x1b:b", "ssh://host/a", "a" * 5000]
+)
+def test_what_is_no_place(text):
+    with pytest.raises(UsageError):
+        parse_place(text)
