@@ -1,0 +1,34 @@
+"""Whole exchanges through the library, in memory."""
+
+from dataclasses import dataclass
+
+import dsync
+
+# Every handshake makes progress, so an exchange that runs this far over is stuck.
+MOST_EXTRA_PASSES = 8
+
+
+@dataclass(frozen=True)
+class Outcome:
+    rebuilt: bytes | None
+    """None if the passes never ended."""
+    passes: int
+    total_bytes: int
+
+
+def exchange(old: bytes, new: bytes, passes: int, seed: int = 0) -> Outcome:
+    request, state = dsync.sign(old, passes=passes, seed=seed).data, None
+    total_bytes = 0
+    for used in range(1, passes + MOST_EXTRA_PASSES + 1):
+        delta = dsync.delta(request, new).data
+        total_bytes += len(request) + len(delta)
+        try:
+            return Outcome(dsync.patch(old, delta, state=state).data, used, total_bytes)
+        except dsync.AnotherPassNeeded as another:
+            request, state = another.handshake, another.state
+    return Outcome(None, used, total_bytes)
+
+
+def diff(old: bytes, new: bytes) -> Outcome:
+    delta = dsync.diff(old, new).data
+    return Outcome(dsync.patch(old, delta).data, 1, len(delta))

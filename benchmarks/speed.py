@@ -1,0 +1,108 @@
+"""Time and memory beside rdiff and rsync."""
+
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks import pairs
+from benchmarks.generators import MIB, Pair, edited, noise
+from benchmarks.processes import measure, typical
+from benchmarks.races import HEADER, STEPS, Timing, add_rows, race, update
+from benchmarks.reports import Report, size_name
+from benchmarks.settings import Settings
+
+TOOLS = ("dsync", "dsync, two passes", "rdiff", "rsync")
+MOST_OF_RDIFF = 0.6
+MOST_OF_NUMPY = 3.5
+MOST_GROWTH = 12
+LARGE_GIB = 10
+
+
+def gibibyte(settings: Settings, number: int = 0) -> Pair:
+    """1 GiB of noise with 3,000 edits of up to 64 bytes."""
+    seed = 13 + number
+    return edited(noise(settings.scaled(1024 * MIB), seed), settings.scaled(3000), 64, seed)
+
+
+def run(settings: Settings) -> Iterator[Report]:
+    """Time and memory beside rdiff and rsync: 1 GiB, unrelated files and a real pair."""
+    report = Report("Time and memory", HEADER)
+    unrelated = settings.scaled(256 * MIB)
+    for kind, make in (
+        ("edited", lambda: gibibyte(settings)),
+        ("unrelated", lambda: (noise(unrelated, 14), noise(unrelated, 15))),
+    ):
+        with settings.scratch() as work:
+            pairs.write(work, make())
+            files = f"{size_name((work / 'old').stat().st_size)}, {kind}"
+            timings = _warm_race(work, TOOLS, settings)
+        add_rows(report, files, timings)
+        report.state(f"{files}, dsync / rdiff", _ratio(timings, "rdiff"), MOST_OF_RDIFF)
+    with settings.scratch() as work:
+        shutil.copytree(settings.pair("tar-stamped"), work, dirs_exist_ok=True)
+        timings = _warm_race(work, ("dsync", "rdiff + zstd -19"), settings)
+    add_rows(report, "tar-stamped", timings)
+    report.state("tar-stamped, dsync / rdiff + zstd -19", _ratio(timings, "rdiff + zstd -19"), 1)
+    yield report
+
+
+def run_large(settings: Settings) -> Iterator[Report]:
+    """Time and memory at 1 GiB and at 10 GiB. Needs 30 GiB free in --disk."""
+    report, totals = Report("Large files", HEADER), []
+    with settings.scratch(large=True) as work:
+        for number in range(LARGE_GIB):
+            _append(work, gibibyte(settings, number))
+            if number == 0:
+                timings = _warm_race(work, TOOLS, settings)
+            elif number == LARGE_GIB - 1:
+                timings = race(work, TOOLS, runs=1)
+            else:
+                continue
+            add_rows(report, size_name((work / "old").stat().st_size), timings)
+            totals.append(timings["dsync"].total)
+    small, large = totals
+    report.state("dsync's time at ten times the size", large.seconds / small.seconds, MOST_GROWTH)
+    report.state("Its CPU time", large.cpu_seconds / small.cpu_seconds, MOST_GROWTH)
+    yield report
+
+
+def run_startup(settings: Settings) -> Iterator[Report]:
+    """A 100 kB file: the first run, which compiles the kernels, and later ones."""
+    report = Report("Start-up, in seconds on 100 kB", ["Run", *STEPS, "total", "peak MiB"])
+    runs = 3 * settings.runs
+    with settings.scratch() as work, settings.scratch() as empty_cache:
+        pairs.write(work, edited(noise(100_000, 12), 20, 8, seed=12))
+        # TMPDIR holds the spare cache, which may be warm too.
+        cold = {"DSYNC_CACHE_DIR": str(empty_cache), "TMPDIR": str(empty_cache)}
+        first = Timing(update(work, "dsync", **cold))
+        update(work, "dsync")
+        later = race(work, ("dsync", "rdiff"), runs)
+    rows = {"dsync, first": first, "dsync, later": later["dsync"], "rdiff": later["rdiff"]}
+    for name, timing in rows.items():
+        seconds = [timing.steps[step].seconds for step in STEPS]
+        report.rows.append([name, *seconds, timing.total.seconds, round(timing.total.peak_mib)])
+    numpy, helping = (
+        typical([measure(*command) for _ in range(runs)]).seconds
+        for command in ((sys.executable, "-c", "import numpy"), ("dsync", "--help"))
+    )
+    report.notes.append(f"Importing numpy takes {numpy:.3f} s, and `dsync --help` {helping:.3f} s.")
+    slowest = max(usage.seconds for usage in later["dsync"].steps.values())
+    report.state("Slowest later command / importing numpy", slowest / numpy, MOST_OF_NUMPY)
+    yield report
+
+
+def _warm_race(work: Path, tools: tuple[str, ...], settings: Settings) -> dict[str, Timing]:
+    """An untimed run first compiles whatever kernels these files need."""
+    race(work, [tool for tool in tools if tool.startswith("dsync")], runs=1)
+    return race(work, tools, settings.runs)
+
+
+def _ratio(timings: dict[str, Timing], other: str) -> float:
+    return timings["dsync"].total.seconds / timings[other].total.seconds
+
+
+def _append(folder: Path, pair: Pair) -> None:
+    for name, data in zip(("old", "new"), pair, strict=True):
+        with open(folder / name, "ab") as file:
+            file.write(data)
