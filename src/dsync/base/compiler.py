@@ -1,5 +1,10 @@
-"""The half of the kernel loader that needs numba. Only a run with a cold cache imports it."""
+"""The half of the kernel loader that needs numba. Only a run with a cold cache imports it.
 
+Left to itself, numba optimises and assembles each callee, and again inside each of its callers.
+Here it only translates, and LLVM optimises the whole kernel, which cuts a first run by a third.
+"""
+
+from contextlib import suppress
 from functools import cache
 from types import FunctionType
 from typing import Any
@@ -7,62 +12,114 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 import numpy as np
+from numba.core.codegen import AOTCodeLibrary
+from numba.core.compiler import Compiler
 
 from dsync.base.intrinsics import INTRINSICS, array_at
-from dsync.base.jit import ENTRY_NAME, Kernel, target_machine
+from dsync.base.jit import Kernel, target_machine
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # These live in numba or the interpreter, and LLVM ends the process on a symbol it cannot find.
-RUNTIME_PREFIXES = ("NRT_", "numba_", "Py", "_Py")
+RUNTIME_PREFIXES = ("NRT_", "numba_", "Py", "_Py", "_ZN")
+# numba keeps a large constant array by its address, which holds for this process alone.
+ADDRESS_PREFIX = "numba.dynamic.globals"
+# The second round cleans up after inlining, and makes the range coder a third faster.
+OPTIMISER_ROUNDS = 2
 
 
-def _compiled(value: Any) -> Any:
-    if isinstance(value, Kernel):
-        return dispatcher(value, False)
-    return INTRINSICS[value.__name__] if getattr(value, "is_primitive", False) else value
+class _Translation(AOTCodeLibrary):  # type: ignore[misc]
+    """A function's LLVM code, linked with that of its callees and no more."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Translator(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: FunctionType) -> Any:
+        context = self.state.targetctx
+        self.state.library = _Translation(context.codegen(), function.__name__)
+        self.state.flags.no_compile = True
+        # numba finds a callee by its entry point. With no machine code, a unique built-in will do.
+        result = super().compile_extra(function)._replace(entry_point=object().__sizeof__)
+        result.library.finalize()
+        context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        return result
+
+
+def _twin(target: Kernel, pipeline: type) -> FunctionType:
+    """The kernel's function, with numba's versions of all that it calls."""
+    scope: dict[str, Any] = {"__name__": target.function.__module__}
+    for name, value in target.globals_used():
+        if isinstance(value, Kernel):
+            scope[name] = _callee(value, pipeline)
+        else:
+            scope[name] = INTRINSICS[value.__name__] if hasattr(value, "is_primitive") else value
+    return FunctionType(target.function.__code__, scope)
 
 
 @cache
-def dispatcher(target: Kernel, from_python: bool = True) -> Any:
-    """The kernel as an ordinary numba function, its callees likewise."""
-    scope = {name: _compiled(value) for name, value in target.globals_used()}
-    scope["__name__"] = target.function.__module__
-    twin = FunctionType(target.function.__code__, scope)
-    return numba.njit(twin, no_cpython_wrapper=not from_python, **OPTIONS)
+def _callee(target: Kernel, pipeline: type) -> Any:
+    callee = numba.njit(
+        _twin(target, pipeline),
+        pipeline_class=pipeline,
+        no_cpython_wrapper=True,
+        forceinline=target.inline,
+        **OPTIONS,
+    )
+    # numba would compile it again for each constant that it is called with.
+    by_type = callee.get_call_template
+    callee.get_call_template = lambda kinds, named: by_type(
+        [numba.types.unliteral(kind) for kind in kinds], named
+    )
+    return callee
 
 
-def machine_code(target: Kernel, call: str, classes: dict[str, type]) -> bytes | None:
+@cache
+def dispatcher(target: Kernel) -> Any:
+    """The kernel as an ordinary numba function."""
+    return numba.njit(_twin(target, Compiler), **OPTIONS)
+
+
+def machine_code(target: Kernel, call: str, classes: dict[str, type], name: str) -> bytes | None:
     """An object file that calls the kernel, or None if this numba cannot give a free-standing one.
 
-    `call` is the text of the kernel's arguments in terms of `w`, an array of 64-bit words.
+    `call` is the text of the kernel's arguments in terms of `w`, an array of 64-bit words, and
+    `name` is the function that takes that array.
     """
-    scope: dict[str, Any] = {"array_at": array_at, "np": np, **classes}
-    scope["run"] = dispatcher(target, False)
-    returns = target.function.__annotations__.get("return") not in (None, "None")
-    body = f"return np.int64(run({call}))" if returns else f"run({call}); return 0"
-    exec(f"def entry(w): {body}", scope)
-    try:
-        signature = numba.int64(numba.types.CPointer(numba.int64))
-        entry = numba.njit(signature, no_cpython_wrapper=True, **OPTIONS)(scope["entry"])
-        compiled = entry.overloads[signature.args]
-        module = llvm.parse_assembly(compiled.library.get_llvm_str())
-        module.get_function(compiled.fndesc.mangled_name).name = ENTRY_NAME
-        return _free_standing(module)
-    except Exception:
-        # A mistake in the kernel itself is raised again by the plain compilation.
-        return None
+    body = f"return np.int64(run({call}))" if target.returns else f"run({call}); return 0"
+    signature = numba.int64(numba.types.CPointer(numba.int64))
+    # Translation leans on numba's inner workings, so its own way comes next. A mistake in the
+    # kernel itself fails both, and is raised again by the plain compilation.
+    for pipeline in (_Translator, Compiler):
+        with suppress(Exception):
+            scope = {"run": _callee(target, pipeline), "array_at": array_at, "np": np, **classes}
+            exec(f"def entry(w): {body}", scope)
+            options = {"pipeline_class": pipeline, "no_cpython_wrapper": True, **OPTIONS}
+            entry = numba.njit(signature, **options)(scope["entry"]).overloads[signature.args]
+            module = llvm.parse_assembly(entry.library.get_llvm_str())
+            module.get_function(entry.fndesc.mangled_name).name = name
+            return _free_standing(module, name)
+    return None
 
 
-def _free_standing(module: Any) -> bytes | None:
+def _free_standing(module: Any, entry_name: str) -> bytes | None:
     for function in module.functions:
-        if not function.is_declaration and function.name != ENTRY_NAME:
+        if not function.is_declaration and function.name != entry_name:
             function.linkage = "internal"
     machine = target_machine()
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(0))
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(module, builder)
-    symbols = [*module.functions, *module.global_variables]
-    if any(s.is_declaration and s.name.startswith(RUNTIME_PREFIXES) for s in symbols):
-        return None
+    tuning = llvm.create_pipeline_tuning_options(3)
+    tuning.loop_vectorization, tuning.slp_vectorization = True, False
+    for _ in range(OPTIMISER_ROUNDS):
+        builder = llvm.create_pass_builder(machine, tuning)
+        builder.getModulePassManager().run(module, builder)
+    for symbol in (*module.functions, *module.global_variables):
+        missing = symbol.is_declaration and symbol.name.startswith(RUNTIME_PREFIXES)
+        if missing or symbol.name.startswith(ADDRESS_PREFIX):
+            return None
     return bytes(machine.emit_object(module))

@@ -78,6 +78,16 @@ def _store(call: Emitter, buffer: Any, at: Any, word: Any) -> None:
     call.builder.store(word, call.word_address(buffer, at), align=1)
 
 
+def _prefetch(call: Emitter, array: Any, at: Any) -> None:
+    builder, lane = call.builder, ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, lane, lane, lane])
+    fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    address = builder.bitcast(builder.gep(array.data, [at]), cgutils.voidptr_t)
+    for_reading, into_every_level, as_data = lane(0), lane(3), lane(1)
+    builder.call(fetch, [address, for_reading, into_every_level, as_data])
+
+
+_define("prefetch", 2, _prefetch, types.void)
 _define("load_word", 2, lambda call, *place: call.builder.load(call.word_address(*place), align=1))
 _define("store_word", 3, _store, types.void)
 _define("move_bytes", 5, _move, types.void)

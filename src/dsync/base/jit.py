@@ -16,19 +16,20 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, update_wrapper
+from importlib import import_module
 from importlib.util import find_spec
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from xxhash import xxh3_128
 
-from dsync.base import notices
+from dsync.base import kernel_cache, notices
+from dsync.base.job import Job
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Entry = Callable[[tuple[Any, ...], list[int]], int]
 
-ENTRY_NAME = "dsync_entry"
 COMPILER_MODULES = ("jit", "compiler", "intrinsics")
 # numba's own calling convention: a status, then places for the result and for an exception.
 NATIVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
@@ -38,6 +39,8 @@ _loading = threading.RLock()
 class Kernel:
     def __init__(self, function: FunctionType) -> None:
         self.function = function
+        self.inline = False
+        self.returns = function.__annotations__.get("return") not in (None, "None")
         self._entries: dict[str, Entry] = {}
         update_wrapper(self, function)
 
@@ -58,6 +61,13 @@ class Kernel:
 
 def kernel(function: Function) -> Function:
     return cast(Function, Kernel(cast(FunctionType, function)))
+
+
+def inline(function: Function) -> Function:
+    """In place of `kernel`, for one that must always be inlined into its callers."""
+    target = Kernel(cast(FunctionType, function))
+    target.inline = True
+    return cast(Function, target)
 
 
 def primitive(function: Function) -> Function:
@@ -90,28 +100,38 @@ def _load(target: Kernel, call: str, classes: dict[str, type]) -> Entry:
     key = xxh3_128(_environment() + call.encode() + _source_key(target))
     key.update(repr([getattr(kind, "_fields", ()) for kind in classes.values()]).encode())
     name = f"{target.function.__name__}-{key.hexdigest()}"
-    code = _read_cached(name)
+    code = kernel_cache.read(name)
     if code is None:
-        from dsync.base import compiler
-
         notices.compiling()
-        code = compiler.machine_code(target, call, classes)
+        # On another thread, so that this one can take a signal while LLVM is busy.
+        [code] = Job().map(lambda _: _compiler().machine_code(target, call, classes, name), [None])
         if code is None:
-            plain = compiler.dispatcher(target)
+            plain = _compiler().dispatcher(target)
             return lambda arguments, words: cast(int, plain(*arguments))
-        _write_cached(name, code)
-    return _link(code, target.function.__name__)
+        kernel_cache.write(name, code)
+    return _link(code, name)
 
 
+def _compiler() -> Any:
+    return import_module("dsync.base.compiler")
+
+
+@cache
+def _engine() -> Any:
+    """It is never freed, as a daemon thread may be in its code when the process ends."""
+    import llvmlite.binding as llvm
+
+    machine = target_machine()
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+
+
+@cache
 def _link(code: bytes, name: str) -> Entry:
     import llvmlite.binding as llvm
 
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    native = NATIVE(engine.get_function_address(ENTRY_NAME))
-    # The code must outlive any daemon thread that is still in it when the process ends.
-    engine.detach()
+    _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+    _engine().finalize_object()
+    native = NATIVE(_engine().get_function_address(name))
 
     def entry(arguments: tuple[Any, ...], words: list[int]) -> int:
         frame = (ctypes.c_int64 * (len(words) + 2))(0, 0, *words)
@@ -164,49 +184,20 @@ def _environment() -> bytes:
 def _source_key(target: Kernel) -> bytes:
     """A digest of the kernel's code, and of the kernels and constants that it names."""
     code: CodeType = target.function.__code__
-    digest = xxh3_128(code.co_code + repr((code.co_consts, code.co_names)).encode())
+    shape = (code.co_consts, code.co_names, code.co_argcount, target.returns, target.inline)
+    digest = xxh3_128(code.co_code + repr(shape).encode())
     for _, value in target.globals_used():
-        if isinstance(value, Kernel):
-            digest.update(_source_key(value))
-        elif isinstance(value, np.ndarray):
-            digest.update(value.dtype.str.encode() + value.tobytes())
-        elif isinstance(value, int | float | tuple | np.generic):
-            digest.update(repr(value).encode())
-        elif isinstance(value, type):
-            digest.update(repr(getattr(value, "_fields", ())).encode())
+        members = vars(value) if isinstance(value, ModuleType) else {}
+        for each in (value, *(members[name] for name in code.co_names if name in members)):
+            digest.update(_value_key(each) + b",")
     return digest.digest()
 
 
-def _cache_folders() -> Iterator[str]:
-    """Where machine code may be kept, best first. It is run, so only our own folders count."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    user = os.getuid()
-    spare = os.path.join(os.environ.get("TMPDIR") or "/tmp", f"dsync-cache-{user}")
-    for folder in (os.environ.get("DSYNC_CACHE_DIR") or os.path.join(home, "dsync"), spare):
-        with suppress(OSError):
-            os.makedirs(folder, mode=0o700, exist_ok=True)
-            status = os.stat(folder)
-            if status.st_uid in (user, 0) and not status.st_mode & 0o002:
-                yield folder
-
-
-def _read_cached(name: str) -> bytes | None:
-    for folder in _cache_folders():
-        with suppress(OSError), open(os.path.join(folder, name), "rb") as file:
-            check, code = file.read(16), file.read()
-            if xxh3_128(name.encode() + code).digest() == check:
-                return code
-    return None
-
-
-def _write_cached(name: str, code: bytes) -> None:
-    for folder in _cache_folders():
-        draft = os.path.join(folder, f"{name}.{os.getpid()}")
-        try:
-            with open(draft, "wb") as file:
-                file.write(xxh3_128(name.encode() + code).digest() + code)
-            os.replace(draft, os.path.join(folder, name))
-            return
-        except OSError:
-            with suppress(OSError):
-                os.unlink(draft)
+def _value_key(value: object) -> bytes:
+    if isinstance(value, Kernel):
+        return _source_key(value)
+    if isinstance(value, np.ndarray):
+        return repr((value.dtype.str, value.shape)).encode() + value.tobytes()
+    if isinstance(value, int | float | tuple | np.generic):
+        return repr(value).encode()
+    return repr((getattr(value, "__name__", ""), getattr(value, "_fields", ()))).encode()

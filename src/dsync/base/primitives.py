@@ -30,6 +30,11 @@ def move_bytes(target: U8, to: int, source: U8, at: int, count: int) -> None:
 
 
 @primitive
+def prefetch(array: object, at: int) -> None:
+    """Start to load an item, counted through all rows, into the cache. Any index is safe."""
+
+
+@primitive
 def swap_bytes(word: int) -> int:
     return int.from_bytes((word & _WORD).to_bytes(8, "little"), "big", signed=True)
 
