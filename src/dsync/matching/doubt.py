@@ -7,10 +7,7 @@ nearly independent, so the number of false matches of each size is Poisson.
 from dataclasses import dataclass, field
 from math import ceil, exp, lgamma, log
 
-_WIRE_UNIT = 2.0**-32
 _NEGLIGIBLE = 2.0**-48
-_CONFIRMED = 0.02
-"""A mean at which the parity covers two or three false matches."""
 
 
 @dataclass(frozen=True)
@@ -32,27 +29,11 @@ class Doubt:
         kept = Doubt({size: mean for size, mean in slipped.items() if mean > _NEGLIGIBLE})
         return kept + Doubt({half_bytes: sum(self.expected.values()) / 2})
 
-    def confirmed(self) -> "Doubt":
-        """Once a check has shown that there is a false match, however unlikely that was."""
-        scale = max(_CONFIRMED / max(sum(self.expected.values()), _NEGLIGIBLE), 1)
-        return Doubt({size: mean * scale for size, mean in self.expected.items()})
-
     def worst_case(self, failure: float) -> tuple[int, int]:
         """Wrong bytes, and stretches of them, that are exceeded with this probability at most."""
         share = failure / max(sum(mean > failure / 100 for mean in self.expected.values()), 1)
         counts = {size: poisson_bound(mean, share) for size, mean in self.expected.items()}
         return sum(size * count for size, count in counts.items()), sum(counts.values())
-
-    def to_wire(self) -> tuple[int, ...]:
-        pairs = ((size, mean / _WIRE_UNIT) for size, mean in self.expected.items())
-        return tuple(
-            n for size, mean in pairs if mean >= 1 for n in (size, min(ceil(mean), 1 << 48))
-        )
-
-    @classmethod
-    def from_wire(cls, numbers: tuple[int, ...]) -> "Doubt":
-        pairs = zip(numbers[::2], numbers[1::2], strict=True)
-        return cls({size: mean * _WIRE_UNIT for size, mean in pairs})
 
 
 def comparisons(count: float, width: int, block_bits: int) -> Doubt:

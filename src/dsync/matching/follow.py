@@ -83,7 +83,7 @@ def follow(
         rows(start, at, offset), rows(start + resume, at + resume + surplus, size - resume)
     ]
     symbols = rows((start + offset)[lacks], symbol[lacks])
-    recovered = np.count_nonzero(offset < size)
+    recovered = int(np.count_nonzero(offset < size))
     return Followed(matches[matches[:, 2] > 0], symbols, recovered, comparisons(tried, width, size))
 
 

@@ -30,7 +30,7 @@ def encode(window: U8, gaps: Ranges, symbol_bits: int, seed: int) -> bytes:
 def recover(
     data: bytes, window: U8, gaps: Ranges, old: U8, copies: Ranges, symbol_bits: int, seed: int
 ) -> I64:
-    """Fill each gap from its copy in `old`. Returns each edit's offset in bits, negative if wrong."""
+    """Fill each gap from its copy in `old`. Returns each edit's offset, negative if wrong."""
     widths = _widths(gaps, symbol_bits)
     if len(data) != -(-widths.sum() // 8):
         raise Malformed("its syndromes do not fit its gaps")

@@ -26,6 +26,20 @@ def facing_ends(gaps: Ranges, anchors: I64) -> I64:
     return gaps + rows(left, right)
 
 
+def likely_places(anchors: I64, places: I64) -> I64:
+    """Where places lie in the other file: in proportion between anchors, unless one has moved."""
+    points = np.r_[anchors[:, :2], anchors[:, :2] + anchors[:, 2:]]
+    points = points[np.argsort(points[:, 0], kind="stable")]
+    after = np.clip(np.searchsorted(points[:, 0], places), 1, len(points) - 1)
+    left, right = points[after - 1], points[after]
+    here, there = (right - left).T
+    share = (places - left[:, 0]) / np.maximum(here, 1)
+    nearer = np.where((share < 0.5)[:, None], left, right)
+    in_order = (there >= 0) & (there <= _STRETCH_RATIO * here)
+    between = left[:, 1] + np.round(share * there).astype(np.int64)
+    return np.where(in_order, between, places + nearer[:, 1] - nearer[:, 0])
+
+
 def facing_bits(gaps: Ranges, anchors: I64) -> I64:
     """The length opposite each gap, taken to be twice its own where the order is broken."""
     lengths, sizes = bits.lengths(facing_ends(gaps, anchors)), bits.lengths(gaps)

@@ -77,10 +77,10 @@ def read(sites: list[Site], seed: int) -> Reading:
         depths, found_at = _look(sites, seed, 1)
     pairs = rows(np.array([site.old_bit for site in sites]), found_at, np.zeros_like(depths))
     held = pairs[depths >= 2]
-    slipped = np.count_nonzero(held[:, 1] % 8)
+    slipped = int(np.count_nonzero(held[:, 1] % 8))
     slips = slipped >= min(_FEWEST_WITNESSES, len(held) // 2 + 1)
     flips = not slips and len(held) > 0 and _are_flips(sites, depths, held)
-    return Reading(len(sites), np.count_nonzero(depths), held, _rate(depths), slips, flips)
+    return Reading(len(sites), int(np.count_nonzero(depths)), held, _rate(depths), slips, flips)
 
 
 def _look(sites: list[Site], seed: int, step: int) -> tuple[I64, I64]:

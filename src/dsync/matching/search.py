@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I64, U8, Pieces, Ranges, rows
+from dsync.base.arrays import I64, U8, Ranges, rows
 from dsync.base.spans import total
 from dsync.matching import graph
 from dsync.matching.doubt import Doubt, comparisons
@@ -80,5 +80,5 @@ def slips_by_bits(index: Index, stream: U8, areas: Ranges) -> bool:
 
 def starts_within(uncovered: Ranges, block_bits: int) -> Ranges:
     """Where a block may start so as to lie inside one of the ranges."""
-    starts: Pieces = uncovered - [0, block_bits - 1]
+    starts: Ranges = uncovered - np.array([0, block_bits - 1])
     return starts[starts[:, 1] > starts[:, 0]]

@@ -1,6 +1,6 @@
 """The sender's answer for one window: closed with literals, or left open and described."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from xxhash import xxh3_64_digest
@@ -9,6 +9,7 @@ from dsync.base import bits, spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows
 from dsync.codes import repair
 from dsync.matching import hints
+from dsync.matching.audit import audit
 from dsync.matching.describe import describe_ranges
 from dsync.matching.doubt import Doubt
 from dsync.protocol import planner
@@ -16,9 +17,12 @@ from dsync.protocol.evidence import Evidence
 from dsync.protocol.seeds import answer_seed
 from dsync.wire import limits
 from dsync.wire.delta import Answered, window_check
-from dsync.wire.gaps import Treatment, encode_treatments
+from dsync.wire.gaps import Treatment, encode_gaps, encode_treatments
 from dsync.wire.layout import SHORT_CHECK_BYTES, ClosedWindow, Description, Exchange, OpenWindow
 from dsync.wire.literals import encode_literals
+
+LATER_FAILURE = 1e-5
+"""The chance that a window's audit or later parity may be too little, which adds a pass."""
 
 # A shorter piece takes more bytes to name than to spell.
 _SHORTEST_PIECE_BITS = 32
@@ -30,6 +34,8 @@ _FACING_SHARE = 8
 # If this share of the gaps differ by one symbol, that is no chance, and most have a single edit.
 _HINTED_SHARE = 0.3
 _HINTED_BITS = 256
+# With nothing to describe, a pass must save this much in hinted gaps and in parity.
+_PASS_BYTES = 600
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +45,8 @@ class Draft:
     window: U8
     size_bytes: int
     pieces: bytes
+    reopened: Ranges = field(default_factory=lambda: no_rows(2))
+    """What the receiver's audit showed to be wrong. The gaps include it."""
     gaps: Ranges
     doubt: Doubt
 
@@ -72,6 +80,7 @@ def close(draft: Draft, head: Exchange, level: int, failure: float) -> Answered:
         size_bytes=size,
         check=window_check(window, size),
         pieces=draft.pieces,
+        reopened=encode_gaps(draft.reopened),
         settled_check=check,
         parity=parity,
         literals=encode_literals(window, 8 * size, gaps, known, level),
@@ -82,10 +91,11 @@ def close(draft: Draft, head: Exchange, level: int, failure: float) -> Answered:
 def leave_open(
     draft: Draft, facing_bits: I64, evidence: Evidence, head: Exchange, guide: tuple[int, ...] = ()
 ) -> Answered | None:
-    """None if another pass would not pay. `facing_bits` is how much old data lies opposite each gap."""
+    """None if another pass would not pay. `facing_bits` is the old data opposite each gap."""
     window, gaps, symbol_bits = draft.window, draft.gaps, evidence.symbol_bits
-    if not head.passes_left or evidence.hopeless or not 0 < len(gaps) <= limits.MOST_GAPS // 4:
+    if not head.passes_left or not 0 < len(gaps) <= limits.MOST_GAPS // 4:
         return None
+    seed = answer_seed(head)
     treatments = _treat(bits.lengths(gaps), facing_bits, evidence)
     described, hinted = (
         gaps[treatments == Treatment.DESCRIBED],
@@ -94,25 +104,27 @@ def leave_open(
     description = Description()
     if len(described):
         shape = planner.plan(evidence.damage(window, described), 2 * head.passes_left).shape
-        if shape:
-            description = describe_ranges(window, described, shape, answer_seed(head))
+        if shape and not evidence.hopeless:
+            description = describe_ranges(window, described, shape, seed)
         else:
             treatments[treatments == Treatment.DESCRIBED] = Treatment.DEFERRED
-    if not description.size_bits and spans.total(hinted) < 8 * _HINTED_BITS:
+    at_stake = spans.total(hinted) // 8 + draft.doubt.worst_case(LATER_FAILURE)[0]
+    if not description.size_bits and at_stake < _PASS_BYTES:
         return None
     spelled = gaps[treatments == Treatment.SPELLED]
     record = OpenWindow(
         size_bytes=draft.size_bytes,
         symbol_bits=symbol_bits,
-        doubts=draft.doubt.to_wire(),
+        audit=audit(settled(window, gaps), draft.size_bytes, draft.doubt, LATER_FAILURE, seed),
         guide=guide,
         pieces=draft.pieces,
+        reopened=encode_gaps(draft.reopened),
         treatments=encode_treatments(treatments),
         literals=encode_literals(window, 8 * draft.size_bytes, spelled, no_rows(2), 1),
-        syndromes=hints.encode(window, hinted, symbol_bits, answer_seed(head)),
+        syndromes=hints.encode(window, hinted, symbol_bits, seed),
         description=description,
     )
-    open_bits = spans.total(gaps) - spans.total(spelled)
+    open_bits = max(spans.total(gaps) - spans.total(spelled), 1)
     return Answered(window[: draft.size_bytes], record, gaps, open_bits)
 
 

@@ -11,6 +11,7 @@ from dsync.base.errors import Malformed
 from dsync.base.job import Source
 from dsync.codes import repair
 from dsync.matching import hints
+from dsync.matching.audit import differences
 from dsync.matching.doubt import Doubt, comparisons
 from dsync.matching.locate import Haystack, locate, slack_bytes
 from dsync.matching.opposite import facing_ends, first_bits, opposite, packed_places, packing, seams
@@ -19,7 +20,7 @@ from dsync.protocol.evidence import Evidence, evidence_of
 from dsync.protocol.fetch import fetch, fetch_into
 from dsync.wire import limits
 from dsync.wire.delta import window_check
-from dsync.wire.gaps import Treatment, decode_treatments
+from dsync.wire.gaps import Treatment, decode_gaps, decode_treatments
 from dsync.wire.layout import ClosedWindow, DenseRequest, DenseState, Description, OpenWindow
 from dsync.wire.literals import decode_literals
 from dsync.wire.pieces import decode_pieces
@@ -69,12 +70,13 @@ class Estimate:
 
     def anchors(self) -> I64:
         guide = np.array(self.guide or (0, 8 * self.size_bytes))
-        return np.r_[seams(np.array([0, 8 * self.size_bytes]), guide), self.pieces]
+        return np.concatenate([seams(np.array([0, 8 * self.size_bytes]), guide), self.pieces])
 
     def close(self, record: ClosedWindow, old: Source, seed: int) -> bool:
         """Whether the window is right now. If not, false matches outnumbered the parity."""
         window, size = self.window, self.size_bytes
         copied = self._copy(record.pieces, old)
+        self._reopen(decode_gaps(record.reopened, 8 * size)[0])
         if record.changes:
             from dsync.wire.changes import apply_changes
 
@@ -91,7 +93,9 @@ class Estimate:
 
     def advance(self, record: OpenWindow, old: Source, seed: int) -> None:
         self._copy(record.pieces, old)
-        self.guide, self.doubt = record.guide or self.guide, Doubt.from_wire(record.doubts)
+        self._reopen(decode_gaps(record.reopened, 8 * self.size_bytes)[0])
+        wrong = differences(record.audit, self.window, self.size_bytes, seed)
+        self.guide = record.guide or self.guide
         self.symbol_bits, gaps = record.symbol_bits, self.gaps
         if (
             np.r_[self.pieces.ravel(), gaps.ravel(), self.guide].astype(np.int64) % self.symbol_bits
@@ -110,6 +114,7 @@ class Estimate:
             raise Malformed("a description does not fit the gaps that it describes")
         if len(described):
             self._locate(record.description, described, old, seed)
+        self._reopen(wrong)
 
     def _copy(self, data: bytes, old: Source) -> Pieces:
         packed = decode_pieces(data, spans.total(self.gaps), spans.total(self.offered))
@@ -118,6 +123,12 @@ class Estimate:
         fetch_into(self.window, old, pieces)
         self._settle(pieces, spans.targets(pieces))
         return pieces
+
+    def _reopen(self, wrong: Ranges) -> None:
+        if len(wrong):
+            bits.clear(self.window, wrong)
+            self.gaps = spans.union(self.gaps, wrong)
+            self.pieces = spans.clip(self.pieces, spans.complement(wrong, 8 * self.size_bytes))
 
     def _settle(self, pieces: Pieces, known: Ranges) -> None:
         self.pieces = spans.tidy(self.pieces, pieces)

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsync.base import spans
-from dsync.base.arrays import I64
 from dsync.base.job import Job, Source
 from dsync.matching import probes
 from dsync.matching.follow import can_recover
-from dsync.matching.opposite import facing_bits, seams
+from dsync.matching.opposite import facing_bits, likely_places, seams
 from dsync.protocol import answers, planner
 from dsync.protocol.evidence import Evidence
 from dsync.protocol.seeds import request_seed
@@ -45,7 +44,9 @@ class FirstAnswer:
         asked = np.flatnonzero(survey.places[starts // survey.block_bits] == MISSING)
         if len(asked) < _FEWEST_PROBES:
             return probes.NO_READING
-        for index, place in zip(asked, _interpolate(survey.anchors, starts[asked]), strict=True):
+        for index, place in zip(
+            asked, likely_places(survey.anchors, starts[asked]).tolist(), strict=True
+        ):
             first = min(max(place // 8 - _PROBE_REACH_BYTES, 0), self._new.size)
             size = min(2 * _PROBE_REACH_BYTES, self._new.size - first)
             stream = read_window(self._new, first, size + probes.LONGEST_BITS // 8)
@@ -59,8 +60,8 @@ class FirstAnswer:
             yield from parts
 
     def _guide(self, start: int, size: int) -> tuple[int, ...]:
-        ends = _interpolate(spans.invert(self._anchors), 8 * np.array([start, start + size]))
-        return tuple(min(end, 8 * self._head.old_size) for end in ends)
+        ends = likely_places(spans.invert(self._anchors), 8 * np.array([start, start + size]))
+        return tuple(np.clip(ends, 0, 8 * self._head.old_size).tolist())
 
     def _answer(self, index: int) -> list[Answered]:
         survey, head = self._survey, self._head
@@ -125,10 +126,3 @@ class FirstAnswer:
             dense_windows.opening(draft.window[at : at + length], reading, guide, self._head)
             for at, length, guide in parts
         ]
-
-
-def _interpolate(anchors: I64, places: I64) -> list[int]:
-    """Where places lie in the other file, going by rows of (here, there, length)."""
-    points = np.r_[anchors[:, :2], anchors[:, :2] + anchors[:, 2:]]
-    points = points[np.argsort(points[:, 0], kind="stable")]
-    return [round(place) for place in np.interp(places, points[:, 0], points[:, 1])]

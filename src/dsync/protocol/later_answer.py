@@ -7,9 +7,10 @@ import numpy as np
 from dsync.base import bits, spans
 from dsync.base.arrays import U8
 from dsync.base.job import Job, Source
+from dsync.matching.audit import differences
 from dsync.matching.doubt import Doubt
 from dsync.matching.locate import Haystack, locate, slack_bytes
-from dsync.matching.opposite import facing_bits, packing, seams
+from dsync.matching.opposite import facing_bits, packed_places, packing, seams
 from dsync.protocol import answers
 from dsync.protocol.evidence import evidence_of
 from dsync.protocol.seeds import request_seed
@@ -19,17 +20,15 @@ from dsync.wire.layout import DenseRequest, Exchange, GapRequest, Window
 from dsync.wire.message import Message
 from dsync.wire.pieces import encode_pieces
 
-# Here a failure only adds a pass to an exchange that has several anyway.
-_FAILURE = 2e-5
-
 
 def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered]:
-    head, failure = handshake.head, _FAILURE / len(handshake)
+    head = handshake.head
 
     def tasks() -> Iterator[tuple[int, int, Window | None]]:
         """The finished windows come by as well, since the digest covers them."""
         done = 0
         for request in handshake.middles(GapRequest, DenseRequest):
+            assert isinstance(request, GapRequest | DenseRequest)
             yield from ((done + at, size, None) for at, size in split(request.start_bytes - done))
             yield request.start_bytes, request.size_bytes, request
             done = request.start_bytes + request.size_bytes
@@ -39,7 +38,7 @@ def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered
         start, size, request = task
         window = read_window(new, start, size)
         if isinstance(request, GapRequest):
-            return _answer_gaps(window, request, head, job.level, failure)
+            return _answer_gaps(window, request, head, job.level)
         if isinstance(request, DenseRequest):
             from dsync.protocol import dense_windows
 
@@ -49,9 +48,7 @@ def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered
     return job.map(answer, tasks())
 
 
-def _answer_gaps(
-    window: U8, request: GapRequest, head: Exchange, level: int, failure: float
-) -> Answered:
+def _answer_gaps(window: U8, request: GapRequest, head: Exchange, level: int) -> Answered:
     size, description, symbol_bits = request.size_bytes, request.description, request.symbol_bits
     asked, facing = decode_gaps(request.gaps, 8 * size, description.size_bits, symbol_bits)
     places = packing(asked)
@@ -62,22 +59,21 @@ def _answer_gaps(
     pieces = answers.worthwhile(spans.tidy(spans.invert(located.pieces)))
     gaps = spans.subtract(asked, spans.targets(spans.compose(spans.invert(places), pieces)))
 
-    # The receiver's earlier matches need parity only if its check shows that one of them is false.
-    doubt = located.doubt if len(pieces) else Doubt()
-    if answers.settled_check(answers.settled(window, asked), size) != request.settled_check:
-        doubt += Doubt.from_wire(request.doubts).confirmed()
+    wrong = differences(request.audit, answers.settled(window, asked), size, request_seed(head))
     grid_bits = 8 * description.block_bytes >> len(located.spare_checks)
     draft = answers.Draft(
         window=window,
         size_bytes=size,
         pieces=encode_pieces(pieces, grid_bits),
-        gaps=gaps,
-        doubt=doubt,
+        reopened=wrong,
+        gaps=spans.union(gaps, wrong),
+        doubt=located.doubt if len(pieces) else Doubt(),
     )
     if description.size_bits and len(gaps):
-        packed_gaps = spans.sources(spans.compose(packing(gaps), spans.invert(places)))
-        sizes = facing_bits(packed_gaps, np.r_[spans.invert(anchors), pieces])
+        ends = packed_places(asked, draft.gaps)
+        sizes = facing_bits(ends, np.r_[spans.invert(anchors), pieces])
+        sizes += bits.lengths(draft.gaps) - bits.lengths(ends)
         evidence = evidence_of(located, description, symbol_bits)
         if answered := answers.leave_open(draft, sizes, evidence, head):
             return answered
-    return answers.close(draft, head, level, failure)
+    return answers.close(draft, head, level, answers.LATER_FAILURE)

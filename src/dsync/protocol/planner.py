@@ -6,7 +6,7 @@ Nothing here is part of the format. A poor guess costs bytes, and never a wrong 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from math import ceil, exp, log2, sqrt
+from math import ceil, exp, log2, pow, sqrt
 
 from dsync.codes.erasure import cells_for
 from dsync.matching.describe import Shape
@@ -48,7 +48,7 @@ class Damage:
     def density(self, block_bytes: int) -> float:
         """Edits in the mean block."""
         mean = self.edits * block_bytes / self.size_bytes
-        return mean * self.growth ** max(-log2(mean), 0)
+        return mean * pow(self.growth, max(-log2(mean), 0))
 
     def open_blocks(self, block_bytes: int) -> float:
         mean = self.density(block_bytes)

@@ -5,10 +5,11 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import no_rows, padded
 from dsync.base.job import Source
+from dsync.matching.audit import audit
 from dsync.matching.describe import describe
 from dsync.matching.opposite import first_bits, opposite, packed_places, packing
 from dsync.protocol import planner
-from dsync.protocol.answers import settled_check
+from dsync.protocol.answers import LATER_FAILURE
 from dsync.protocol.estimate import MOST_FACING_BITS, Estimate
 from dsync.protocol.evidence import Evidence
 from dsync.protocol.fetch import fetch
@@ -27,21 +28,20 @@ def ask(estimate: Estimate, start_bytes: int, old: Source, head: Exchange) -> Ga
     gaps, description, facing_ends = estimate.gaps, Description(), None
     facing = opposite(gaps, estimate.anchors(), 8 * old.size, _SLACK_BITS)
     offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
-    evidence = estimate.evidence
+    evidence, seed = estimate.evidence, request_seed(head)
     if evidence and not evidence.hopeless and 0 < len(offered) <= limits.MOST_GAPS:
         stream, size_bits = fetch(old, offered), spans.total(offered)
         packed = spans.targets(packing(offered))
         shape = planner.plan(evidence.damage(stream, packed), 2 * head.passes_left + 1).shape
         if shape:
             stream = np.r_[stream, padded(shape.block_bytes)]
-            description = describe(stream, size_bits, shape, request_seed(head))
+            description = describe(stream, size_bits, shape, seed)
             estimate.offered, facing_ends = offered, packed_places(offered, facing.ends)
     return GapRequest(
         size_bytes=estimate.size_bytes,
         symbol_bits=estimate.symbol_bits,
-        doubts=estimate.doubt.to_wire(),
+        audit=audit(estimate.window, estimate.size_bytes, estimate.doubt, LATER_FAILURE, seed),
         start_bytes=start_bytes,
-        settled_check=settled_check(estimate.window, estimate.size_bytes),
         gaps=encode_gaps(gaps, facing_ends, estimate.symbol_bits),
         description=description,
     )

@@ -15,7 +15,6 @@ FEWEST_CELLS = 8
 
 _MOST_SEED = (1 << 64) - 1
 _MOST_BITS = 8 * limits.MOST_FILE_BYTES
-_MOST_DOUBT = 1 << 48
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +45,14 @@ class Description(Record):
         for data, count in ((self.pivots, self.blocks), (self.parity, sum(self.cells))):
             if len(data) != -(-count * self.width // 8):
                 raise Malformed("a description's fingerprints do not match its size")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audit(Record):
+    """Repair parity over the fingerprints of a window that has zeros in its gaps."""
+
+    block_bytes: int = number(limits.MOST_BLOCK_BYTES)
+    parity: bytes = string("ldpc_parity")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,16 +96,16 @@ class Window(Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Unsettled(Window):
-    """A window with gaps. Some of the rest may rest on false matches."""
+    """A window with gaps."""
 
     symbol_bits: int = number(8, 1)
-    doubts: tuple[int, ...] = numbers(2 * limits.MOST_DOUBTS, _MOST_DOUBT)
-    """Pairs of a size in bytes and the expected false matches of that size, times 2**32."""
+    audit: Audit = field(default_factory=Audit, metadata=NESTED)
+    description: Description = field(default_factory=Description, metadata=NESTED)
 
     def validate(self) -> None:
         super().validate()
-        if self.symbol_bits not in (1, 8) or len(self.doubts) % 2:
-            raise Malformed("a window's symbol size or doubts make no sense")
+        if self.symbol_bits not in (1, 8):
+            raise Malformed(f"a symbol cannot have {self.symbol_bits} bits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +123,7 @@ class ClosedWindow(Window):
     TAG = 4
     check: bytes = fixed(CHECK_BYTES)
     pieces: bytes = string("pivot_table")
+    reopened: bytes = string("pivot_table")
     changes: bytes = string("recovery_hints")
     settled_check: bytes = string("framing")
     """Of the window before its literals. Empty where no copy can be false."""
@@ -129,10 +137,10 @@ class OpenWindow(Unsettled):
     guide: tuple[int, ...] = numbers(2, _MOST_BITS)
     """In a first pass, where the window's two ends probably lie in the old file."""
     pieces: bytes = string("pivot_table")
+    reopened: bytes = string("pivot_table")
     treatments: bytes = string("pivot_table")
     literals: bytes = string("recovery_hints")
     syndromes: bytes = string("recovery_hints")
-    description: Description = field(default_factory=Description, metadata=NESTED)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,9 +176,7 @@ class DeltaTail(Tail):
 class GapRequest(Unsettled):
     TAG = 8
     start_bytes: int = number(limits.MOST_FILE_BYTES)
-    settled_check: bytes = fixed(SHORT_CHECK_BYTES)
     gaps: bytes = string("pivot_table")
-    description: Description = field(default_factory=Description, metadata=NESTED)
 
 
 @dataclass(frozen=True, kw_only=True)

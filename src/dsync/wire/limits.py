@@ -26,4 +26,3 @@ MOST_BLOCKS = 1 << 20
 MOST_GAPS = 1 << 20
 """In one window."""
 MOST_PROBES = 1024
-MOST_DOUBTS = 64
