@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from dsync.api.calls import Call, Collected
 from dsync.api.results import AnotherPassNeeded
-from dsync.base.errors import FileError, MessageError, UsageError
+from dsync.base.errors import FileError, UsageError
 from dsync.base.job import Source
 from dsync.files.drafts import PRIVATE_MODE
 from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable
@@ -61,7 +61,7 @@ class InFiles:
 
     def load_state(self) -> Source:
         if not os.path.exists(self._state):
-            raise MessageError(
+            raise FileError(
                 f"the delta answers a handshake, but its state file {printable(self._state)} is "
                 "missing; give the same --handshake as in the last pass, or sign again"
             )

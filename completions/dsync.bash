@@ -1,0 +1,91 @@
+# Made by scripts/generate.py from the commands' definitions.
+
+_dsync() {
+    local current=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
+    local command= word words= files=
+    COMPREPLY=()
+    for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+        case $word in
+            sign | signature | delta | patch | diff | sync | info | serve) command=${command:-$word} ;;
+            --) return ;;
+        esac
+    done
+    # bash splits --option=value into three words.
+    if [[ $current == = ]]; then
+        current=
+    elif [[ $previous == = ]]; then
+        previous=${COMP_WORDS[COMP_CWORD - 2]}
+    fi
+    case $command in
+        sign | signature)
+            case "$previous $current" in
+                '--passes '*) words="" ;;
+                '--edits '*) words="" ;;
+                '--size '*) words="" ;;
+                '--seed '*) words="" ;;
+                '--input-size '*) words="" ;;
+                '--format '*) words="dsync rdiff" ;;
+                '-b '* | '--block-size '*) words="" ;;
+                '-S '* | '--sum-size '*) words="" ;;
+                '-H '* | '--hash '*) words="blake2 md4" ;;
+                '-R '* | '--rollsum '*) words="rabinkarp rollsum" ;;
+                '--threads '*) words="" ;;
+                *' -'*) words="--passes --edits --size --seed --input-size --format -b --block-size -S --sum-size -H --hash -R --rollsum --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *) files=yes ;;
+            esac ;;
+        delta)
+            case "$previous $current" in
+                '--level '*) words="" ;;
+                '--threads '*) words="" ;;
+                *' -'*) words="--level --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *) files=yes ;;
+            esac ;;
+        patch)
+            case "$previous $current" in
+                '--handshake '*) files=yes ;;
+                '--max-size '*) words="" ;;
+                '--threads '*) words="" ;;
+                *' -'*) words="--handshake --max-size --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *) files=yes ;;
+            esac ;;
+        diff)
+            case "$previous $current" in
+                '--level '*) words="" ;;
+                '--threads '*) words="" ;;
+                *' -'*) words="--level --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *) files=yes ;;
+            esac ;;
+        sync)
+            case "$previous $current" in
+                '-e '* | '--rsh '*) words="$(compgen -c)" ;;
+                '--remote-path '*) words="" ;;
+                '--passes '*) words="" ;;
+                '--timeout '*) words="" ;;
+                '--level '*) words="" ;;
+                '--threads '*) words="" ;;
+                *' -'*) words="-e --rsh --remote-path --passes --timeout --level --threads -s --stats --statistics --json -q --quiet -h --help" ;;
+                *) files=yes ;;
+            esac ;;
+        info)
+            case "$previous $current" in
+                *' -'*) words="--json -q --quiet -h --help" ;;
+                *) files=yes ;;
+            esac ;;
+        serve)
+            case "$previous $current" in
+                '--threads '*) words="" ;;
+                *' -'*) words="--threads -h --help" ;;
+                *) words="" ;;
+            esac ;;
+        *)
+            case "$previous $current" in
+                *' -'*) words="-V --version -h --help" ;;
+                *) words="sign delta patch diff sync info serve" ;;
+            esac ;;
+    esac
+    [[ $files ]] && return
+    compopt +o default 2>/dev/null
+    COMPREPLY=($(compgen -W "$words" -- "$current"))
+}
+
+complete -o default -F _dsync dsync
