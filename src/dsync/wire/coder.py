@@ -5,13 +5,13 @@ each `code_*` kernel takes the value to encode, ignores it when decoding, and re
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsync.base.arrays import I64, U8
 from dsync.base.errors import Malformed
-from dsync.base.jit import kernel
+from dsync.base.jit import inline, kernel
 
 ODDS_BITS = 16
 """A chance is a number from 1 to 2**ODDS_BITS - 1."""
@@ -29,14 +29,20 @@ class Coder(NamedTuple):
     """At LOW an encoder keeps its interval's start, and a decoder its distance from there."""
 
 
-@kernel
+@inline
+def widen(value: Any) -> int:
+    """An array's item or a truth value as a word, so that numba keeps the arithmetic signed."""
+    return int(np.int64(value))
+
+
+@inline
 def code_bit(coder: Coder, bit: int, chance: int) -> int:
     """Code a bit that is 1 with this chance."""
     data, state = coder
     low, width, at, decoding = state[LOW], state[WIDTH], state[AT], state[DECODING]
     zeros = width - (width * chance >> ODDS_BITS)
     if decoding:
-        bit = np.int64(low >= zeros)  # type: ignore[assignment]
+        bit = widen(low >= zeros)
         low -= zeros & -bit
     else:
         low += zeros & -bit

@@ -9,6 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from dsync.base.jit import kernel
+from dsync.wire.coder import widen
 
 MOST_LOGIT = 2815
 """The logit of the highest chance that the coder takes."""
@@ -22,9 +23,9 @@ _LOGITS = (np.searchsorted(_CHANCES, np.arange(8, 65536, 16)) - MOST_LOGIT).asty
 @kernel
 def squash(logit: int) -> int:
     """The chance, out of 65536, that a logit stands for."""
-    return np.int64(_CHANCES[max(min(logit, MOST_LOGIT) + MOST_LOGIT, 0)])  # type: ignore[return-value]
+    return widen(_CHANCES[max(min(logit, MOST_LOGIT) + MOST_LOGIT, 0)])
 
 
 @kernel
 def stretch(chance: int) -> int:
-    return np.int64(_LOGITS[chance >> 4 & 4095])  # type: ignore[return-value]
+    return widen(_LOGITS[chance >> 4 & 4095])

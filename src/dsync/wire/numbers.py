@@ -13,7 +13,7 @@ from dsync.base.arrays import I64
 from dsync.base.bits import GOLDEN
 from dsync.base.jit import kernel
 from dsync.base.primitives import leading_zeros, shift_right
-from dsync.wire.coder import Coder, code_bit
+from dsync.wire.coder import Coder, code_bit, widen
 from dsync.wire.logistic import squash, stretch
 
 LENGTH_BITS = 6
@@ -133,7 +133,7 @@ def _find(slots: I64, context: int) -> int:
 @kernel
 def _learn(slot: int, bit: int) -> int:
     count, chance = slot & _COUNT_MASK, slot >> 10 & _CHANCE_MASK
-    chance += ((_CHANCE_MASK & -bit) - chance) * _RATES[count] >> 16
+    chance += ((_CHANCE_MASK & -bit) - chance) * widen(_RATES[count]) >> 16
     return slot >> 32 << 32 | chance << 10 | min(count + 1, _MOST_COUNT)
 
 
