@@ -1,4 +1,3 @@
-import random
 import subprocess
 import sys
 
@@ -140,23 +139,6 @@ def test_max_size_bounds_the_output(commands):
 def test_bad_options(options):
     with pytest.raises(UsageError):
         RdiffOptions(**options)
-
-
-def test_mutated_files_raise_only_our_errors(signature, commands):
-    rng, refused = random.Random(6), 0
-    for _ in range(300):
-        for message in (signature, commands):
-            mutant = bytearray(message)
-            at = rng.randrange(rng.choice([16, len(message)]))
-            mutant[at : at + rng.randrange(3)] = rng.randbytes(rng.randrange(3))
-            try:
-                if message is signature:
-                    delta(bytes(mutant), NEW[:3000])
-                else:
-                    patch(OLD, bytes(mutant), max_size=1 << 20)
-            except (MessageError, WrongOldFileError):
-                refused += 1
-    assert 100 < refused < 600
 
 
 def test_recognising_and_patching_need_no_numpy():

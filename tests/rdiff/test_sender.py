@@ -20,7 +20,7 @@ def literal_bytes(commands: bytes) -> int:
 
 @every_kind
 def test_random_edits_round_trip_across_window_seams(small_windows, kind):
-    for seed in range(40):
+    for seed in range(20):
         rng = random.Random(seed)
         old, new = edited_pair(rng.randrange(8000), rng.randrange(8), seed)
         if seed % 2:

@@ -6,11 +6,14 @@ import threading
 from contextlib import closing, contextmanager
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from splices import spliced, splices
 
 from dsync.base.errors import FileError
 from dsync.base.job import Memory, read_bytes
 from dsync.remote.channel import Channel
-from dsync.remote.errors import LinkError, PeerError
+from dsync.remote.errors import LinkClosedError, LinkError, PeerError
 from dsync.remote.frames import (
     GREETING,
     HEARTBEAT,
@@ -21,7 +24,7 @@ from dsync.remote.frames import (
     take_greeting,
 )
 from dsync.remote.link import Link
-from dsync.remote.records import Digest, Done, Offer, Pull, Push
+from dsync.remote.records import Digest, Done, Failure, Offer, Pull, Push
 from dsync.wire.container import Writer
 
 
@@ -106,22 +109,35 @@ def test_a_terminal_in_the_link_is_named():
         take_greeting(bytearray(GREETING.replace(b"\n", b"\r\n")), "far")
 
 
-def test_a_mutated_stream_raises_only_link_errors():
-    records = [Push(path=b"a", name=b"b"), Pull(path=b"c"), Offer(size=9), Digest(), Done()]
-    frames = [Frame(FrameKind.RECORD, record.pack()) for record in records]
-    stream = GREETING + b"".join(frame.pack() for frame in frames) + b"\x06x\x07y"
-    rng = random.Random(0)
-    for _ in range(1500):
-        mutant = bytearray(stream)
-        for at in rng.choices(range(len(stream)), k=rng.randint(1, 3)):
-            mutant[at : at + rng.randrange(2)] = rng.randbytes(rng.randrange(3))
-        reading, writing = os.pipe()
-        os.write(writing, mutant)
-        with closing(Channel(reading, writing, "far")) as channel:
-            channel.hang_up()
-            link = Link(channel)
-            with pytest.raises((LinkError, PeerError)):
-                while link.record_is_next():
-                    link.receive(*map(type, records))
-                while True:
+def test_a_busy_side_can_learn_that_its_peer_has_gone():
+    released = threading.Event()
+    with wired(lambda far: released.wait()) as near:
+        near.check()
+        released.set()
+        with pytest.raises(LinkClosedError):
+            while True:
+                near.check()
+
+
+RECORDS = [Push(path=b"a", name=b"b"), Pull(path=b"c"), Offer(size=9), Digest(), Done(), Failure()]
+FRAMES = [
+    *(Frame(FrameKind.RECORD, record.pack()) for record in RECORDS),
+    Frame(FrameKind.PART, bytes(40)),
+    Frame(FrameKind.LAST_PART, b"end"),
+]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(FRAMES), max_size=6), splices(80))
+def test_a_mutated_stream_raises_only_link_errors(frames, changes):
+    reading, writing = os.pipe()
+    os.write(writing, spliced(GREETING + b"".join(frame.pack() for frame in frames), changes))
+    with closing(Channel(reading, writing, "far")) as channel:
+        channel.hang_up()
+        link = Link(channel)
+        with pytest.raises((LinkError, PeerError)):
+            while True:
+                if link.record_is_next():
+                    link.receive(*map(type, RECORDS))
+                else:
                     link.receive_message("delta", Memory(), 100, lambda size: None)

@@ -1,6 +1,6 @@
 """The two roles on a link. Which of them started it makes no difference here.
 
-The engine is imported late: equal files never need it, and neither does a link that fails.
+Each part of the engine is imported late, when the peer is busy with what it was just sent.
 """
 
 import threading
@@ -41,11 +41,11 @@ def send(link: Link, new: Source, mode: int, old_size: int | None, job: Job) -> 
     job = _watching(link, job)
     link.send(Offer(size=new.size, mode=mode))
     link.send(Digest(blake3=_digest(new, job) if old_size in (None, new.size) else b""))
+    from dsync.protocol.sender import answer
+
     for rounds in range(MOST_PASS_NUMBER + 1):
         if link.record_is_next():
             return Ending(OUTCOMES[link.receive(Done).outcome], new.size, max(rounds, 1))
-        from dsync.protocol.sender import answer
-
         kind: Kind = "handshake" if rounds else "signature"
         with _received(link, kind, new.size, job) as request, link.sending("delta") as write:
             answer(request, new, write, job)

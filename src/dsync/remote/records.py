@@ -5,10 +5,12 @@ from typing import ClassVar
 
 from dsync.base.errors import Malformed
 from dsync.base.job import LEVELS
-from dsync.wire.limits import MOST_FILE_BYTES, MOST_PASSES
+from dsync.wire.limits import MOST_PASSES
 from dsync.wire.records import Record, number, string
 
 MOST_TIMEOUT_MS = 1_000_000_000
+# The engine has a lower limit, and its error names the file.
+MOST_SIZE = (1 << 63) - 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,7 @@ class Push(Hello):
 class Pull(Hello):
     TAG: ClassVar[int] = 2
     level: int = number(LEVELS[-1], LEVELS[0])
-    old_size: int = number(MOST_FILE_BYTES)
+    old_size: int = number(MOST_SIZE)
     """Spares the sender its digest when the files cannot be equal."""
 
 
@@ -44,7 +46,7 @@ class Offer(Record):
     """Sent before the digest is ready, so that the receiver can start meanwhile."""
 
     TAG: ClassVar[int] = 3
-    size: int = number(MOST_FILE_BYTES)
+    size: int = number(MOST_SIZE)
     mode: int = number(0o777)
 
 
