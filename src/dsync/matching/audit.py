@@ -34,7 +34,7 @@ def audit(settled: U8, size_bytes: int, doubt: Doubt, failure: float, seed: int)
     wrong_bytes, stretches = doubt.worst_case(failure)
     if not stretches:
         return Audit()
-    likeliest = max(doubt.expected, key=doubt.expected.__getitem__)
+    likeliest = max(doubt.expected, key=doubt.expected.__getitem__, default=0)
     block_bytes = min(max(likeliest // 2, 32, _fewest_bytes(size_bytes)), limits.MOST_BLOCK_BYTES)
     blocks, values = _values(settled, size_bytes, block_bytes, seed)
     wrong_values = wrong_bytes // block_bytes + 2 * stretches
@@ -43,7 +43,7 @@ def audit(settled: U8, size_bytes: int, doubt: Doubt, failure: float, seed: int)
 
 
 def differences(theirs: Audit, settled: U8, size_bytes: int, seed: int) -> Ranges:
-    """Where the two windows differ. Nothing if that is too much to tell: the last check will fail."""
+    """Where the two windows differ. Nothing if that is too much: the last check will fail."""
     if not theirs.parity:
         return no_rows(2)
     if theirs.block_bytes < _fewest_bytes(size_bytes):

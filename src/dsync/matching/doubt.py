@@ -1,7 +1,8 @@
 """How many false matches to expect, and how much parity makes that safe.
 
 Every comparison of two different runs of bits is a chance of 2**-width. The chances are small and
-nearly independent, so the number of false matches of each size is Poisson.
+nearly independent, so the number of false matches of each size is Poisson. The exception is one
+edit that repeats: if it passes for a changed symbol once, it does so everywhere.
 """
 
 from dataclasses import dataclass, field
@@ -14,10 +15,13 @@ _NEGLIGIBLE = 2.0**-48
 class Doubt:
     expected: dict[int, float] = field(default_factory=dict)
     """The expected number of false matches, by the bytes that one can get wrong."""
+    burst: tuple[int, int] = (0, 0)
+    """The bytes and stretches of the largest set of matches that may be false all together."""
 
     def __add__(self, other: "Doubt") -> "Doubt":
         sizes = sorted(self.expected.keys() | other.expected.keys())
-        return Doubt({s: self.expected.get(s, 0) + other.expected.get(s, 0) for s in sizes})
+        expected = {s: self.expected.get(s, 0) + other.expected.get(s, 0) for s in sizes}
+        return Doubt(expected, max(self.burst, other.burst))
 
     def checked(self, half_bytes: int, spare_checks: int) -> "Doubt":
         """What remains once a level of half the size has been decoded.
@@ -33,7 +37,8 @@ class Doubt:
         """Wrong bytes, and stretches of them, that are exceeded with this probability at most."""
         share = failure / max(sum(mean > failure / 100 for mean in self.expected.values()), 1)
         counts = {size: poisson_bound(mean, share) for size, mean in self.expected.items()}
-        return sum(size * count for size, count in counts.items()), sum(counts.values())
+        wrong_bytes = sum(size * count for size, count in counts.items())
+        return wrong_bytes + self.burst[0], sum(counts.values()) + self.burst[1]
 
 
 def comparisons(count: float, width: int, block_bits: int) -> Doubt:

@@ -21,6 +21,7 @@ _FIRST_TRIALS = 24
 _MOST_TRIALS_EARNED = 16
 # Between neighbours whose shifts differ by more, a block is too unlikely to be where either says.
 _CLOSE_SYMBOLS = 3
+_HIDDEN_TRIALS = 2
 _NOWHERE = -1
 _LEFT, _RIGHT = 1, 2
 
@@ -29,7 +30,10 @@ class Followed(NamedTuple):
     matches: I64
     """Rows of (described, found, length). A recovered block gives one on each side of its edit."""
     symbols: I64
-    """Rows of (described, value) for symbols that the searched stream lacks."""
+    """Rows of (described, value, change) for symbols that the searched stream lacks.
+
+    The change is the XOR with the symbol that it has instead, or 0 if it has none.
+    """
     recovered: int
     doubt: Doubt
 
@@ -54,6 +58,11 @@ def shifts(anchors: I64, starts: I64, block_bits: int | I64) -> tuple[I64, I64, 
     after = by_start[np.minimum(after, len(anchors) - 1)]
     pinned = _LEFT * (ends[before] == starts) + _RIGHT * (anchors[after, 0] == starts + block_bits)
     return shift[before], shift[after], pinned.astype(np.uint8)
+
+
+def symbols_at(stream: U8, places: I64, symbol_bits: int) -> I64:
+    pairs = stream[places >> 3].astype(np.int64) << 8 | stream[(places >> 3) + 1]
+    return pairs >> (16 - symbol_bits - (places & 7)) & (1 << symbol_bits) - 1
 
 
 def can_recover(width: int, block_bits: int, symbol_bits: int) -> bool:
@@ -82,8 +91,12 @@ def follow(
     matches = np.r_[
         rows(start, at, offset), rows(start + resume, at + resume + surplus, size - resume)
     ]
-    symbols = rows((start + offset)[lacks], symbol[lacks])
+    instead = symbols_at(stream, (at + offset) * lacks, symbol_bits)
+    symbols = rows(start + offset, symbol, (symbol ^ instead) * (surplus == 0))[lacks]
     recovered = int(np.count_nonzero(offset < size))
+    if recovered:
+        # Only a failed trial shows that a block had more than one edit; a false match hides it.
+        tried += _HIDDEN_TRIALS * (size // symbol_bits << symbol_bits)
     return Followed(matches[matches[:, 2] > 0], symbols, recovered, comparisons(tried, width, size))
 
 

@@ -24,6 +24,8 @@ from dsync.wire.layout import Description
 _WIDE_SCAN_RATIO = 8
 _WIDE_SCAN_BITS = 8 << 20
 _SURROUNDING_BLOCKS = 8
+# A block of parity costs about as much as this many blocks of literals.
+_COVERED_RANK = 4
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Haystack:
     anchors: I64
     """Rows of (described, found, 0): places that are presumed to lie opposite each other."""
     symbol_bits: int
+    tolerance: float = 2.0**-13
+    """The chance of a burst of false matches that may go uncovered, which would add a pass."""
 
 
 def slack_bytes(block_bytes: int) -> int:
@@ -46,8 +50,8 @@ def slack_bytes(block_bytes: int) -> int:
 class Located:
     pieces: Pieces = field(default_factory=lambda: no_rows(3))
     """From the described stream to the searched one."""
-    symbols: I64 = field(default_factory=lambda: no_rows(2))
-    """Rows of (described, value), for the single symbols that recovery worked out."""
+    symbols: I64 = field(default_factory=lambda: no_rows(3))
+    """Rows of (described, value, change), for the single symbols that recovery worked out."""
     doubt: Doubt = field(default_factory=Doubt)
     spare_checks: list[int] = field(default_factory=list)
     """Of each level that was decoded."""
@@ -93,6 +97,7 @@ def locate(
         if not descent.decode_level(parity):
             break
         descent.search_level(scanned=False)
+    descent.distrust_repeats()
     return descent.finish()
 
 
@@ -178,7 +183,7 @@ class _Descent:
             return False
         refuted = np.flatnonzero((left != below[::2]) & (status != erasure.ERASED))
         if len(refuted):
-            self._retract(refuted)
+            self.result.refuted = spans.union(self.result.refuted, self._retract(refuted))
         wholes = self.values.pop(self.level)[self.open]
         below[2 * self.open] = left[self.open]
         below[2 * self.open + 1] = fingerprint.join(self.field, left[self.open], wholes, half_bits)
@@ -211,13 +216,32 @@ class _Descent:
                 -1, 1 << down
             )
 
-    def _retract(self, blocks: I64) -> None:
+    def _retract(self, blocks: I64) -> Ranges:
         result, starts = self.result, blocks * self.block_bits
         ranges = rows(starts, starts + self.block_bits)
-        result.refuted = spans.union(result.refuted, ranges)
         result.pieces = spans.clip(result.pieces, spans.complement(ranges, 1 << 62))
         result.symbols = result.symbols[~np.isin(result.symbols[:, 0] // self.block_bits, blocks)]
         self.open = np.union1d(self.open, blocks)
+        return ranges
+
+    def distrust_repeats(self) -> None:
+        """Symbols that changed alike may be one longer edit, mistaken in the same way each time.
+
+        The levels have ruled that out unless the mistake lies within one of the finest blocks.
+        The parity covers one set of alike changes up to some size, and the rest are given up.
+        """
+        places, _, changes = self.result.symbols[self.result.symbols[:, 2] > 0].T
+        step = self.haystack.symbol_bits
+        chance = (2 * self.block_bits // step * ((1 << step) - 1)) / 2**self.field.width
+        if len(changes) and chance > self.haystack.tolerance:
+            counts = np.bincount(changes, minlength=256)
+            kept = max(int(np.sort(counts)[-_COVERED_RANK]), 1)
+            surplus = np.argsort(changes, kind="stable")[spans.spread(counts)[1] >= kept]
+            self._retract(np.unique(places[surplus] // self.block_bits))
+            self.result.recovered -= len(surplus)
+            self.result.open_counts[-1] = len(self.open)
+            count = kept - 1
+            self.result.doubt += Doubt(burst=(count * (self.block_bits // 8 + 1), count))
 
     def finish(self) -> Located:
         """Without the filler, on either side."""

@@ -20,6 +20,7 @@ _FINEST_BYTES = 32
 _FEWEST_USEFUL_CELLS = 16
 # When more passes follow, blocks are this many times the root of the size.
 _ROOTS_A_BLOCK = 4
+_ROOTS_A_LIVE_BLOCK = 16
 _MOST_PROBES = 96
 _FRAMING_BYTES = 64
 _GROUP_FRAMING_BYTES = 48
@@ -76,7 +77,7 @@ def _pivots_within(old_size: int, block_bytes: int, most_bytes: float, width: in
 
 
 def _first_of_several(old_size: int, options: SignOptions) -> Budget:
-    wanted = _ROOTS_A_BLOCK * sqrt(old_size)
+    wanted = (_ROOTS_A_BLOCK if options.passes == 2 else _ROOTS_A_LIVE_BLOCK) * sqrt(old_size)
     if options.edits is not None:
         wanted = old_size / (2 * options.edits + 1)
     if options.size is not None:

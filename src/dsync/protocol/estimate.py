@@ -28,8 +28,8 @@ from dsync.wire.pieces import decode_pieces
 MOST_FACING_BITS = 12 * limits.WINDOW_BYTES
 """The most of the old file that is searched or described for one window."""
 
-# Unused old data is searched too, for what has moved: this much, and twice the described size.
-_EXTRA_BITS = 8 << 20
+# Unused old data is searched too, for what has moved: this much, or up to twice for large gaps.
+_EXTRA_BITS = 8 * (4 << 20)
 
 
 class Finished(NamedTuple):
@@ -91,7 +91,8 @@ class Estimate:
             raise Malformed("a window does not match its check")
         return True
 
-    def advance(self, record: OpenWindow, old: Source, seed: int) -> None:
+    def advance(self, record: OpenWindow, old: Source, unused: Ranges, seed: int) -> None:
+        """`unused` is what no window is known to take from the old file."""
         self._copy(record.pieces, old)
         self._reopen(decode_gaps(record.reopened, 8 * self.size_bytes)[0])
         wrong = differences(record.audit, self.window, self.size_bytes, seed)
@@ -113,7 +114,7 @@ class Estimate:
         if spans.total(described) != record.description.size_bits:
             raise Malformed("a description does not fit the gaps that it describes")
         if len(described):
-            self._locate(record.description, described, old, seed)
+            self._locate(record.description, described, old, unused, seed)
         self._reopen(wrong)
 
     def _copy(self, data: bytes, old: Source) -> Pieces:
@@ -154,17 +155,20 @@ class Estimate:
         after = rows(gaps[:, 0] + resume, starts + resume + surplus, sizes - resume)[right]
         self._settle(spans.compose(spans.tidy(before, after), whole_old), gaps[right])
 
-    def _locate(self, description: Description, gaps: Ranges, old: Source, seed: int) -> None:
+    def _locate(
+        self, description: Description, gaps: Ranges, old: Source, unused: Ranges, seed: int
+    ) -> None:
         old_bits, step, anchors = 8 * old.size, self.symbol_bits, self.anchors()
         facing = opposite(gaps, anchors, old_bits, 8 * description.block_bytes)
         near = first_bits(facing.ranges, MOST_FACING_BITS)
-        first, last = sorted(anchors[:2, 1])
-        reach = min(description.size_bits // 4, _EXTRA_BITS) & -8
-        around = spans.span(max(first - reach, 0), min(last + reach, old_bits))
-        unused = spans.subtract(around, spans.union(near, spans.sources(self.pieces)))
-        extra = first_bits(
-            unused, min(2 * description.size_bits + _EXTRA_BITS, MOST_FACING_BITS // 3) & -step
-        )
+        unused = spans.subtract(unused, spans.union(near, spans.sources(self.pieces)))
+        most_bits = min(4 * description.size_bits + _EXTRA_BITS, 2 * _EXTRA_BITS) & -8
+        if spans.total(unused) > most_bits:
+            first, last = sorted(anchors[:2, 1])
+            unused = spans.intersect(
+                unused, spans.span(first - most_bits // 64 * 8, last + most_bits)
+            )
+        extra = first_bits(spans.union((unused + np.array([step - 1, 0])) & -step), most_bits)
         # The extra ranges go first, so that the stream ends where the described one does.
         ranges, places = np.r_[extra, near], packing(gaps)
         haystack = Haystack(

@@ -15,7 +15,8 @@ from dsync.protocol.planner import Damage
 from dsync.wire.layout import Description
 
 # Real edits come in clusters: halving the blocks shows this many times as many.
-_GROWTH = 1.2
+_GROWTH = 1.1
+_CLUSTERING = 0.5
 # Once blocks are this small and so few of them match, the rest is new data.
 _HOPELESS_BYTES = 256
 _HOPELESS_SHARE = 0.92
@@ -51,13 +52,16 @@ class Evidence:
         single = self.single or self.symbol_bits == 1
         each = 2 + 1.5 * share if single and self.recovering else -log(1 - share) / share
         edits = max(size_bits / 8 / self.block_bytes * each, len(gaps), self.rate * size_bits)
+        # How much longer the gaps are than chance would make them.
+        run = max(size_bits / 8 / self.block_bytes / len(gaps), 1)
+        clustering = run / (run + 1) * (2 - share)
         return Damage(
             size_bytes=size_bits / 8,
             edits=edits,
             literal_cost=literal_cost(data, gaps),
             symbol_bits=self.symbol_bits,
             single=single,
-            growth=1 if single else _GROWTH,
+            growth=1 if single else _GROWTH + _CLUSTERING * max(clustering - 1, 0),
             fixed_width=self.width,
         )
 

@@ -5,8 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from blake3 import blake3
 
+from dsync.base import spans
+from dsync.base.arrays import Ranges, no_rows
 from dsync.base.errors import FileError, Malformed, MessageError, WrongOldFileError
 from dsync.base.job import Job, Source, Write
 from dsync.protocol import requests, state
@@ -14,8 +17,11 @@ from dsync.protocol.estimate import Estimate, Finished, Pending
 from dsync.protocol.seeds import answer_seed
 from dsync.wire import layout, limits
 from dsync.wire.delta import file_check, read_all
-from dsync.wire.message import Message, MessageWriter
+from dsync.wire.message import MIDDLES, Message, MessageWriter
+from dsync.wire.pieces import decode_pieces
 from dsync.wire.summary import Summary
+
+_MOST_UNUSED = 1 << 14
 
 
 class _Task(NamedTuple):
@@ -38,7 +44,7 @@ class Receiver:
     ) -> None:
         self._old, self._job, self._delta = old, job, Message(delta, "delta")
         self._head, self._tail = self._delta.head, self._delta.tail(layout.DeltaTail)
-        self.summary = self._delta.summary
+        self.summary, self._unused = self._delta.summary, no_rows(2)
         if max_size is not None and self._tail.new_size > max_size:
             raise MessageError(
                 f"{delta.name} would make a file of {self._tail.new_size} bytes, "
@@ -102,6 +108,20 @@ class Receiver:
         if next(answers, None):
             raise Malformed("it has more windows than the handshake asked for")
 
+    def _find_unused(self) -> Ranges:
+        """Data that has moved far can only have come from here."""
+        unused = spans.span(0, 8 * self._old.size)
+        message = self._state or self._delta
+        with message.blamed():
+            for window in message.middles(*MIDDLES[message.kind]):
+                assert isinstance(window, layout.Window)
+                data = getattr(window, "pieces", b"")
+                pieces = decode_pieces(data, 8 * window.size_bytes, 8 * self._old.size)
+                unused = spans.subtract(unused, spans.union(spans.sources(pieces)))
+                longest = np.argsort(unused[:, 0] - unused[:, 1], kind="stable")[:_MOST_UNUSED]
+                unused = unused[np.sort(longest)]
+        return unused
+
     def _apply(self, task: _Task) -> Finished | Estimate | Pending:
         _, kept, answer = task
         if isinstance(answer, layout.DenseWindow):
@@ -119,7 +139,7 @@ class Receiver:
         else:
             estimate = Estimate.blank(answer.size_bytes, self._old)
         if isinstance(answer, layout.OpenWindow):
-            estimate.advance(answer, self._old, answer_seed(self._head))
+            estimate.advance(answer, self._old, self._unused, answer_seed(self._head))
             return estimate
         if estimate.close(answer, self._old, answer_seed(self._head)):
             return Finished(estimate.window, estimate.size_bytes, estimate.pieces)
@@ -149,6 +169,8 @@ class Receiver:
         if self._head.pass_number >= limits.MOST_PASS_NUMBER:
             raise MessageError(f"{self._delta.source.name}: the exchange does not end; start again")
         head, tail = replace(self._head, pass_number=self._head.pass_number + 1), self._tail
+
+        self._unused = self._find_unused()
 
         def carry(task: _Task) -> tuple[layout.Window | None, layout.Window]:
             if isinstance(task.kept, layout.FinishedState):

@@ -28,6 +28,7 @@ from dsync.wire.message import Message
 MISSING = -1
 # A fingerprint that this many blocks share is no collision: they are the same filler.
 _FEWEST_TWINS = 3
+_ONE_PASS_TOLERANCE = 2.0**-22
 # All uncovered data is searched for every group while the groups together get no more than this.
 _SHARED_BITS = 8 * limits.GROUP_BYTES
 _MOST_HAYSTACK_BITS = 10 * limits.GROUP_BYTES
@@ -181,6 +182,8 @@ class Survey:
             seams(gaps, packed_places(ranges, facing.ends)),
             symbol_bits,
         )
+        if not self._signature.head.passes_left:
+            haystack = replace(haystack, tolerance=_ONE_PASS_TOLERANCE)
 
         def image() -> U8:
             buffer = padded(len(found) * size // 8)
