@@ -14,7 +14,7 @@ def parity_of_shape(wrong_rows, row_words):
     return (16 * wrong_rows).to_bytes(2, "little").ljust(shape.parity_bytes, b"\1")
 
 
-@pytest.mark.parametrize(("wrong_bytes", "stretches"), [(1, 1), (32, 1), (700, 12)])
+@pytest.mark.parametrize(("wrong_bytes", "stretches"), [(1, 1), (32, 1), (100, 4), (700, 12)])
 def test_parity_is_that_of_the_format_page(wrong_bytes, stretches):
     data = noise(9001, 1)
     shape = repair.choose_shape(len(data), wrong_bytes, stretches)

@@ -42,3 +42,12 @@ def test_many_rows_of_the_largest_word_do_not_overflow():
     code, ones = rowcode.make_code(1, 1, 0, 0), np.ones((200_000, 1), np.uint32)
     (once,), (most,) = (rowcode.encode(code, ones * word)[0][0] for word in (1, 0xFFFFFFFF))
     assert most == int(once) * 0xFFFFFFFF % rowcode.PRIME
+
+
+@pytest.mark.parametrize("cells", [1, 8, 13, 24])
+def test_the_path_for_narrow_rows_gives_the_same_cells_and_hashes(cells, monkeypatch):
+    table = np.random.default_rng(cells).integers(1 << 32, size=(20_001, 5), dtype=np.uint32)
+    code = rowcode.make_code(cells, 5, 1, 2)
+    narrow = rowcode.encode(code, table[:-1], table[-1:])
+    monkeypatch.setattr(rowcode, "_NARROW_WORDS", 0)
+    assert all(map(np.array_equal, narrow, rowcode.encode(code, table)))

@@ -20,6 +20,11 @@ PRIME = (1 << 32) + 15
 WEIGHT = 8
 # A product has 48 bits, so this many can be added before a reduction.
 _BATCH_ROWS = 1 << 14
+# Narrower rows do not fill the processor's vectors. Up to this many cells, it is faster to turn a
+# tile of them on its side and add every row to every cell, zero coefficients and all.
+_NARROW_WORDS = 24
+_MOST_DENSE_CELLS = 24
+_TILE_ROWS = 256
 
 
 class Code(NamedTuple):
@@ -28,6 +33,14 @@ class Code(NamedTuple):
     """A row has one cell between each two neighbours of these."""
     multipliers: I64
     """What each word of a row counts for in its hash."""
+
+
+class _Tile(NamedTuple):
+    """Each array has a column for each row of the table."""
+
+    words: U32
+    coefficients: U32
+    totals: I64
 
 
 def cells_for(rows: int) -> int:
@@ -46,11 +59,14 @@ def encode(code: Code, *tables: U32) -> tuple[I64, U32]:
     """The cells, and each row's hash, for tables of rows that follow one another."""
     cells = np.zeros((code.bounds[-1], len(code.multipliers)), np.int64)
     hashes = np.empty(sum(map(len, tables)), np.uint32)
-    first_row = 0
+    tile, first_row = _tile_for(*cells.shape), 0
     for table in tables:
         for start in range(0, len(table), _BATCH_ROWS):
             batch = table[start : start + _BATCH_ROWS]
-            _add_rows(code, cells, hashes[first_row:], batch, first_row)
+            if tile:
+                _add_narrow_rows(code, cells, hashes[first_row:], batch, first_row, tile)
+            else:
+                _add_rows(code, cells, hashes[first_row:], batch, first_row)
             cells %= PRIME
             first_row += len(batch)
     return cells, hashes
@@ -78,6 +94,13 @@ def solve(code: Code, residue: I64, rows: I64) -> I64 | None:
     return None if words[count:].any() else words[:count]
 
 
+def _tile_for(cells: int, row_words: int) -> _Tile | None:
+    if row_words >= _NARROW_WORDS or cells > _MOST_DENSE_CELLS:
+        return None
+    words = np.empty((row_words, _TILE_ROWS), np.uint32)
+    return _Tile(words, np.empty(_TILE_ROWS, np.uint32), np.empty(_TILE_ROWS, np.int64))
+
+
 def _times(values: I64, factor: int) -> I64:
     return ((values << 16) % PRIME * (factor >> 16) + values * (factor & 0xFFFF)) % PRIME
 
@@ -91,11 +114,15 @@ def _derive(multipliers: I64, seed: int, salt: int) -> int:
 
 
 @kernel
-def _edge(code: Code, row: int, place: int) -> tuple[int, int]:
-    """One of a row's cells, and its coefficient there."""
-    word = draw(code.key, row * WEIGHT + place)
-    first, end = code.bounds[place], code.bounds[place + 1]
+def _edge(key: int, row: int, place: int, first: int, end: int) -> tuple[int, int]:
+    """A row's cell among those from `first` to `end`, and its coefficient there."""
+    word = draw(key, row * WEIGHT + place)
     return first + (shift_right(word, 32) * (end - first) >> 32), (word & 0xFFFF) + 1
+
+
+@kernel
+def _hash(total: int) -> int:
+    return shift_right(mix(total), 1) % HASH_PRIME
 
 
 @kernel
@@ -104,18 +131,55 @@ def _add_rows(code: Code, cells: I64, hashes: U32, table: U32, first_row: int) -
         total = 0
         for at in range(table.shape[1]):
             total += table[row, at] * code.multipliers[at]
-        hashes[row] = shift_right(mix(total), 1) % HASH_PRIME
+        hashes[row] = _hash(total)
         for place in range(len(code.bounds) - 1):
-            cell, coefficient = _edge(code, first_row + row, place)
+            first, end = code.bounds[place], code.bounds[place + 1]
+            cell, coefficient = _edge(code.key, first_row + row, place, first, end)
             for at in range(table.shape[1]):
                 cells[cell, at] += table[row, at] * coefficient
+
+
+@kernel
+def _add_narrow_rows(
+    code: Code, cells: I64, hashes: U32, table: U32, first_row: int, tile: _Tile
+) -> None:
+    """The same as `_add_rows`, with every inner loop running across the rows of a tile."""
+    for start in range(0, len(table), _TILE_ROWS):
+        rows = table[start : start + _TILE_ROWS]
+        _turn_and_hash(tile, rows, code.multipliers, hashes[start:])
+        for place in range(len(code.bounds) - 1):
+            first, end = code.bounds[place], code.bounds[place + 1]
+            for cell in range(first, end):
+                for row in range(len(rows)):
+                    own, coefficient = _edge(code.key, first_row + start + row, place, first, end)
+                    tile.coefficients[row] = coefficient * (own == cell)
+                for at in range(len(tile.words)):
+                    total = 0
+                    for row in range(len(rows)):
+                        total += np.int64(tile.words[at, row]) * tile.coefficients[row]
+                    cells[cell, at] += total
+
+
+@kernel
+def _turn_and_hash(tile: _Tile, rows: U32, multipliers: I64, hashes: U32) -> None:
+    for row in range(len(rows)):
+        tile.totals[row] = 0
+    for at in range(len(tile.words)):
+        multiplier = multipliers[at]
+        for row in range(len(rows)):
+            tile.words[at, row] = rows[row, at]
+        for row in range(len(rows)):
+            tile.totals[row] += tile.words[at, row] * multiplier
+    for row in range(len(rows)):
+        hashes[row] = _hash(tile.totals[row])
 
 
 @kernel
 def _place_coefficients(code: Code, matrix: I64, rows: I64) -> None:
     for column in range(len(rows)):
         for place in range(len(code.bounds) - 1):
-            cell, coefficient = _edge(code, rows[column], place)
+            first, end = code.bounds[place], code.bounds[place + 1]
+            cell, coefficient = _edge(code.key, rows[column], place, first, end)
             matrix[cell, column] = coefficient
 
 
