@@ -1,0 +1,174 @@
+"""The sender's choice of pivots for a dense window, and what the exchange is likely to cost."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsync.codes import belief, edits
+from dsync.matching.pivots import Rates, slip_chances
+from dsync.matching.pivots_anchors import ANCHOR_BITS
+from dsync.protocol.dense_planner import WORK_PER_LITERAL
+from dsync.protocol.dense_recovery import candidate_bits, work_allowed
+from dsync.protocol.dense_risk import ERASURE_COST, WRONG_SHARE, Losses, margin_bits, most_dirty
+from dsync.wire.dense_grid import FEWEST_CELL_BITS, Grid
+
+FEWEST_BITS = 64
+"""In a window."""
+_HIGHEST_RATE = 0.06
+_MOST_CELL_BITS = 1 << 18
+_NOISY_PIVOT_BITS = 16
+_MOST_NOISY_CELL_BITS = 1 << 13
+_HEADER_BITS = 8 * 50
+_PASS_BITS = 8 * 25
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The sender's rough estimates, for each bit of new."""
+
+    slip_rate: float
+    flip_rate: float
+    drift_rate: float
+    """The bits that new has more than old. This one is exact, but counts whole stretches too."""
+
+
+@dataclass(frozen=True)
+class Design:
+    grid: Grid
+    rates: Rates
+    check_bits: int = 0
+    audit_width: int = 0
+    audit_bytes: int = 0
+    cost_bits: float = math.inf
+
+    @property
+    def anchor_period(self) -> int:
+        """In cells. What lies between two jumps is found only if it holds an anchor."""
+        return min(max(32768 // self.grid.cell_bits(0), 8), 48)
+
+    @property
+    def opening_bits(self) -> float:
+        per_cell = self.grid.pivot_bits + self.check_bits + ANCHOR_BITS / self.anchor_period
+        return _HEADER_BITS + (self.grid.cells + 1) * per_cell + 8 * self.audit_bytes
+
+
+def cost_bits(channel: Channel, size_bits: int, passes_left: int) -> float:
+    """The likely bits both ways, or infinity where literals would do as well."""
+    if size_bits < FEWEST_BITS or passes_left < 1:
+        return math.inf
+    if not 0 < channel.slip_rate + channel.flip_rate <= _HIGHEST_RATE:
+        return math.inf
+    cost = design(channel, size_bits, passes_left).cost_bits
+    return cost if cost < size_bits else math.inf
+
+
+def design(channel: Channel, size_bits: int, passes_left: int) -> Design:
+    """The cheapest opening for a window of at least FEWEST_BITS."""
+    rates = _rates(channel, size_bits)
+    strides = np.geomspace(FEWEST_CELL_BITS + 4, _MOST_CELL_BITS, 53)
+    near = strides[strides * (rates.slips + rates.flipped) < 2.5][-28:].tolist() or [strides[0]]
+    choices = [min((_two_answers(rates, size_bits, s) for s in near), key=_cost)]
+    if passes_left > 1:
+        choices = [_many_answers(rates, size_bits, passes_left, choices[0])]
+    if rates.flipped > rates.slips / 2:
+        near = strides[strides <= _MOST_NOISY_CELL_BITS].tolist()
+        choices += [_noisy(rates, size_bits, passes_left, stride) for stride in near]
+    return min(choices, key=_cost)
+
+
+def _cost(choice: Design) -> float:
+    return choice.cost_bits
+
+
+def _rates(channel: Channel, size_bits: int) -> Rates:
+    slips = min(max(channel.slip_rate, 2 / size_bits), _HIGHEST_RATE)
+    drift = channel.drift_rate
+    if 0.7 * slips < abs(drift) < 1.4 * slips:
+        # The drift accounts for all the slips, and is known better.
+        slips = abs(drift)
+    elif abs(drift) > slips:
+        # The drift comes from whole stretches, and says nothing about single bits.
+        drift = 0
+    return Rates((slips + drift) / 2, (slips - drift) / 2, min(max(channel.flip_rate, 0), 0.25))
+
+
+def _grid(size_bits: int, stride: float, pivot_bits: int) -> Grid:
+    cells = (size_bits - pivot_bits) / min(max(stride, FEWEST_CELL_BITS), _MOST_CELL_BITS)
+    return Grid(size_bits, max(int(cells), 1), pivot_bits)
+
+
+def _two_answers(rates: Rates, size_bits: int, stride: float) -> Design:
+    """Follows the receiver's planner through cells of each likely slip."""
+    grid = _grid(size_bits, stride, round(math.log2(stride) * 0.8 + 5.2))
+    size, most = grid.cell_bits(0) - grid.pivot_bits, 12
+    chances = slip_chances(rates, size, most)
+    untouched = math.exp(-(rates.slips + rates.flipped) * size)
+    dirty = 1 - untouched / chances[most] + 3 * 0.5**grid.pivot_bits
+    check_bits = min(max(round(math.log2(4 * dirty * size)), 2), 5)
+    level = grid.cells * chances[most]
+    failed = level * dirty * (1 - 0.5**check_bits)
+    risk = min(most_dirty(failed, check_bits) / level, 1)
+    pairs = level * untouched / chances[most] * rates.lost * rates.gained * size**2
+
+    cost = grid.cells * sum(-chance * math.log2(chance) for chance in chances if chance > 0)
+    erased = wrong = Losses()
+    work_left = work_allowed(grid)
+    kinds = [(level - failed, 0, 0, risk), (failed, 0, 2, 1 - 0.8 * pairs / (risk * level))]
+    for slip in range(1, most + 1):
+        kinds.append((grid.cells * (chances[most - slip] + chances[most + slip]), slip, slip, risk))
+    for count, missing, tried, own_risk in kinds:
+        work = edits.work(size, missing, tried) if tried > 1 else 0
+        rival_cost = (tried > 1) * ERASURE_COST * size
+        margin = float(margin_bits(grid, np.array(size), np.array(own_risk), rival_cost))
+        passes = 0.5 ** max(margin, check_bits)
+        fails = own_risk * (1 if tried else 0.5**check_bits) + (tried > 1) * passes
+        if work > WORK_PER_LITERAL * size or count * work > work_left or fails * ERASURE_COST > 0.9:
+            cost += count * size
+            continue
+        work_left -= count * work
+        named = math.log2(size) if tried == 1 else candidate_bits(size, missing, tried)
+        cost += count * (named + max(margin - check_bits, -named if tried > 1 else 0))
+        erased = erased.plus(Losses.of(np.array(count * fails), np.array(size)))
+        wrong = wrong.plus(
+            Losses.of(np.array(count * own_risk * passes), np.array(WRONG_SHARE * size))
+        )
+    unmatched = grid.cells * (0.001 + 1.2 * (grid.pivot_bits * (rates.slips + rates.flipped)) ** 2)
+    cost += 2 * size * unmatched + 8 * belief.syndrome_bytes(
+        size_bits, wrong.bound(), erased.bound()
+    )
+    chosen = Design(grid, rates, check_bits)
+    return replace(chosen, cost_bits=chosen.opening_bits + cost)
+
+
+def _many_answers(rates: Rates, size_bits: int, passes_left: int, two: Design) -> Design:
+    """Fitted to measurements. Each further pass halves what it costs to have few."""
+    rate = rates.slips + rates.flipped
+    cancelling = (2 * min(rates.lost, rates.gained) + 2 * rates.flipped) / rate
+    haste = 0.5 ** (passes_left - 1)
+    stride = (1.5 / rate) ** (1 - haste) * two.grid.cell_bits(0) ** haste
+    grid = _grid(size_bits, stride, 9)
+    per_edit = 2 * math.log2(1 / rate) + 7 + 6 * cancelling
+    cost = size_bits * rate * per_edit + _HEADER_BITS + _PASS_BITS * min(passes_left, 6)
+    return Design(grid, rates, 3, cost_bits=cost + haste * max(two.cost_bits - cost, 0))
+
+
+def _noisy(rates: Rates, size_bits: int, passes_left: int, stride: float) -> Design:
+    """Parity for the flips, and literals for the smallest cell that holds each slip."""
+    grid = _grid(size_bits, stride, _NOISY_PIVOT_BITS)
+    size = grid.cell_bits(0)
+    slipped = -math.expm1(-rates.slips * size)
+    splits = min(passes_left - 1, max(math.log2(size / 64), 0))
+    fan_out = (size / 64) ** (1 / (splits + 1))
+    per_slip = splits * (fan_out * _NOISY_PIVOT_BITS + 8) + 64 * fan_out + 10
+    literal_share = slipped * 64 * fan_out / size
+    error_rate = min(rates.flipped + rates.lost * rates.gained * size**2 / 6, 0.5)
+    needed = max(size_bits * belief.entropy(error_rate), 64)
+    # The audit's size balances its own cost against the parity that its error bars add.
+    audit_bytes = math.ceil((6 * needed) ** (2 / 3) / 8)
+    width = min(0.3 / error_rate, 0.7 / literal_share, size_bits / audit_bytes)
+    spread = 3.3 * math.sqrt(max(14, 3 / (width * error_rate)) / (8 * audit_bytes))
+    wrong_bits = size_bits * error_rate * (1 + spread)
+    cost = 8 * belief.syndrome_bytes(size_bits, wrong_bits, 0) + grid.cells * slipped * per_slip
+    chosen = Design(grid, rates, audit_width=max(int(width), 1), audit_bytes=audit_bytes)
+    return replace(chosen, cost_bits=chosen.opening_bits + cost + _PASS_BITS * splits)

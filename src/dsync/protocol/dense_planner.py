@@ -1,0 +1,172 @@
+"""The receiver's choice for each open gap of a dense window: a hint, a split or literals."""
+
+import numpy as np
+
+from dsync.base import bits, spans
+from dsync.base.arrays import F64, I64, U8
+from dsync.codes import audit, belief, edits
+from dsync.protocol import dense_recovery as recovery
+from dsync.protocol.dense_risk import ERASURE_COST, ERROR_COST, WRONG_SHARE, Losses, margin_bits
+from dsync.protocol.dense_state import GAP, State, missing_bits, segments
+from dsync.wire.dense import ASK, MOST_HASH_BITS, Action, Request
+from dsync.wire.dense_grid import DEPTH, Grid
+
+# The nanoseconds of search that are worth spending on a gap, to save a split or each literal bit.
+WORK_PER_SPLIT = 1.5e6
+WORK_PER_LITERAL = 10e3
+# Asking about a gap once more takes about this many bits, so fewer are never added to its hash.
+_ASK_BITS = 12
+# So many cells in a row without a match are not in old.
+_LOST_CELLS = 10
+_FEWEST_SPLIT_BITS = 72
+
+
+def plan(state: State, answers_left: int, old: U8, seed: int) -> Request:
+    """Settle what needs no more asking, and ask about the rest."""
+    closing = answers_left == 1
+    if state.terms.audit_width:
+        return _plan_noisy(state, answers_left, old, seed)
+    erased, doubt = _choose_hints(state, closing)
+    gaps = state.gaps
+    settled = (gaps["action"] == Action.HASH) & (gaps["amount"] == 0)
+    recovery.accept(state, gaps[settled], 0)
+    state.gaps = gaps[~settled]
+    if closing:
+        return _with_parity(state, state.doubt.plus(doubt).bound(), erased.bound(), closing=True)
+    _choose_splits(state, answers_left)
+    return _request(state)
+
+
+def plan_repair(state: State, answers_left: int, tried_bytes: int) -> Request:
+    """For a window that fails its check although no gap is open."""
+    doubt = state.doubt
+    wrong_bits = doubt.bits + max(doubt.typical, WRONG_SHARE * state.grid.cell_bits(0))
+    if answers_left == 1:
+        wrong_bits = 3 * (doubt.bound() + wrong_bits)
+    state.doubt = Losses(doubt.events, wrong_bits, doubt.squares)
+    return _with_parity(state, wrong_bits, 0, answers_left == 1, least_bytes=3 * tried_bytes)
+
+
+def _plan_noisy(state: State, answers_left: int, old: U8, seed: int) -> Request:
+    """Where flips abound no hash fits, so slips are only narrowed down, and parity does the rest."""
+    grid, gaps = state.grid, state.gaps
+    level = (missing_bits(grid, gaps) == 0) & (gaps["risk"] < 1)
+    recovery.copy_level_gaps(state, gaps[level], old)
+    state.gaps = gaps = gaps[~level]
+    gaps["action"], gaps["amount"] = Action.LITERAL, 0
+    if answers_left > 1:
+        _choose_splits(state, answers_left)
+    if (gaps["action"] == Action.SPLIT).any():
+        return _request(state)
+    wrong_bits = audit.most_wrong(
+        state.estimate,
+        grid.size_bits,
+        segments(grid, gaps),
+        state.audit,
+        state.terms.audit_width,
+        seed + 1,
+    )
+    state.doubt = Losses(1, wrong_bits, wrong_bits)
+    return _with_parity(state, wrong_bits, 0, closing=answers_left == 1)
+
+
+def _request(state: State, parity_bytes: int = 0, closing: bool = False) -> Request:
+    gaps = state.gaps
+    hashless = gaps["action"] <= Action.SPLIT
+    gaps["hash_bits"][hashless] = gaps["hash"][hashless] = 0
+    return Request(state.grid, gaps[list(ASK.names or ())].astype(ASK), parity_bytes, closing)
+
+
+def _with_parity(
+    state: State, wrong_bits: float, erased_bits: float, closing: bool, least_bytes: int = 0
+) -> Request:
+    grid = state.grid
+    if not wrong_bits and not erased_bits:
+        return _request(state, closing=closing)
+    parity_bytes = max(belief.syndrome_bytes(grid.size_bits, wrong_bits, erased_bits), least_bytes)
+    request = _request(state, parity_bytes, closing)
+    spent_bits = spans.total(request.literal_ranges()) + int(request.asks["amount"].sum())
+    if spent_bits + 8 * parity_bytes < grid.size_bits - grid.cells * grid.pivot_bits:
+        return request
+    state.gaps = np.zeros(1, GAP)
+    state.gaps["last"] = grid.last_point
+    return _request(state, closing=True)
+
+
+def _choose_hints(state: State, closing: bool) -> tuple[Losses, Losses]:
+    """Give a hint to each gap where that beats literals.
+
+    Returns the bits that the hints may fail to rebuild, and those that they may rebuild wrongly.
+    """
+    grid, gaps = state.grid, state.gaps
+    sizes, risks, known = bits.lengths(segments(grid, gaps)), gaps["risk"], gaps["hash_bits"]
+    tried = np.abs(missing_bits(grid, gaps)) + gaps["extra_edits"]
+    named, searchable = _candidates(grid, gaps, closing)
+    rival_cost = (tried > 1) * (ERASURE_COST * sizes if closing else 2 * _ASK_BITS)
+    widths = np.rint(named + margin_bits(grid, sizes, risks, rival_cost)).astype(np.int64)
+    checked = (tried == 0) & (known > 0)
+    amounts = np.maximum(widths - known, np.where(tried > 1, 4, (tried == 0) & ~checked))
+    if not closing:
+        amounts[checked & (amounts < 2)] = 0
+
+    passes = 2.0 ** np.minimum(named - known - amounts, 0)
+    fails = np.where(checked, risks * (0.5**known - passes), risks + (tried > 1) * passes)
+    costs = (
+        amounts
+        + (tried == 1) * np.log2(sizes + 1)
+        + risks * passes * sizes * WRONG_SHARE * ERROR_COST
+    )
+    if closing:
+        costs += fails * sizes * ERASURE_COST
+    hinted = searchable & (costs < sizes) & (known + amounts <= MOST_HASH_BITS)
+    hinted &= gaps["last"] - gaps["first"] <= 2 << DEPTH - gaps["level"]
+    gaps["action"] = np.where(hinted, np.where(tried == 1, Action.VT, Action.HASH), Action.LITERAL)
+    gaps["amount"] = amounts * hinted
+    asked = hinted & ((tried > 0) | (amounts > 0))
+    erased = Losses.of(fails[asked], sizes[asked])
+    return erased, Losses.of((risks * passes)[asked], WRONG_SHARE * sizes[asked])
+
+
+def _candidates(grid: Grid, gaps: np.ndarray, closing: bool) -> tuple[F64, np.ndarray]:
+    """The bits that it takes to name a candidate, and which gaps there is time to search."""
+    named, searchable = np.zeros(len(gaps)), np.zeros(len(gaps), bool)
+    offers = [
+        (edits.work(size, missing, tried) if tried > 1 else 0.0, size, missing, tried, members)
+        for members, size, missing, tried in recovery.classes(grid, gaps)
+    ]
+    work_left = 0.9 * recovery.work_allowed(grid)
+    for work, size, missing, tried, members in sorted(offers, key=lambda offer: offer[:4]):
+        worth = WORK_PER_LITERAL * size if closing else max(WORK_PER_SPLIT, 100 * size)
+        if work <= worth and work * len(members) <= work_left:
+            work_left -= work * len(members)
+            named[members] = recovery.candidate_bits(size, missing, tried)
+            searchable[members] = True
+    return named, searchable
+
+
+def _choose_splits(state: State, answers_left: int) -> None:
+    """Split the gaps that would be literals, unless they are short or seem not to be in old."""
+    grid, gaps = state.grid, state.gaps
+    cells = gaps["last"] - gaps["first"] >> DEPTH - gaps["level"]
+    sizes = bits.lengths(segments(grid, gaps))
+    depths = np.minimum(
+        _depths(state, sizes // cells, answers_left), grid.deepest_level - gaps["level"]
+    )
+    split = (gaps["action"] == Action.LITERAL) & (depths > 0) & (cells < _LOST_CELLS)
+    split &= sizes >= _FEWEST_SPLIT_BITS * cells
+    gaps["action"][split], gaps["amount"][split] = Action.SPLIT, depths[split]
+
+
+def _depths(state: State, cell_bits: I64, answers_left: int) -> I64:
+    """The levels to go down at once, so that the passes suffice to corner what is wrong."""
+    gaps = state.gaps
+    slips = np.abs(missing_bits(state.grid, gaps))
+    cell_bits = np.maximum(cell_bits, _FEWEST_SPLIT_BITS)
+    # A part that looks sound takes two more passes to prove that it is not.
+    hidden = (gaps["extra_edits"] > 0) & (not state.terms.audit_width)
+    rounds = np.where(hidden, max(answers_left // 3, 1), answers_left - 1)
+    cornering = np.log2(cell_bits / (3 * state.grid.pivot_bits)) / (rounds + 1)
+    thinning = np.log2(np.maximum(slips, 1)) / (answers_left - 1)
+    spread_out = ~hidden & (slips <= 8) & (not state.terms.audit_width)
+    depths: I64 = np.maximum(np.rint(np.where(spread_out, thinning, cornering)), 1).astype(np.int64)
+    return depths

@@ -1,0 +1,130 @@
+"""The receiver's side of a dense window: each answer goes through the paper's three modules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsync.base import bits, spans
+from dsync.base.arrays import U8, Ranges, no_rows, padded
+from dsync.base.errors import Malformed
+from dsync.codes import belief
+from dsync.protocol import dense_matching as matching
+from dsync.protocol import dense_planner as planner
+from dsync.protocol import dense_recovery as recovery
+from dsync.protocol.dense_risk import Losses
+from dsync.protocol.dense_sender import Answer, check_of, hint_widths
+from dsync.protocol.dense_state import GAP, State, check_audit, decode_state, encode_state, segments
+from dsync.wire import dense as wire
+from dsync.wire import dense_fields
+from dsync.wire.dense import Action, Request
+from dsync.wire.literals import decode_literals
+from dsync.wire.records import Cursor, unpack
+
+
+@dataclass(frozen=True)
+class Step:
+    """The window, or else a request and the state to keep until its answer comes."""
+
+    window: U8 | None
+    """Only the caller's own check says that it is right. A failed repair also ends here."""
+    request: bytes = b""
+    state: bytes = b""
+
+
+def receive(
+    answer: Answer,
+    state: bytes | None,
+    old: U8,
+    old_bits: int,
+    start_bit: int,
+    size_bits: int,
+    seed: int,
+) -> Step:
+    """Take one answer. `old` is the same in every pass, and the window starts near `start_bit`."""
+    if state is None:
+        opening = unpack(answer.pivots, wire.Opening)
+        known = _begin(opening, answer, old, old_bits, start_bit, size_bits, seed)
+        return _go_on(known, opening.passes_left, 0, old, seed)
+    known, request = decode_state(state, size_bits, old_bits)
+    sequel = unpack(answer.pivots, wire.Sequel)
+    if not sequel.passes_left and not request.closing:
+        request = wire.whole_request(known.grid)
+        known.gaps = np.zeros(1, GAP)
+    _apply(known, request, sequel, answer, old, old_bits, seed)
+    if request.closing:
+        return Step(known.estimate)
+    return _go_on(known, sequel.passes_left, request.parity_bytes, old, seed)
+
+
+def _begin(
+    opening: wire.Opening,
+    answer: Answer,
+    old: U8,
+    old_bits: int,
+    start_bit: int,
+    size_bits: int,
+    seed: int,
+) -> State:
+    terms, estimate = opening.terms, padded((size_bits + 7) // 8)
+    audit = answer.hints if terms.audit_width else b""
+    check_audit(terms, audit, size_bits)
+    if answer.parity:
+        raise Malformed("a dense window has parity that was not asked for")
+    state = State(terms, terms.spacing.grid(size_bits), estimate, np.zeros(0, GAP), Losses(), audit)
+    matching.match_opening(state, opening, old, old_bits, start_bit)
+    if terms.check_bits:
+        hashes = matching.fields(answer.hints, state.grid.cells, terms.check_bits)
+        recovery.audit_cells(state, hashes, old, seed)
+    return state
+
+
+def _apply(
+    state: State,
+    request: Request,
+    sequel: wire.Sequel,
+    answer: Answer,
+    old: U8,
+    old_bits: int,
+    seed: int,
+) -> None:
+    if len(answer.parity) != request.parity_bytes:
+        raise Malformed("a dense window's parity is not of the size that was asked for")
+    widths, cursor = hint_widths(request), Cursor(answer.hints)
+    hints = dense_fields.unpack(cursor.take(dense_fields.packed_bytes(widths)), widths)
+    parts = matching.split(state, request, sequel.pivots, old, old_bits)
+    hinted = state.gaps[request.having(Action.HASH, Action.VT)]
+    gaps = np.concatenate((parts, recovery.recover(state, hinted, hints, old, seed)))
+    state.gaps = gaps[np.argsort(gaps["first"], kind="stable")]
+    literals = request.literal_ranges()
+    size_bits = state.grid.size_bits
+    decode_literals(answer.hints[cursor.at :], state.estimate, size_bits, literals, no_rows(2))
+    if answer.parity:
+        _repair(state, literals, answer.parity, seed)
+
+
+def _repair(state: State, literals: Ranges, parity: bytes, seed: int) -> None:
+    """The LDPC module. Gaps that are still open are erasures."""
+    grid = state.grid
+    usual = belief.trust(max(state.doubt.bits, state.doubt.typical, 1) / grid.size_bits)
+    trusts = np.full(grid.size_bits, usual, np.uint8)
+    trusts[_mask(segments(grid, state.gaps), grid.size_bits)] = belief.ERASED
+    trusts[_mask(spans.union(literals, grid.pivots(grid.points)), grid.size_bits)] = belief.CERTAIN
+    belief.decode(state.estimate, trusts, parity, seed + 2)
+
+
+def _mask(ranges: Ranges, size_bits: int) -> np.ndarray:
+    outside = ~padded((size_bits + 7) // 8)
+    bits.clear(outside, ranges)
+    return np.unpackbits(~outside, count=size_bits).view(bool)
+
+
+def _go_on(state: State, answers_left: int, tried_bytes: int, old: U8, seed: int) -> Step:
+    request = planner.plan(state, answers_left, old, seed) if len(state.gaps) else None
+    if not len(state.gaps):
+        if check_of(state.estimate, state.grid.size_bits, seed) == state.terms.check:
+            return Step(state.estimate)
+        if request is None or not request.parity_bytes:
+            request = planner.plan_repair(state, answers_left, tried_bytes)
+    assert request is not None
+    packed = wire.encode_request(request)
+    return Step(None, packed, encode_state(state, packed))

@@ -1,0 +1,64 @@
+"""How many bits a dense window may get wrong, and what it pays to check them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dsync.base.arrays import F64, I64
+from dsync.wire.dense_grid import Grid
+
+WRONG_SHARE = 0.3
+"""Of the bits in a wrong gap. Half of those between its first and its last error are wrong."""
+ERASURE_COST = 1.45
+ERROR_COST = 18
+"""The parity that a wrong bit takes, at a known place and at an unknown one."""
+
+_NEGLIGIBLE = 3e-4
+_STANDARD_ERRORS = 3.1
+# With fewer cells than this for each bit of a cell, ruling out every error is cheaper than parity.
+_FEW_CELLS = 2.5
+
+
+class Losses(NamedTuple):
+    """The moments of a sum of rare, independent losses."""
+
+    events: float = 0.0
+    bits: float = 0.0
+    squares: float = 0.0
+
+    @staticmethod
+    def of(chances: F64, sizes: F64 | I64) -> "Losses":
+        return Losses(*(float((chances * sizes**power).sum()) for power in range(3)))
+
+    def plus(self, other: "Losses") -> "Losses":
+        return Losses(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+    @property
+    def typical(self) -> float:
+        """The size of the loss that a lost bit is likely to belong to."""
+        return self.squares / self.bits if self.bits else 0.0
+
+    def bound(self) -> float:
+        """Passed in well under one case of 1,000. The last term allows for the skew."""
+        if self.events < _NEGLIGIBLE:
+            return 0.0
+        return self.bits + _STANDARD_ERRORS * math.sqrt(self.squares) + 1.6 * self.typical
+
+
+def most_dirty(failed: float, check_bits: int) -> float:
+    """A bound on the cells with hidden edits, of which so many failed a check of this width."""
+    return (failed + 2.2 * math.sqrt(failed + 1) + 2.5) / (1 - 0.5**check_bits)
+
+
+def margin_bits(grid: Grid, sizes: F64 | I64, risks: F64, rival_cost: F64 | float) -> F64:
+    """The bits of hash to spend on a gap beyond those that name one of its candidates.
+
+    Each halves the chance that a false candidate passes. That costs parity if the true one is not
+    among them, and `rival_cost` if it is.
+    """
+    stake = risks * sizes * WRONG_SHARE * ERROR_COST
+    if grid.cells < _FEW_CELLS * grid.cell_bits(0):
+        stake = np.maximum(stake, risks * grid.cells * 3 / _NEGLIGIBLE)
+    margins: F64 = np.log2(np.maximum((stake + rival_cost) * math.log(2), 1))
+    return margins
