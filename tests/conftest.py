@@ -3,6 +3,7 @@
 import os
 import sysconfig
 from collections.abc import Generator
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -35,3 +36,13 @@ def pytest_runtest_makereport(
     if report.skipped and item.config.getoption("--no-skips") and not hasattr(report, "wasxfail"):
         report.outcome = "failed"
     return report
+
+
+@pytest.fixture
+def pair(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
+    """A current folder that holds `old` and `new`."""
+    from user_support import write_pair
+
+    write_pair(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

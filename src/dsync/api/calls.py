@@ -28,6 +28,7 @@ def make_job(threads: int | None, progress: Progress | None, level: int = DEFAUL
 
 
 def require_count(what: str, value: int | None, least: int = 0) -> None:
+    """None leaves the choice to dsync."""
     if value is not None and (not isinstance(value, int) or value < least):
         raise UsageError(f"{what} must be a whole number from {least} up, not {value!r}")
 

@@ -41,7 +41,13 @@ def sign(
     expected and `size` a byte budget; neither is needed for a correct result. `rdiff` asks for
     librsync's format. `input_size` lets an input that cannot seek be read without storing it.
     """
+    if not (isinstance(passes, int) and isinstance(seed, int)):
+        raise UsageError(f"passes and seed must be whole numbers, not {passes!r} and {seed!r}")
+    require_count("the number of edits", edits)
+    require_count("the signature's size", size, least=1)
     options = SignOptions(passes=passes, edits=edits, size=size, seed=seed)
+    if not isinstance(rdiff, RdiffOptions | None):
+        raise UsageError(f"rdiff must be an RdiffOptions, not {rdiff!r}")
     if rdiff is not None and options != SignOptions():
         raise UsageError("an rdiff signature has no passes, edits, size or seed to choose")
     require_count("the input size", input_size)
@@ -111,6 +117,8 @@ def patch(
     require_count("the maximum size", max_size)
     job = make_job(threads, progress)
     with Call() as call:
+        others = [old, delta, output]
+        kept = InMemory(call, state) if handshake is None else InFiles(call, handshake, others)
         source, message = call.read(old, "old"), call.read(delta, "delta")
         refuse_swapped(message, source, ("delta",), "OLD DELTA NEW")
         out = call.write(output, force, keep=[], old=source)
@@ -120,11 +128,6 @@ def patch(
             return call.commit(out, patcher.patch(source, message, out.write, job, max_size))
         from dsync.protocol.receiver import Receiver
 
-        kept = (
-            InMemory(call, state)
-            if handshake is None
-            else InFiles(call, handshake, [old, delta, output])
-        )
         receiver = Receiver(source, message, job, load_state=kept.load_state, max_size=max_size)
         if not _rebuild(receiver, out):
             raise kept.postpone(receiver)

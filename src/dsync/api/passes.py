@@ -1,6 +1,7 @@
 """Where a receiver keeps its handshake and its state from one pass to the next."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -44,7 +45,7 @@ class InMemory:
 class InFiles:
     """FILE and FILE.state."""
 
-    def __init__(self, call: Call, handshake: Path, others: list[object]) -> None:
+    def __init__(self, call: Call, handshake: Path, others: Sequence[object]) -> None:
         """`others` are the call's other inputs and its output."""
         if handshake == STANDARD_STREAM:
             raise UsageError("the handshake needs a file name, because its state is kept beside it")

@@ -1,0 +1,196 @@
+"""The public library."""
+
+import gzip
+import inspect
+import io
+import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from user_support import NEW, OLD, listing
+
+import dsync
+
+pytestmark = pytest.mark.usefixtures("pair")
+
+# What is here has been promised. Names and options may be added, and never changed or removed.
+PROMISED = {
+    "sign": "old output * passes edits size seed rdiff input_size force threads progress",
+    "delta": "signature new output * level force threads progress",
+    "patch": "old delta output * state handshake max_size force threads progress",
+    "diff": "old new output * level force threads progress",
+    "info": "message *",
+}
+STATUSES = {
+    "DsyncError": 1,
+    "FileError": 1,
+    "UsageError": 2,
+    "AnotherPassNeeded": 3,
+    "MessageError": 4,
+    "WrongOldFileError": 5,
+}
+
+
+def first_delta(passes: int = 1) -> bytes:
+    return dsync.delta(dsync.sign(OLD, passes=passes).data, NEW).data
+
+
+def test_the_public_names() -> None:
+    types = {"Advice", "Parts", "RdiffOptions", "Result", "Summary"}
+    assert set(dsync.__all__) == {*PROMISED, *STATUSES, *types}
+    for name, promised in PROMISED.items():
+        parameters = inspect.signature(getattr(dsync, name)).parameters.values()
+        named = [each.name for each in parameters if each.kind == each.KEYWORD_ONLY]
+        placed = [each.name for each in parameters if each.name not in named]
+        assert " ".join([*placed, "*", *named]) == promised
+    for name, status in STATUSES.items():
+        assert issubclass(getattr(dsync, name), dsync.DsyncError)
+        assert getattr(dsync, name).exit_status == status
+    assert Path(dsync.__file__).with_name("py.typed").exists()
+
+
+def test_every_kind_of_input_gives_the_same_bytes() -> None:
+    Path("padded").write_bytes(b"head" + OLD)
+    with open("padded", "rb") as file, gzip.open(io.BytesIO(gzip.compress(OLD, 1))) as unzipped:
+        file.read(4)
+        data = [OLD, bytearray(OLD), memoryview(OLD)]
+        inputs = ["old", Path("old"), *data, io.BytesIO(OLD), file, unzipped]
+        assert len({dsync.sign(each).data for each in inputs}) == 1
+        assert not file.closed
+
+
+def test_every_kind_of_output_gets_the_same_bytes() -> None:
+    delta, memory = first_delta(), io.BytesIO()
+    with open("file", "wb") as file:
+        results = [dsync.patch(OLD, delta, output) for output in ("a", Path("b"), file, memory)]
+    assert (
+        {Path(name).read_bytes() for name in ("a", "b", "file")}
+        == {memory.getvalue(), NEW}
+        == {NEW}
+    )
+    assert {result.summary for result in results} == {dsync.info(delta)}
+    with pytest.raises(dsync.UsageError, match="went to the output"):
+        _ = results[0].data
+
+
+def test_a_path_of_one_dash_is_a_file() -> None:
+    dsync.sign(OLD, Path("-"))
+    assert dsync.info(Path("-")).old_size == len(OLD)
+
+
+def test_passes_in_memory_touch_no_file() -> None:
+    output = io.BytesIO()
+    with pytest.raises(dsync.AnotherPassNeeded) as raised:
+        dsync.patch(OLD, first_delta(2), output)
+    assert output.getvalue() == b""
+    pending = pickle.loads(pickle.dumps(raised.value))
+    assert pending.summary == dsync.info(pending.handshake)
+    delta = dsync.delta(pending.handshake, NEW).data
+    with pytest.raises(dsync.FileError, match="state"):
+        dsync.patch(OLD, delta)
+    assert dsync.patch(OLD, delta, state=pending.state).data == NEW
+    assert listing() == {"old", "new"}
+
+
+def test_passes_in_files() -> None:
+    with pytest.raises(dsync.AnotherPassNeeded) as raised:
+        dsync.patch(OLD, first_delta(2), handshake=Path("reply"))
+    assert raised.value.handshake == Path("reply").read_bytes()
+    assert raised.value.state == Path("reply.state").read_bytes()
+    delta = dsync.delta("reply", NEW).data
+    assert dsync.patch(OLD, delta, state="reply.state").data == NEW
+    assert "reply.state" in listing()
+    assert dsync.patch(OLD, delta, handshake="reply").data == NEW
+    assert "reply.state" not in listing()
+
+
+def test_progress_is_reported_on_the_caller_s_thread() -> None:
+    calls = []
+
+    def progress(stage: str, done_bytes: int, total_bytes: int) -> None:
+        assert 0 <= done_bytes <= total_bytes
+        calls.append((threading.get_ident(), done_bytes))
+
+    signature = dsync.sign(OLD).data
+    for operation, inputs, size in [
+        (dsync.sign, [OLD], len(OLD)),
+        (dsync.delta, [signature, NEW], len(NEW)),
+        (dsync.diff, [OLD, NEW], len(NEW)),
+        (dsync.patch, [OLD, first_delta()], len(NEW)),
+    ]:
+        calls.clear()
+        operation(*inputs, progress=progress)
+        assert {thread for thread, _ in calls} == {threading.get_ident()}
+        assert size in {done for _, done in calls}
+
+
+def test_an_exception_from_progress_cancels() -> None:
+    def cancel(stage: str, done_bytes: int, total_bytes: int) -> None:
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        dsync.patch(OLD, first_delta(), "out", progress=cancel)
+    assert listing() == {"old", "new"}
+
+
+@pytest.mark.parametrize("operation", ["sign", "delta", "diff", "patch"])
+def test_an_input_that_changes_while_it_is_read(operation: str) -> None:
+    inputs, moving = {
+        "sign": (["old"], "old"),
+        "delta": ([dsync.sign(OLD).data, "new"], "new"),
+        "diff": (["old", "new"], "new"),
+        "patch": (["old", first_delta()], "old"),
+    }[operation]
+
+    def meddle(stage: str, done_bytes: int, total_bytes: int) -> None:
+        with open(moving, "r+b") as file:
+            file.write(b"meddled")
+
+    with pytest.raises(dsync.FileError, match=f"{moving} changed while it was read"):
+        getattr(dsync, operation)(*inputs, "out", progress=meddle)
+    assert "out" not in listing()
+
+
+def test_calls_from_several_threads() -> None:
+    def round_trip(seed: int) -> bytes:
+        delta = dsync.delta(dsync.sign(OLD, seed=seed).data, NEW).data
+        return dsync.patch(OLD, delta).data
+
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(round_trip, range(8))) == {NEW}
+
+
+def test_errors_name_bytes_by_their_role(capfd: pytest.CaptureFixture[str]) -> None:
+    with pytest.raises(dsync.WrongOldFileError, match="<old> is not the file that <delta>"):
+        dsync.patch(OLD[1:], first_delta())
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: dsync.sign(42),
+        lambda: dsync.sign(io.StringIO("text")),
+        lambda: dsync.sign(OLD, b"not a path"),
+        lambda: dsync.sign(OLD, passes=0),
+        lambda: dsync.sign(OLD, passes=2.0),
+        lambda: dsync.sign(OLD, size="64k"),
+        lambda: dsync.sign(OLD, edits=1e4),
+        lambda: dsync.sign(OLD, seed=None),
+        lambda: dsync.sign(OLD, input_size=-1),
+        lambda: dsync.sign(OLD, rdiff=True),
+        lambda: dsync.sign(OLD, rdiff=dsync.RdiffOptions(), edits=5),
+        lambda: dsync.sign(OLD, threads=0),
+        lambda: dsync.diff(OLD, NEW, level=0),
+        lambda: dsync.diff(OLD, NEW, level="9"),
+        lambda: dsync.diff(*[io.BytesIO(OLD)] * 2),
+        lambda: dsync.patch(OLD, b"", max_size=-1),
+        lambda: dsync.patch(OLD, b"", state=b"", handshake="reply"),
+    ],
+)
+def test_a_caller_s_mistake_is_a_value_error(call) -> None:
+    with pytest.raises(dsync.UsageError) as raised:
+        call()
+    assert isinstance(raised.value, ValueError)

@@ -1,0 +1,167 @@
+"""The handshake, its state file, and the commands that `patch` prints."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from user_support import NEW, OLD, Outcome, attempt, dsync, listing
+
+from dsync.cli.next_pass import plan, quoted
+
+FIRST = ("patch", "old", "delta1", "out", "--handshake", "reply")
+SECOND = ("patch", "old", "delta2", "out", "--handshake", "reply")
+
+
+@pytest.fixture(autouse=True)
+def first_delta(pair: Path) -> None:
+    dsync("sign", "old", "sig", "--passes", "2")
+    dsync("delta", "sig", "new", "delta1")
+
+
+def postponed(*words: str) -> Outcome:
+    outcome = attempt(*words)
+    assert (outcome.status, outcome.out) == (3, b""), outcome.err
+    return outcome
+
+
+def shell_words(line: str) -> list[str]:
+    """What a real shell makes of a printed command."""
+    printed = subprocess.check_output(["bash", "-c", f"printf '%s\\0' {line}"])
+    return [os.fsdecode(word) for word in printed.split(b"\0")[:-1]]
+
+
+def test_two_passes() -> None:
+    before = listing()
+    said = postponed(*FIRST).err
+    assert listing() - before == {"reply", "reply.state"}
+    assert os.stat("reply.state").st_mode & 0o077 == 0
+    assert "\n  dsync delta reply out delta2\n" in said
+    assert said.endswith("\n  dsync patch old delta2 out --handshake reply\n")
+    assert dsync("info", "reply").out.startswith(b"reply: handshake, pass 2 of at most 2")
+    assert dsync("info", "reply.state").out.startswith(b"reply.state: state file")
+    assert b"for a later pass" in dsync("info", "delta1").out
+    dsync("delta", "reply", "new", "delta2")
+    assert dsync(*SECOND).err == ""
+    assert Path("out").read_bytes() == NEW
+    assert listing() - before == {"reply", "delta2", "out"}
+
+
+@pytest.mark.parametrize("name", ["plain", "it's $HOME *", "-dash", "a\nb\\", "\udcff"], ids=ascii)
+def test_the_printed_commands_finish_the_exchange_as_they_stand(
+    name: str, pair: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    """In place, with the default handshake, and with the sender in another folder."""
+    os.mkdir("sender")
+    os.rename("new", f"sender/{name}")
+    os.rename("old", name)
+    said = postponed("patch", "-f", "--", name, "delta1", name).err
+    answer, again = (shell_words(line) for line in said.splitlines() if line.startswith("  dsync"))
+    shutil.move(f"{name}.handshake", "sender")
+    monkeypatch.chdir("sender")
+    dsync(*answer[1:])
+    shutil.move("delta2", pair)
+    monkeypatch.chdir(pair)
+    dsync(*again[1:])
+    assert Path(name).read_bytes() == NEW
+    assert not list(pair.glob("*.state"))
+
+
+def test_standard_output_waits_for_the_last_pass() -> None:
+    report = json.loads(postponed("patch", "old", "delta1", "--json", "--max-size", "1MB").err)
+    assert (report["kind"], report["state"]) == ("handshake", "old.handshake.state")
+    assert report["next_sender"] == "dsync delta old.handshake NEW delta2"
+    assert report["next_receiver"].endswith("delta2 --handshake old.handshake --max-size 1000000")
+    delta = dsync("delta", report["output"], "new").out
+    assert dsync("patch", "old", stdin=delta).out == NEW
+
+
+def test_every_pass_replaces_the_handshake_without_force() -> None:
+    dsync("sign", "old", "sig", "--passes", "8", "-f")
+    request, passes = "sig", 1
+    while attempt(*FIRST[:2], "-", *FIRST[3:], stdin=dsync("delta", request, "new").out).status:
+        request, passes = "reply", passes + 1
+        assert passes <= 8
+    assert passes > 2
+    assert Path("out").read_bytes() == NEW
+
+
+def test_a_pass_can_be_run_again() -> None:
+    assert postponed(*FIRST, "-q").err == ""
+    handshake = Path("reply").read_bytes()
+    postponed(*FIRST)
+    assert Path("reply").read_bytes() == handshake
+
+
+@pytest.mark.parametrize("taken", ["reply", "reply.state"])
+@pytest.mark.parametrize("contents", ["old", "sig", "delta1"])
+def test_another_file_of_that_name_is_kept_even_with_force(taken: str, contents: str) -> None:
+    shutil.copy(contents, taken)
+    before = listing()
+    assert f"{taken} exists and is not a" in attempt(*FIRST, "-f").error(1)
+    assert Path(taken).read_bytes() == Path(contents).read_bytes()
+    assert listing() == before
+
+
+@pytest.mark.parametrize("handshake", ["old", "./delta1", "out"])
+def test_the_handshake_is_not_one_of_the_other_files(handshake: str) -> None:
+    assert "another name" in attempt(*FIRST[:-1], handshake).error(2)
+
+
+def test_a_one_pass_patch_leaves_another_exchange_s_state() -> None:
+    postponed(*FIRST)
+    dsync("diff", "old", "new", "delta2")
+    dsync(*SECOND)
+    assert "reply.state" in listing()
+
+
+def test_lost_and_damaged_state() -> None:
+    postponed(*FIRST)
+    dsync("delta", "reply", "new", "delta2")
+    assert "out.handshake.state is missing" in attempt(*SECOND[:-2]).error(1)
+    os.truncate("reply.state", os.path.getsize("reply.state") - 1)
+    assert "reply.state" in attempt(*SECOND).error(4)
+    postponed(*FIRST)
+    dsync(*SECOND)
+
+
+def test_a_delta_from_another_exchange() -> None:
+    postponed(*FIRST)
+    dsync("delta", "reply", "new", "delta2")
+    delta = dsync("delta", "-", "new", stdin=dsync("sign", "old", "--passes=2", "--seed=1").out)
+    Path("delta1").write_bytes(delta.out)
+    postponed(*FIRST)
+    assert "delta2 is from another exchange" in attempt(*SECOND).error(4)
+    assert "reply.state" in listing()
+
+
+def test_files_that_change_between_passes() -> None:
+    postponed(*FIRST)
+    dsync("delta", "reply", "new", "delta2")
+    Path("old").write_bytes(OLD[::-1])
+    assert "old has changed since the first pass" in attempt(*SECOND).error(5)
+    Path("new").write_bytes(NEW[::-1])
+    outcome = attempt("delta", "reply", "new", "delta3")
+    assert "new has changed" in outcome.error(outcome.status or 1)
+    assert "delta3" not in listing()
+
+
+@pytest.mark.parametrize(
+    ("delta", "following"),
+    [("a.delta", "a.delta2"), ("d1", "d2"), ("v11", "v112"), ("-", "delta2"), ("in/d", "in/d2")],
+)
+def test_the_next_delta_s_name(delta: str, following: str) -> None:
+    assert plan("old", delta, "out", "reply", 2, []).delta == following
+
+
+def test_the_next_delta_s_name_is_free() -> None:
+    Path("delta2").touch()
+    assert plan("old", "delta1", "out", "reply", 2, []).delta == "delta3"
+
+
+def test_quoting_survives_any_byte() -> None:
+    name = os.fsdecode(bytes(range(1, 256)))
+    assert quoted(name).isprintable()
+    assert shell_words(quoted(name)) == [name]

@@ -1,0 +1,65 @@
+"""Imports point one way, and the engine knows nothing of files or processes."""
+
+import ast
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+
+import dsync
+
+SOURCE = Path(dsync.__file__).parent
+# From the top. Packages on one line may not import each other. "" is the public `dsync` itself.
+LAYERS = [
+    "__main__",
+    "cli",
+    "",
+    "api",
+    "remote rdiff",
+    "files",
+    "protocol",
+    "matching",
+    "wire",
+    "codes",
+    "base",
+]
+DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split(" ")}
+ENGINE = ("protocol", "matching", "wire", "codes")
+OUTSIDE_WORLD = {"os", "pathlib", "shutil", "signal", "socket", "subprocess", "sys", "tempfile"}
+# A library that only one package may use.
+OWNERS = {"typer": "cli", "rich": "cli", "numba": "base", "llvmlite": "base"}
+
+
+def imports() -> Iterator[tuple[str, str, list[str]]]:
+    """Every import, however deep in a function: its place, its package, and the dotted name."""
+    for path in SOURCE.rglob("*.py"):
+        package = path.relative_to(SOURCE).parts[0].removesuffix(".py").replace("__init__", "")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                place = f"{path.relative_to(SOURCE)}:{node.lineno}"
+                assert not getattr(node, "level", 0), f"{place} is a relative import"
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((place, package, (prefix + a.name).split(".")) for a in node.names)
+
+
+@pytest.fixture(scope="module")
+def found() -> list[tuple[str, str, list[str]]]:
+    return list(imports())
+
+
+def test_imports_point_down(found: list[tuple[str, str, list[str]]]) -> None:
+    assert {package for _, package, _ in found} == set(DEPTHS)
+    upward = []
+    for place, package, name in found:
+        target = name[1] if name[1:] and name[1] in DEPTHS else ""
+        if name[0] == "dsync" and target != package and DEPTHS[target] <= DEPTHS[package]:
+            upward.append(f"{place} imports {'.'.join(name)}")
+    assert not upward
+
+
+def test_the_engine_sees_only_buffers(found: list[tuple[str, str, list[str]]]) -> None:
+    assert not [at for at, package, name in found if package in ENGINE and name[0] in OUTSIDE_WORLD]
+
+
+def test_libraries_stay_in_their_packages(found: list[tuple[str, str, list[str]]]) -> None:
+    assert not [at for at, package, name in found if OWNERS.get(name[0], package) != package]
