@@ -7,12 +7,6 @@
 The names in `__all__` are public. Every module under this one is private.
 """
 
-from dsync.api.operations import delta, diff, info, patch, sign
-from dsync.api.results import AnotherPassNeeded, Result
-from dsync.base.errors import DsyncError, FileError, MessageError, UsageError, WrongOldFileError
-from dsync.rdiff.formats import RdiffOptions
-from dsync.wire.summary import Advice, Parts, Summary
-
 __version__ = "0.1.0"
 
 __all__ = [
@@ -33,3 +27,26 @@ __all__ = [
     "patch",
     "sign",
 ]
+
+# The names load on first use. The command needs that: until it has started, Ctrl-C would print a
+# traceback. For the same reason this is not typing's TYPE_CHECKING, which checkers treat alike.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from dsync.api.operations import delta, diff, info, patch, sign
+    from dsync.api.results import AnotherPassNeeded, Result
+    from dsync.base.errors import DsyncError, FileError, MessageError, UsageError, WrongOldFileError
+    from dsync.rdiff.formats import RdiffOptions
+    from dsync.wire.summary import Advice, Parts, Summary
+else:
+
+    def __getattr__(name):
+        from importlib import import_module
+
+        homes = "base.errors", "wire.summary", "rdiff.formats", "api.results", "api.operations"
+        for home in homes if name in __all__ else ():
+            if found := getattr(import_module(f"dsync.{home}"), name, None):
+                return globals().setdefault(name, found)
+        raise AttributeError(f"module 'dsync' has no attribute {name!r}")
+
+    def __dir__():
+        return [*__all__, "__version__"]

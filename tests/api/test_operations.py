@@ -40,6 +40,8 @@ def first_delta(passes: int = 1) -> bytes:
 def test_the_public_names() -> None:
     types = {"Advice", "Parts", "RdiffOptions", "Result", "Summary"}
     assert set(dsync.__all__) == {*PROMISED, *STATUSES, *types}
+    assert all(getattr(dsync, name).__name__ == name in dir(dsync) for name in dsync.__all__)
+    assert not hasattr(dsync, "Job")
     for name, promised in PROMISED.items():
         parameters = inspect.signature(getattr(dsync, name)).parameters.values()
         named = [each.name for each in parameters if each.kind == each.KEYWORD_ONLY]

@@ -11,7 +11,7 @@ from dsync.cli.app import COMMANDS
 pytestmark = pytest.mark.usefixtures("pair")
 
 
-@pytest.mark.parametrize("word", ["--version", "-V"])
+@pytest.mark.parametrize("word", ["--version", "-V", "version"])
 def test_version(word: str) -> None:
     assert dsync(word).out.decode() == f"dsync {library.__version__}\n"
 

@@ -45,6 +45,11 @@ def test_the_pipeline() -> None:
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
 
 
+def test_little_is_loaded_before_signals_are_handled() -> None:
+    program = "import dsync.cli, sys; print(*(name for name in sys.modules if 'dsync' in name))"
+    assert subprocess.check_output([sys.executable, "-c", program]) == b"dsync dsync.cli\n"
+
+
 def test_help_and_info_load_no_kernel() -> None:
     dsync("sign", "old", "sig")
     dsync("delta", "sig", "new", "delta")

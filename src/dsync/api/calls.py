@@ -6,14 +6,15 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TypeAlias
 
+from dsync.api.kinds import holds_data
 from dsync.api.results import Result
-from dsync.base.errors import UsageError
+from dsync.base.errors import FileError, UsageError
 from dsync.base.job import DEFAULT_LEVEL, LEVELS, Job, Memory, Source
-from dsync.files.names import STANDARD_STREAM
+from dsync.files.names import STANDARD_STREAM, printable
 from dsync.files.outputs import Output, Target, open_output
 from dsync.files.sources import Input, open_source
 from dsync.files.spool import Spool
-from dsync.wire.summary import Summary
+from dsync.wire.summary import Kind, Summary
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Takes a stage's name, for display, and the bytes that are done and to do in that stage."""
@@ -79,6 +80,20 @@ class Call(ExitStack):
         if what is None:
             return Collected()
         return self.enter_context(open_output(what, force=force, keep=keep, old=old))
+
+    def write_message(
+        self, kind: Kind, what: Target | None, force: bool, keep: Sequence[Source]
+    ) -> Output:
+        try:
+            return self.write(what, force, keep)
+        except FileError:
+            # Whoever types `sign OLD NEW` must not simply be told to add -f.
+            if force or not holds_data(what):
+                raise
+            raise FileError(
+                f"{printable(str(what))} already exists and is not a {kind}; "
+                f"name another file for the {kind}, or use -f to overwrite this one"
+            ) from None
 
     def confirm_inputs(self) -> None:
         for source in self.sources:

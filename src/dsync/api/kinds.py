@@ -1,7 +1,12 @@
-"""Tell messages from data, whichever tool wrote them."""
+"""Tell messages from data, whichever tool wrote them, to catch arguments in the wrong place."""
+
+import os
 
 from dsync.base.errors import MessageError
 from dsync.base.job import Source
+from dsync.files.names import STANDARD_STREAM, Path
+from dsync.files.outputs import Target
+from dsync.files.sources import open_source
 from dsync.rdiff import formats
 from dsync.wire import container
 from dsync.wire.summary import Kind
@@ -15,10 +20,26 @@ def kind_of(source: Source) -> Kind | None:
     return container.kind_of(source) or formats.kind_of(source)
 
 
-def refuse_swapped(message: Source, data: Source, kinds: tuple[Kind, ...], order: str) -> None:
-    """Say so if the message that was expected stands in the data's place."""
-    if message.size and kind_of(message) is None and (found := kind_of(data)) in kinds:
+def kind_at(path: Path) -> Kind | None:
+    with open_source(path) as source:
+        return kind_of(source)
+
+
+def expect(message: Source, kinds: tuple[Kind, ...], data: Source, order: str) -> None:
+    """Refuse a message of another kind, and say so if the right one stands in the data's place."""
+    kind = kind_of(message)
+    if message.size and kind is None and (found := kind_of(data)) in kinds:
         raise MessageError(
             f"{message.name} is not a {found}, but {data.name} is; "
             f"the arguments go in the order {order}"
         )
+    if kind not in kinds and not is_rdiff(message):
+        container.Reader(message, *kinds)  # It raises, and says what the file is instead.
+
+
+def holds_data(target: Target | None) -> bool:
+    """Whether it names a file with contents that are no message, and so cannot be made again."""
+    if not isinstance(target, str | os.PathLike) or target == STANDARD_STREAM:
+        return False
+    readable = os.path.isfile(target) and os.access(target, os.R_OK)
+    return readable and os.path.getsize(target) > 0 and kind_at(target) is None

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from dsync.api.calls import Call, Progress, make_job, require_count, require_one_reader
-from dsync.api.kinds import is_rdiff, refuse_swapped
+from dsync.api.kinds import expect, is_rdiff
 from dsync.api.passes import InFiles, InMemory
 from dsync.api.results import Result
 from dsync.base.errors import UsageError
@@ -54,7 +54,7 @@ def sign(
     job = make_job(threads, progress)
     with Call() as call:
         source = call.read(old, "old", input_size)
-        out = call.write(output, force, keep=[source])
+        out = call.write_message("signature", output, force, keep=[source])
         if rdiff is not None:
             from dsync.rdiff import signer as rdiff_signer
 
@@ -82,8 +82,8 @@ def delta(
     job = make_job(threads, progress, level)
     with Call() as call:
         request, source = call.read(signature, "signature"), call.read(new, "new")
-        refuse_swapped(request, source, ("signature", "handshake"), "SIG NEW DELTA")
-        out = call.write(output, force, keep=[source])
+        expect(request, ("signature", "handshake"), source, "SIG NEW DELTA")
+        out = call.write_message("delta", output, force, keep=[source])
         if is_rdiff(request):
             from dsync.rdiff import sender as rdiff_sender
 
@@ -120,7 +120,7 @@ def patch(
         others = [old, delta, output]
         kept = InMemory(call, state) if handshake is None else InFiles(call, handshake, others)
         source, message = call.read(old, "old"), call.read(delta, "delta")
-        refuse_swapped(message, source, ("delta",), "OLD DELTA NEW")
+        expect(message, ("delta",), source, "OLD DELTA NEW")
         out = call.write(output, force, keep=[], old=source)
         if is_rdiff(message):
             from dsync.rdiff import patcher
@@ -157,7 +157,7 @@ def diff(
     job = make_job(threads, progress, level)
     with Call() as call:
         old_source, new_source = call.read(old, "old"), call.read(new, "new")
-        out = call.write(output, force, keep=[old_source, new_source])
+        out = call.write_message("delta", output, force, keep=[old_source, new_source])
         from dsync.protocol import differ
 
         return call.commit(out, differ.diff(old_source, new_source, out.write, job))

@@ -6,14 +6,14 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from dsync.api.calls import Call, Collected
+from dsync.api.kinds import kind_at
 from dsync.api.results import AnotherPassNeeded
 from dsync.base.errors import FileError, UsageError
 from dsync.base.job import Source
 from dsync.files.drafts import PRIVATE_MODE
 from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable
 from dsync.files.outputs import DEFAULT_MODE, Output, open_output
-from dsync.files.sources import Input, open_source
-from dsync.wire.container import kind_of
+from dsync.files.sources import Input
 from dsync.wire.summary import Kind
 
 if TYPE_CHECKING:
@@ -98,15 +98,10 @@ class InFiles:
         """An earlier pass's file is replaced freely. Any other file is the user's, even with
         `force`, which was given with the output in mind.
         """
-        ours = os.path.isfile(path) and _kind_at(path) == kind
+        ours = os.path.isfile(path) and kind_at(path) == kind
         if os.path.isfile(path) and not ours:
             raise FileError(
                 f"another pass is needed, but {printable(path)} exists and is not a {kind} file; "
                 "give --handshake another name"
             )
         return self._call.enter_context(open_output(path, force=ours, mode=mode))
-
-
-def _kind_at(path: str) -> Kind | None:
-    with open_source(path) as source:
-        return kind_of(source)

@@ -1,11 +1,9 @@
 """The command line: arguments, progress, tables and exit status."""
 
 import os
+import signal
 import sys
 from contextlib import suppress
-from typing import NoReturn
-
-from dsync.cli.signals import stopping_cleanly
 
 # numpy's BLAS starts a spinning thread for each core when it is loaded, and dsync never calls it.
 BLAS_THREAD_SETTINGS = (
@@ -16,9 +14,13 @@ BLAS_THREAD_SETTINGS = (
 )
 
 
-def main() -> NoReturn:
+def main() -> None:
     """The whole process. `app.run` is the part that leaves the process as it found it."""
+    if signal.getsignal(signal.SIGINT) == signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to clean up yet.
     os.environ.update(dict.fromkeys(BLAS_THREAD_SETTINGS, "1"))
+    from dsync.cli.signals import stopping_cleanly
+
     with stopping_cleanly():
         from dsync.cli.app import run
 

@@ -1,6 +1,7 @@
 """Finds the command, runs it, and turns whatever goes wrong into one line and a status."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from dsync.cli.parsing import Command, Group
 COMMANDS = ("sign", "delta", "patch", "diff", "sync", "info", "serve")
 ALIASES = {"signature": "sign"}
 NAMES = (*COMMANDS, *ALIASES)
+ONE_FILE = "name a file, or to send a folder, pack it with tar"
 
 
 def _show_version(wanted: bool) -> None:
@@ -75,10 +77,11 @@ def run(arguments: Sequence[str]) -> int:
         message = error.format_message().rstrip(".")
         way_out = f"see '{context.command_path if context else 'dsync'} --help'"
         joint = f" S{way_out[1:]}" if message.endswith("?") else f"; {way_out}"
-        say(message[0].lower() + message[1:] + joint)
+        say(re.sub("^[A-Z](?=[a-z])", lambda first: first[0].lower(), message) + joint)
         return UsageError.exit_status
     except DsyncError as error:
-        say(str(error))
+        folder = isinstance(error.__cause__, IsADirectoryError)
+        say(f"{error}; {ONE_FILE}" if folder else str(error))
         return error.exit_status
     except MemoryError:
         say("out of memory; --threads 1 needs the least")
@@ -93,8 +96,8 @@ def _dispatch(words: list[str]) -> int:
     if not words:
         _dispatch(["--help"])
         return UsageError.exit_status
-    if words[0] == "help":
-        words = [*words[1:2], "--help"]
+    if words[0] in ("help", "version"):
+        words = [*words[1:2], f"--{words[0]}"]
     if words[0].startswith("-"):
         words = _command_first(words)
     # Building the other commands would only slow the start.

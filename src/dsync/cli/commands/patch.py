@@ -118,9 +118,9 @@ def _explain(
     state = handshake + STATE_SUFFIX
     reporter.note(
         f"another pass is needed; wrote {handshake} ({rounded_size(summary.size)}) and {state}",
-        f"Take {handshake} to the sender. There, with its name for the new file as {plan.new}, run",
+        f"Take {handshake} to the sender, and run there ({plan.new} stands for the new file):",
         f"  {plan.sender}",
-        f"Bring {plan.delta} back here, and run",
+        f"Bring {plan.delta} back, and run here:",
         f"  {plan.receiver}",
     )
     reporter.figures(
