@@ -27,6 +27,8 @@ _FEWEST_BYTES = 8
 # From this size on, literals that zstd cannot shrink are noise whatever surrounds them.
 _TELLING_BYTES = 1 << 14
 _CHUNK_BYTES = 1 << 20
+_MARK = 0x5AC3
+_MOST_MARKS = 1024
 _FIRST_MODELLED_LEVEL = 3
 # At the default level: the most work, the contexts, the sure length, and the most training bytes.
 # The first row takes up to half a second a window and the last up to two. Each level doubles both.
@@ -131,9 +133,13 @@ def _has_repeats(noise: U8) -> bool:
     """Whether noise repeats itself further apart than `_quick_size` can see."""
     if len(noise) < _CHUNK_BYTES // 4:
         return False
+    # Places marked by their content are the same in every copy, at any offset.
+    count, samples = len(noise) // 2 - 4, []
     words = np.ndarray(len(noise) - 7, np.int64, noise.data, strides=(1,))
-    marked = np.sort(words[np.flatnonzero(noise[:-7] == 0x5A)])
-    return int((marked[1:] == marked[:-1]).sum()) > len(marked) >> 8
+    for offset in (0, 1):
+        pairs = np.frombuffer(noise.data, np.uint16, count, offset)
+        samples += words[offset + 2 * np.flatnonzero(pairs == _MARK)[:_MOST_MARKS]].tolist()
+    return len(set(samples)) < len(samples)
 
 
 def _dictionary(

@@ -1,0 +1,129 @@
+"""`diff`: the smallest delta when both files are at hand."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from xxhash import xxh3_64
+
+from dsync.base import bits, spans
+from dsync.base.arrays import U8, Pieces, Ranges, padded_copy, rows
+from dsync.base.job import Job, Source, Write
+from dsync.matching import align_anchors
+from dsync.matching.align import alignments, seeds_for
+from dsync.matching.align_index import Reference, index_reference
+from dsync.protocol.fetch import fetch
+from dsync.wire.changes import encode_changes
+from dsync.wire.delta import Answered, DeltaWriter, check_size, read_window, split, window_check
+from dsync.wire.layout import ClosedWindow, Exchange
+from dsync.wire.literals import encode_literals
+from dsync.wire.pieces import encode_pieces
+from dsync.wire.summary import Summary
+
+WHOLE_OLD_BYTES = 128 << 20
+"""An old file up to this size is held and indexed whole. Of a larger one, each window gets the
+parts that share anchors with it."""
+
+# A window's own index is built far more often than a whole file's, so it is thinner.
+_WINDOW_SEEDS_SHARE = 4
+
+
+class _View(NamedTuple):
+    """What one window sees of the old file."""
+
+    reference: Reference
+    sources: Pieces
+    """From the reference to the old file."""
+    shift_bytes: int
+    """Where in the reference the window is likely to start."""
+
+
+_Viewer = Callable[[U8, int, int], _View]
+
+
+def diff(old: Source, new: Source, write: Write, job: Job) -> Summary:
+    check_size(old)
+    writer = DeltaWriter(Exchange(old_size=old.size), new, write, job)
+    viewer, old_check = (_whole if old.size <= WHOLE_OLD_BYTES else _anchored)(old, job)
+
+    def work(place: tuple[int, int]) -> list[Answered]:
+        window = read_window(new, *place)
+        return _answer(viewer(window, *place), window, place[1], job.level)
+
+    for answers in job.map(work, split(new.size)):
+        for answered in answers:
+            writer.add(answered)
+    old.confirm_unchanged()
+    return writer.close(old_check)
+
+
+def _whole(old: Source, job: Job) -> tuple[_Viewer, bytes]:
+    def load(size: int) -> Reference:
+        return index_reference(read_window(old, 0, size), size, seeds_for(job.level))
+
+    (reference,) = job.map(load, [old.size])
+    job.progress("indexing", old.size, old.size)
+    sources = np.array([[0, 0, 8 * old.size]], np.int64)
+    check = xxh3_64(reference.data[: old.size].data).digest()
+    return lambda window, start, size: _View(reference, sources, start), check
+
+
+def _anchored(old: Source, job: Job) -> tuple[_Viewer, bytes]:
+    spacing, check, parts = align_anchors.spacing_for(old.size), xxh3_64(), []
+
+    def scan(place: tuple[int, int]) -> tuple[U8, align_anchors.Anchors, int]:
+        start, size = place
+        data = read_window(old, start, size)[:size]
+        return data, align_anchors.find_anchors(data, start, spacing), start + size
+
+    for data, part, done_bytes in job.map(scan, split(old.size)):
+        check.update(data.data)
+        parts.append(part)
+        job.progress("indexing", done_bytes, old.size)
+    anchors = align_anchors.merge(parts)
+
+    def view(window: U8, start: int, size: int) -> _View:
+        own = align_anchors.find_anchors(window[:size], start, spacing)
+        ranges = 8 * align_anchors.relevant_ranges(anchors, old.size, own, (start, size))
+        seeds = seeds_for(job.level) // _WINDOW_SEEDS_SHARE
+        reference = index_reference(fetch(old, ranges), spans.total(ranges) // 8, seeds)
+        sizes = bits.lengths(ranges)
+        shift = spans.total(spans.intersect(ranges, spans.span(0, 8 * start))) // 8
+        return _View(reference, rows(bits.offsets(sizes), ranges[:, 0], sizes), shift)
+
+    return view, check.digest()
+
+
+def _answer(view: _View, window: U8, size: int, level: int) -> list[Answered]:
+    """The window's record, or those of its halves if it has too many pieces for one."""
+    choices = alignments(view.reference, window, size, view.shift_bytes, level)
+    answers = (_encode(view, window, size, pieces, level) for pieces in choices)
+    best = min(answers, key=lambda answer: answer[0], default=None)
+    if best:
+        return [best[1]]
+    half = size // 2
+    later = view._replace(shift_bytes=view.shift_bytes + half)
+    first = _answer(view, padded_copy(window[:half]), half, level)
+    return first + _answer(later, window[half:], size - half, level)
+
+
+def _encode(view: _View, window: U8, size: int, pieces: Pieces, level: int) -> tuple[int, Answered]:
+    """A record, after the size of its streams."""
+    estimate, known = window.copy(), spans.targets(pieces)
+    bits.copy_pieces(estimate, view.reference.data, pieces)
+    gaps = spans.complement(known, 8 * size)
+    changed = spans.union(gaps, _changed_ranges(estimate[:size], window[:size]))
+    record = ClosedWindow(
+        size_bytes=size,
+        check=window_check(window, size),
+        pieces=encode_pieces(spans.compose(pieces, view.sources), 0),
+        changes=encode_changes(estimate, window, 8 * size, pieces, level),
+        literals=encode_literals(window, 8 * size, gaps, known, level),
+    )
+    cost = len(record.pieces) + len(record.changes) + len(record.literals)
+    return cost, Answered(window[:size], record, changed)
+
+
+def _changed_ranges(estimate: U8, window: U8) -> Ranges:
+    edges = np.flatnonzero(np.diff(estimate != window, prepend=False, append=False))
+    return 8 * edges.reshape(-1, 2)
