@@ -43,7 +43,8 @@ def most_wrong(
 
 
 def _widths(count: int, width: int) -> I64:
-    return np.maximum(width >> np.resize(_NARROWING, count), 1).astype(np.int64)
+    widths: I64 = np.maximum(width >> np.resize(_NARROWING, count), 1)
+    return widths
 
 
 def _ones(window: U8, size_bits: int, size_bytes: int, width: int, seed: int) -> I64:

@@ -45,7 +45,7 @@ _SCALE_BITS = 36
 
 class _Part(NamedTuple):
     key: int
-    index: int
+    number: int
     parts: int
     size_bits: int
     """Of the whole window."""
@@ -89,9 +89,9 @@ def syndrome_bytes(size_bits: int, wrong_bits: float, erased_bits: float) -> int
         part = _parts(size_bits, max(int(checks) // 8, FEWEST_BYTES), 0)[0]
         heavier = part.weight - _LIGHT_WEIGHTS[0]
         # The decoder's thresholds, as measured.
-        checks = (1.32 + 0.09 * heavier) * unknown + (1.38 + 0.17 * heavier) * erased_bits
+        checks = (1.32 + 0.14 * heavier) * unknown + (1.38 + 0.17 * heavier) * erased_bits
         spread = 4 * math.sqrt(checks) + 3 * math.sqrt(unknown * lump * (1 - 1 / part.parts))
-        checks += spread * math.sqrt(part.parts) + 48 * part.parts
+        checks += spread * math.sqrt(part.parts) + 64 * part.parts
     return max(math.ceil(checks / 8), FEWEST_BYTES)
 
 
@@ -125,7 +125,7 @@ def _parts(size_bits: int, size_bytes: int, seed: int) -> list[_Part]:
 
 
 def _checks_of(part: _Part, checks: U8) -> U8:
-    return checks[part.index * part.checks : (part.index + 1) * part.checks]
+    return checks[part.number * part.checks : (part.number + 1) * part.checks]
 
 
 def _decode_part(window: U8, trusts: U8, checks: U8, part: _Part) -> bool:
@@ -168,7 +168,7 @@ def _tables() -> tuple[I64, I64]:
 def _member(part: _Part, group: int) -> tuple[int, int]:
     """The part's bit in a group of `parts` bits, and the word that picks its checks."""
     word = draw(mix(part.key), group)
-    return group * part.parts + (word + part.index & part.parts - 1), word
+    return group * part.parts + (word + part.number & part.parts - 1), word
 
 
 @kernel
@@ -214,6 +214,11 @@ def _start(beliefs: _Beliefs, trusts: U8, part: _Part) -> None:
 
 
 @kernel
+def _clamp(belief: int) -> int:
+    return max(min(belief, CERTAIN), -CERTAIN)
+
+
+@kernel
 def _advice(beliefs: _Beliefs, others: int) -> int:
     """A check's message to a bit, from the sum of the other bits' terms."""
     size = others & ~_SIGN | 1
@@ -243,13 +248,13 @@ def _sweep(beliefs: _Beliefs, trusts: U8, part: _Part, settled: int, work: I64) 
             total += advice
             word *= GOLDEN
         for edge in range(weight):
-            message = max(min(total - work[edge, 2], CERTAIN), -CERTAIN)
+            message = _clamp(total - work[edge, 2])
             own[edge] = message
             sums[work[edge, 0] & _PART_CHECKS - 1] = work[edge, 1] + doubt[message & 255]
         if total ^ beliefs.totals[group] < 0:
             for edge in range(weight):
                 beliefs.unmet[work[edge, 0]] ^= 1
-        beliefs.totals[group] = max(min(total, CERTAIN), -CERTAIN)
+        beliefs.totals[group] = _clamp(int(total))
 
 
 @kernel

@@ -20,6 +20,7 @@ from dsync.codes.sparse import draw
 
 MOST_EDITS = 5
 _MOST_ENTRIES = 1 << 20
+_WORK_PER_CALL = 2e8
 _ADD, _DROP = -1, 1
 """What an edit does to the shift of the old bits against the new."""
 _TERM, _PLACE, _AFTER, _BIT = range(4)
@@ -91,10 +92,10 @@ def search(
     results for each range, where 2 stands for more than one. The first is written to `target`.
     """
     sizes = lengths(ranges)
-    longest = int(sizes.max()) + edits + 2
+    missing, longest = int(sizes[0] - lengths(source_ranges)[0]), int(sizes.max()) + edits + 2
     entries = longest if edits < 4 else longest * longest // 2 + 2 * longest
     state = _Search(
-        _scripts(int(sizes[0] - lengths(source_ranges)[0]), edits),
+        _scripts(missing, edits),
         np.empty(longest, np.int64),
         np.empty((MOST_EDITS, longest, 4), np.int64),
         np.empty(MOST_EDITS, np.int64),
@@ -105,7 +106,9 @@ def search(
     )
     jobs = np.column_stack((ranges, source_ranges, checks))
     results = np.empty(len(jobs), np.int64)
-    _search_all(results, state, target, source, jobs, seed)
+    step = int(_WORK_PER_CALL / work(int(sizes.max()), missing, edits)) + 1
+    for at in range(0, len(jobs), step):
+        _search_all(results[at : at + step], state, target, source, jobs[at : at + step], seed)
     return results
 
 

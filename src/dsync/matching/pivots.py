@@ -27,6 +27,10 @@ _PER_BIT = 16
 """Scores count sixteenths of a bit."""
 _JUMP = 24 * _PER_BIT
 _NEVER = -(1 << 50)
+_RARELY = 0.003
+"""The chance that a pivot has no match for a reason other than slips."""
+# A misplaced pivot costs more than a missing one, so one is dropped if a rival comes this close.
+_CLOSE = 3 * _PER_BIT
 # Edits come in clusters, and the rates are only estimates: (share, factor on the rates).
 _MIXTURE = ((0.989, 1), (0.01, 4), (0.001, 16))
 
@@ -98,7 +102,7 @@ def _model(pivot_bits: int, cell_bits: int, rates: Rates) -> _Model:
     def price(chance: float) -> int:
         return round(-_PER_BIT * math.log2(max(chance, 1e-30)))
 
-    miss = price(min(pivot_bits * (rates.slips + rates.flipped) + 0.01, 0.5))
+    miss = price(min(pivot_bits * rates.slips + _RARELY, 0.5))
     edges = np.empty((_LOOK_BACK, 2 * _MOST_SLIP + 1), np.int64)
     for skipped, prices in enumerate(edges):
         chances = sum(
@@ -114,10 +118,23 @@ def _model(pivot_bits: int, cell_bits: int, rates: Rates) -> _Model:
         edges,
         np.minimum(5 + 3 * spread, _MOST_SLIP).astype(np.int64),
         price(rates.flipped),
-        # An edit may lie anywhere in a run, of two bits on average. A lost bit is also not compared.
+        # An edit may lie anywhere in a run, of two bits on average. A lost bit vouches for nothing.
         price(rates.lost),
         price(2 * rates.gained),
     )
+
+
+@kernel
+def _reach(
+    layers: Layers, vertices: I64, model: _Model, vertex: int, layer: int, start: int
+) -> int:
+    """The score of a path through a vertex on reaching `start` in a later layer."""
+    before = vertex // _KEPT
+    between = layers.starts[layer] - layers.starts[before] - model.pivot_bits
+    slip, price = start - vertices[vertex, _END] - between, _JUMP
+    if abs(slip) <= _MOST_SLIP and layer - before <= _LOOK_BACK:
+        price = min(model.edges[layer - before - 1, slip + _MOST_SLIP], price)
+    return int(vertices[vertex, _SCORE] - price)
 
 
 @kernel
@@ -133,15 +150,12 @@ def _offer(
     start, end, gain = vertex
     score, parent = vertices[best, _SCORE] - _JUMP, best
     for before in range(layer - 1, max(layer - _LOOK_BACK, 0) - 1, -1):
-        between = layers.starts[layer] - layers.starts[before] - model.pivot_bits
         for other in range(before * _KEPT, (before + 1) * _KEPT):
             if vertices[other, _SCORE] <= score:
                 break
-            slip = start - vertices[other, _END] - between
-            if abs(slip) <= _MOST_SLIP:
-                offer = vertices[other, _SCORE] - model.edges[layer - before - 1, slip + _MOST_SLIP]
-                if offer > score:
-                    score, parent = offer, other
+            offer = _reach(layers, vertices, model, other, layer, start)
+            if offer > score:
+                score, parent = offer, other
         if layers.fixed[before]:
             break
     score, rank = score + gain, (layer + 1) * _KEPT
@@ -199,11 +213,26 @@ def _best_path(layers: Layers, vertices: I64, model: _Model, old: U8, old_bits: 
                 at = low + turn if low + turn < high else aside[0] + low + turn - high
                 if 0 <= at < old_bits and (low + turn < high or not low <= at < high):
                     length, gain = _compare(model, layers.values[layer], old, old_bits, at)
-                    if gain > -_JUMP // 4:
+                    if gain > -_JUMP // 2:
                         _offer(layers, vertices, model, layer, best, (at, at + length, gain))
         if layers.fixed[layer] or vertices[layer * _KEPT, _SCORE] > vertices[best, _SCORE]:
             best = layer * _KEPT
-    while best:
-        layers.old_starts[best // _KEPT] = vertices[best, _START]
-        layers.old_ends[best // _KEPT] = vertices[best, _END]
-        best = vertices[best, _PARENT]
+    _trace(layers, vertices, model, best)
+
+
+@kernel
+def _trace(layers: Layers, vertices: I64, model: _Model, vertex: int) -> None:
+    """Follow the path back from its last vertex."""
+    later = vertex
+    while vertex:
+        layer, rivalled = vertex // _KEPT, False
+        onward = later // _KEPT, vertices[later, _START]
+        if later != vertex and not layers.fixed[layer]:
+            bar = _reach(layers, vertices, model, vertex, onward[0], onward[1]) - _CLOSE
+            for other in range(layer * _KEPT, (layer + 1) * _KEPT):
+                if other != vertex and vertices[other, _SCORE] > _NEVER:
+                    rivalled |= _reach(layers, vertices, model, other, onward[0], onward[1]) > bar
+        if not rivalled:
+            layers.old_starts[layer] = vertices[vertex, _START]
+            layers.old_ends[layer] = vertices[vertex, _END]
+        later, vertex = vertex, vertices[vertex, _PARENT]

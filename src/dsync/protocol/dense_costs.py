@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from dsync.base.arrays import U8, rows
 from dsync.codes import belief, edits
 from dsync.matching.pivots import Rates, slip_chances
 from dsync.matching.pivots_anchors import ANCHOR_BITS
-from dsync.protocol.dense_planner import WORK_PER_LITERAL
+from dsync.protocol.dense_planner import PASS_BITS, WORK_PER_LITERAL
 from dsync.protocol.dense_recovery import candidate_bits, work_allowed
 from dsync.protocol.dense_risk import ERASURE_COST, WRONG_SHARE, Losses, margin_bits, most_dirty
-from dsync.wire.dense_grid import FEWEST_CELL_BITS, Grid
+from dsync.wire.dense_fields import read_fields
+from dsync.wire.dense_grid import FEWEST_CELL_BITS, MOST_PIVOT_BITS, Grid
 
 FEWEST_BITS = 64
 """In a window."""
@@ -19,8 +22,9 @@ _HIGHEST_RATE = 0.06
 _MOST_CELL_BITS = 1 << 18
 _NOISY_PIVOT_BITS = 16
 _MOST_NOISY_CELL_BITS = 1 << 13
+_NEAR_SHIFTS = 2
+_LARGEST_SLIP = 12
 _HEADER_BITS = 8 * 50
-_PASS_BITS = 8 * 25
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,15 @@ class Design:
         return _HEADER_BITS + (self.grid.cells + 1) * per_cell + 8 * self.audit_bytes
 
 
+class _Cells(NamedTuple):
+    """Cells that the receiver treats alike."""
+
+    expected: float
+    missing_bits: int
+    edits: int
+    risk: float
+
+
 def cost_bits(channel: Channel, size_bits: int, passes_left: int) -> float:
     """The likely bits both ways, or infinity where literals would do as well."""
     if size_bits < FEWEST_BITS or passes_left < 1:
@@ -77,6 +90,20 @@ def design(channel: Channel, size_bits: int, passes_left: int) -> Design:
     return min(choices, key=_cost)
 
 
+def widened(grid: Grid, window: U8) -> Grid:
+    """Longer pivots, for data whose bits are so predictable that short ones match anywhere."""
+    span_bits = MOST_PIVOT_BITS + _NEAR_SHIFTS
+    starts = np.linspace(0, grid.size_bits - span_bits, 4096).astype(np.int64)
+    words = read_fields(window, rows(starts, starts + span_bits))
+    differences = np.concatenate([words ^ words >> at + 1 for at in range(_NEAR_SHIFTS)])
+    widths = np.arange(grid.pivot_bits, MOST_PIVOT_BITS + 1)
+    repeats = np.array([(differences & (1 << width) - 1 == 0).mean() for width in widths])
+    # A pivot that also matches beside its place is lost. In noise, the given width is the best.
+    costs = widths + repeats * min(2**grid.pivot_bits, 2 * grid.cell_bits(0))
+    wider = replace(grid, pivot_bits=int(widths[costs.argmin()]))
+    return wider if wider.deepest_level >= 0 else grid
+
+
 def _cost(choice: Design) -> float:
     return choice.cost_bits
 
@@ -99,46 +126,55 @@ def _grid(size_bits: int, stride: float, pivot_bits: int) -> Grid:
 
 
 def _two_answers(rates: Rates, size_bits: int, stride: float) -> Design:
-    """Follows the receiver's planner through cells of each likely slip."""
-    grid = _grid(size_bits, stride, round(math.log2(stride) * 0.8 + 5.2))
-    size, most = grid.cell_bits(0) - grid.pivot_bits, 12
-    chances = slip_chances(rates, size, most)
-    untouched = math.exp(-(rates.slips + rates.flipped) * size)
-    dirty = 1 - untouched / chances[most] + 3 * 0.5**grid.pivot_bits
+    """Follows the receiver's planner through the cells of each likely slip."""
+    # The width is fitted to measurements: a misplaced pivot costs more in a longer cell.
+    grid = _grid(size_bits, stride, round(0.8 * math.log2(stride) + 5.2))
+    size = grid.cell_bits(0) - grid.pivot_bits
+    chances = slip_chances(rates, size, _LARGEST_SLIP).tolist()
+    level = grid.cells * chances[_LARGEST_SLIP]
+    untouched = grid.cells * math.exp(-(rates.slips + rates.flipped) * size)
+    dirty = 1 - untouched / level + 3 * 0.5**grid.pivot_bits
     check_bits = min(max(round(math.log2(4 * dirty * size)), 2), 5)
-    level = grid.cells * chances[most]
     failed = level * dirty * (1 - 0.5**check_bits)
     risk = min(most_dirty(failed, check_bits) / level, 1)
-    pairs = level * untouched / chances[most] * rates.lost * rates.gained * size**2
+    pairs = untouched * rates.lost * rates.gained * size**2
+    kinds = [
+        _Cells(level - failed, 0, 0, risk),
+        _Cells(failed, 0, 2, 1 - 0.8 * pairs / risk / level),
+    ]
+    for slip in range(1, _LARGEST_SLIP + 1):
+        share = chances[_LARGEST_SLIP - slip] + chances[_LARGEST_SLIP + slip]
+        kinds.append(_Cells(grid.cells * share, slip, slip, risk))
 
-    cost = grid.cells * sum(-chance * math.log2(chance) for chance in chances if chance > 0)
-    erased = wrong = Losses()
-    work_left = work_allowed(grid)
-    kinds = [(level - failed, 0, 0, risk), (failed, 0, 2, 1 - 0.8 * pairs / (risk * level))]
-    for slip in range(1, most + 1):
-        kinds.append((grid.cells * (chances[most - slip] + chances[most + slip]), slip, slip, risk))
-    for count, missing, tried, own_risk in kinds:
-        work = edits.work(size, missing, tried) if tried > 1 else 0
-        rival_cost = (tried > 1) * ERASURE_COST * size
-        margin = float(margin_bits(grid, np.array(size), np.array(own_risk), rival_cost))
+    request_bits = grid.cells * sum(-chance * math.log2(chance) for chance in chances if chance)
+    # A pivot with two edits has no match, and the two cells beside it become literals.
+    unmatched = 0.001 + 1.2 * (grid.pivot_bits * (rates.slips + rates.flipped)) ** 2
+    cost = request_bits + 2 * size * grid.cells * unmatched + _closing_bits(grid, check_bits, kinds)
+    chosen = Design(grid, rates, check_bits)
+    return replace(chosen, cost_bits=chosen.opening_bits + cost)
+
+
+def _closing_bits(grid: Grid, check_bits: int, kinds: list[_Cells]) -> float:
+    size = grid.cell_bits(0) - grid.pivot_bits
+    cost, work_left, erased, wrong = 0.0, work_allowed(grid), Losses(), Losses()
+    for count, missing, tried, risk in kinds:
+        searched = tried > 1
+        work = edits.work(size, missing, tried) if searched else 0.0
+        rival_cost = searched * ERASURE_COST * size
+        margin = float(margin_bits(grid, 1, np.array(size), np.array(risk), rival_cost))
         passes = 0.5 ** max(margin, check_bits)
-        fails = own_risk * (1 if tried else 0.5**check_bits) + (tried > 1) * passes
+        fails = risk * (1 if tried else 0.5**check_bits) + searched * passes
         if work > WORK_PER_LITERAL * size or count * work > work_left or fails * ERASURE_COST > 0.9:
             cost += count * size
             continue
         work_left -= count * work
-        named = math.log2(size) if tried == 1 else candidate_bits(size, missing, tried)
-        cost += count * (named + max(margin - check_bits, -named if tried > 1 else 0))
+        if searched:
+            cost += count * (candidate_bits(size, missing, tried) + margin - check_bits)
+        else:
+            cost += count * (tried * math.log2(size) + max(margin - check_bits, 0))
         erased = erased.plus(Losses.of(np.array(count * fails), np.array(size)))
-        wrong = wrong.plus(
-            Losses.of(np.array(count * own_risk * passes), np.array(WRONG_SHARE * size))
-        )
-    unmatched = grid.cells * (0.001 + 1.2 * (grid.pivot_bits * (rates.slips + rates.flipped)) ** 2)
-    cost += 2 * size * unmatched + 8 * belief.syndrome_bytes(
-        size_bits, wrong.bound(), erased.bound()
-    )
-    chosen = Design(grid, rates, check_bits)
-    return replace(chosen, cost_bits=chosen.opening_bits + cost)
+        wrong = wrong.plus(Losses.of(np.array(count * risk * passes), np.array(WRONG_SHARE * size)))
+    return cost + 8 * belief.syndrome_bytes(grid.size_bits, wrong.bound(), erased.bound())
 
 
 def _many_answers(rates: Rates, size_bits: int, passes_left: int, two: Design) -> Design:
@@ -146,10 +182,12 @@ def _many_answers(rates: Rates, size_bits: int, passes_left: int, two: Design) -
     rate = rates.slips + rates.flipped
     cancelling = (2 * min(rates.lost, rates.gained) + 2 * rates.flipped) / rate
     haste = 0.5 ** (passes_left - 1)
-    stride = (1.5 / rate) ** (1 - haste) * two.grid.cell_bits(0) ** haste
-    grid = _grid(size_bits, stride, 9)
-    per_edit = 2 * math.log2(1 / rate) + 7 + 6 * cancelling
-    cost = size_bits * rate * per_edit + _HEADER_BITS + _PASS_BITS * min(passes_left, 6)
+    stride = ((1.6 - 0.3 * min(cancelling, 1)) / rate) ** (1 - haste) * two.grid.cell_bits(
+        0
+    ) ** haste
+    grid = _grid(size_bits, stride, 8)
+    per_edit = 2 * math.log2(1 / rate) + 5 + 8 * min(cancelling, 1)
+    cost = size_bits * rate * per_edit + _HEADER_BITS + PASS_BITS * min(passes_left, 6)
     return Design(grid, rates, 3, cost_bits=cost + haste * max(two.cost_bits - cost, 0))
 
 
@@ -171,4 +209,4 @@ def _noisy(rates: Rates, size_bits: int, passes_left: int, stride: float) -> Des
     wrong_bits = size_bits * error_rate * (1 + spread)
     cost = 8 * belief.syndrome_bytes(size_bits, wrong_bits, 0) + grid.cells * slipped * per_slip
     chosen = Design(grid, rates, audit_width=max(int(width), 1), audit_bytes=audit_bytes)
-    return replace(chosen, cost_bits=chosen.opening_bits + cost + _PASS_BITS * splits)
+    return replace(chosen, cost_bits=chosen.opening_bits + cost + PASS_BITS * splits)

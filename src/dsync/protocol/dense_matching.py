@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsync.base import bits, spans
-from dsync.base.arrays import I64, U8, padded_copy, rows
+from dsync.base.arrays import F64, I64, U8, padded_copy, rows
 from dsync.base.errors import Malformed
 from dsync.matching.pivots import UNMATCHED, Layers, Rates, match
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, find_anchors
@@ -47,18 +47,15 @@ def match_opening(state: State, opening: Opening, old: U8, old_bits: int, start_
 
 
 def _place_pivots(state: State, points: I64, data: bytes) -> I64:
-    bits.scatter(
-        state.estimate,
-        state.grid.pivots(points),
-        padded_copy(data.ljust((len(points) * state.grid.pivot_bits + 7) // 8)),
-    )
-    return fields(data, len(points), state.grid.pivot_bits)
+    values = fields(data, len(points), state.grid.pivot_bits)
+    bits.scatter(state.estimate, state.grid.pivots(points), padded_copy(data))
+    return values
 
 
 def _guides(
     state: State, opening: Opening, starts: I64, old: U8, old_bits: int, start_bit: int
 ) -> tuple[I64, I64]:
-    """For each start the next anchor that was found, or else the last: its places in new and old."""
+    """For each start, the places in new and in old of the next anchor found, or else the last."""
     places = anchor_starts(state.grid, opening.anchor_period)
     values = fields(opening.anchors, len(places), ANCHOR_BITS)
     stretch = 1 + state.rates.gained - state.rates.lost
@@ -92,7 +89,7 @@ def _between(points: I64, old_starts: I64, old_ends: I64) -> np.ndarray:
 
 
 def _measured_rates(state: State) -> Rates:
-    """A cell's slip has the difference of the two rates for its mean, and their sum for variance."""
+    """A cell's slip has the two rates' difference for its mean, and their sum for its variance."""
     cells = state.gaps[state.gaps["risk"] == 0]
     missing = missing_bits(state.grid, cells)
     missing = missing[np.abs(missing) <= _LARGEST_SLIP]
@@ -139,16 +136,17 @@ def _split_level(
 
     kept = fixed | (old_starts != UNMATCHED)
     inside = np.diff(owner[kept]) == 0
-    gaps = _between(points[kept], old_starts[kept], old_ends[kept])[inside]
+    gaps: np.ndarray = _between(points[kept], old_starts[kept], old_ends[kept])[inside]
     gaps["level"] = level
     gaps["risk"] = _inherited_risks(parents, owner[kept][1:][inside])
     gaps["risk"][gaps["last"] - gaps["first"] > 1 << DEPTH - level] = 1
     return gaps
 
 
-def _inherited_risks(parents: np.ndarray, owner: I64) -> np.ndarray:
+def _inherited_risks(parents: np.ndarray, owner: I64) -> F64:
     """A gap that failed has hidden edits in one or two of its parts. Any pivot may be misplaced."""
     suspect = (parents["extra_edits"] > 0) | (parents["risk"] == 1)
     parts = np.bincount(owner)
     risks = np.where(suspect, 1.5 / parts, parents["risk"]) + 0.01
-    return np.minimum(risks[owner], 0.9)
+    bounded: F64 = np.minimum(risks[owner], 0.9)
+    return bounded

@@ -1,5 +1,7 @@
 """The receiver's choice for each open gap of a dense window: a hint, a split or literals."""
 
+import math
+
 import numpy as np
 
 from dsync.base import bits, spans
@@ -12,13 +14,17 @@ from dsync.wire.dense import ASK, MOST_HASH_BITS, Action, Request
 from dsync.wire.dense_grid import DEPTH, Grid
 
 # The nanoseconds of search that are worth spending on a gap, to save a split or each literal bit.
-WORK_PER_SPLIT = 1.5e6
+WORK_PER_SPLIT = 8e6
 WORK_PER_LITERAL = 10e3
 # Asking about a gap once more takes about this many bits, so fewer are never added to its hash.
 _ASK_BITS = 12
 # So many cells in a row without a match are not in old.
 _LOST_CELLS = 10
-_FEWEST_SPLIT_BITS = 72
+_FEWEST_SPLIT_BITS = 96
+PASS_BITS = 600
+"""What one more pass costs, with the framing around it."""
+_PART_BITS = 25
+"""What each part of a split gap costs: its pivot, its check and its place in a request."""
 
 
 def plan(state: State, answers_left: int, old: U8, seed: int) -> Request:
@@ -31,10 +37,18 @@ def plan(state: State, answers_left: int, old: U8, seed: int) -> Request:
     settled = (gaps["action"] == Action.HASH) & (gaps["amount"] == 0)
     recovery.accept(state, gaps[settled], 0)
     state.gaps = gaps[~settled]
+    if _few_bits_open(state):
+        state.gaps["action"], state.gaps["amount"] = Action.LITERAL, 0
+        erased = doubt = Losses()
+    elif not closing:
+        _choose_splits(state, answers_left)
     if closing:
         return _with_parity(state, state.doubt.plus(doubt).bound(), erased.bound(), closing=True)
-    _choose_splits(state, answers_left)
     return _request(state)
+
+
+def _few_bits_open(state: State) -> bool:
+    return spans.total(segments(state.grid, state.gaps)) <= PASS_BITS
 
 
 def plan_repair(state: State, answers_left: int, tried_bytes: int) -> Request:
@@ -48,13 +62,13 @@ def plan_repair(state: State, answers_left: int, tried_bytes: int) -> Request:
 
 
 def _plan_noisy(state: State, answers_left: int, old: U8, seed: int) -> Request:
-    """Where flips abound no hash fits, so slips are only narrowed down, and parity does the rest."""
+    """Where flips abound no hash fits, so slips are only cornered, and parity does the rest."""
     grid, gaps = state.grid, state.gaps
     level = (missing_bits(grid, gaps) == 0) & (gaps["risk"] < 1)
     recovery.copy_level_gaps(state, gaps[level], old)
     state.gaps = gaps = gaps[~level]
     gaps["action"], gaps["amount"] = Action.LITERAL, 0
-    if answers_left > 1:
+    if answers_left > 1 and not _few_bits_open(state):
         _choose_splits(state, answers_left)
     if (gaps["action"] == Action.SPLIT).any():
         return _request(state)
@@ -103,7 +117,9 @@ def _choose_hints(state: State, closing: bool) -> tuple[Losses, Losses]:
     tried = np.abs(missing_bits(grid, gaps)) + gaps["extra_edits"]
     named, searchable = _candidates(grid, gaps, closing)
     rival_cost = (tried > 1) * (ERASURE_COST * sizes if closing else 2 * _ASK_BITS)
-    widths = np.rint(named + margin_bits(grid, sizes, risks, rival_cost)).astype(np.int64)
+    widths = np.rint(
+        named + margin_bits(grid, state.terms.passes_left, sizes, risks, rival_cost)
+    ).astype(np.int64)
     checked = (tried == 0) & (known > 0)
     amounts = np.maximum(widths - known, np.where(tried > 1, 4, (tried == 0) & ~checked))
     if not closing:
@@ -116,8 +132,7 @@ def _choose_hints(state: State, closing: bool) -> tuple[Losses, Losses]:
         + (tried == 1) * np.log2(sizes + 1)
         + risks * passes * sizes * WRONG_SHARE * ERROR_COST
     )
-    if closing:
-        costs += fails * sizes * ERASURE_COST
+    costs += fails * sizes * ERASURE_COST if closing else _ASK_BITS + fails * sizes / 2
     hinted = searchable & (costs < sizes) & (known + amounts <= MOST_HASH_BITS)
     hinted &= gaps["last"] - gaps["first"] <= 2 << DEPTH - gaps["level"]
     gaps["action"] = np.where(hinted, np.where(tried == 1, Action.VT, Action.HASH), Action.LITERAL)
@@ -168,5 +183,9 @@ def _depths(state: State, cell_bits: I64, answers_left: int) -> I64:
     cornering = np.log2(cell_bits / (3 * state.grid.pivot_bits)) / (rounds + 1)
     thinning = np.log2(np.maximum(slips, 1)) / (answers_left - 1)
     spread_out = ~hidden & (slips <= 8) & (not state.terms.audit_width)
-    depths: I64 = np.maximum(np.rint(np.where(spread_out, thinning, cornering)), 1).astype(np.int64)
+    # The last few gaps are cut finely, since a pass costs more than their pivots do.
+    least = max(math.log2(PASS_BITS / _PART_BITS / len(gaps)), 1)
+    depths: I64 = (
+        np.maximum(np.where(spread_out, thinning, cornering), least).round().astype(np.int64)
+    )
     return depths

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import bits
 from dsync.base.arrays import U8, Ranges, no_rows, padded
 from dsync.base.errors import Malformed
 from dsync.codes import belief
@@ -44,7 +44,7 @@ def receive(
     if state is None:
         opening = unpack(answer.pivots, wire.Opening)
         known = _begin(opening, answer, old, old_bits, start_bit, size_bits, seed)
-        return _go_on(known, opening.passes_left, 0, old, seed)
+        return _go_on(known, opening.terms.passes_left, 0, old, seed)
     known, request = decode_state(state, size_bits, old_bits)
     sequel = unpack(answer.pivots, wire.Sequel)
     if not sequel.passes_left and not request.closing:
@@ -93,7 +93,9 @@ def _apply(
     hints = dense_fields.unpack(cursor.take(dense_fields.packed_bytes(widths)), widths)
     parts = matching.split(state, request, sequel.pivots, old, old_bits)
     hinted = state.gaps[request.having(Action.HASH, Action.VT)]
-    gaps = np.concatenate((parts, recovery.recover(state, hinted, hints, old, seed)))
+    failed = recovery.recover(state, hinted, hints, old, seed)
+    parts["risk"] = np.maximum(parts["risk"], recovery.setback(hinted, failed))
+    gaps = np.concatenate((parts, failed))
     state.gaps = gaps[np.argsort(gaps["first"], kind="stable")]
     literals = request.literal_ranges()
     size_bits = state.grid.size_bits
@@ -108,7 +110,7 @@ def _repair(state: State, literals: Ranges, parity: bytes, seed: int) -> None:
     usual = belief.trust(max(state.doubt.bits, state.doubt.typical, 1) / grid.size_bits)
     trusts = np.full(grid.size_bits, usual, np.uint8)
     trusts[_mask(segments(grid, state.gaps), grid.size_bits)] = belief.ERASED
-    trusts[_mask(spans.union(literals, grid.pivots(grid.points)), grid.size_bits)] = belief.CERTAIN
+    trusts[_mask(literals, grid.size_bits)] = belief.CERTAIN
     belief.decode(state.estimate, trusts, parity, seed + 2)
 
 

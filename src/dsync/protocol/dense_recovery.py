@@ -23,8 +23,8 @@ WORK_PER_BIT = 200
 LEAST_WORK = 50e6
 """One pass may search for this many nanoseconds for each bit of the window, and at least that."""
 
-# Of gaps that failed once, the share that two more edits do not explain either.
-_LATER_RISK = 0.5
+# A gap that has failed once may hold anything, so it gets a strong check and no closing hint.
+_LATER_RISK = 0.8
 
 
 def classes(grid: Grid, gaps: np.ndarray) -> Iterator[tuple[I64, int, int, int]]:
@@ -70,7 +70,7 @@ def audit_cells(state: State, hashes: I64, old: U8, seed: int) -> None:
 
 
 def _cancelling_pairs(missing: I64) -> float:
-    """A lower bound on the cells with exactly one lost and one extra bit, if edits are independent."""
+    """A lower bound on the cells with one lost and one extra bit, if edits are independent."""
     lost, gained, level = (int((missing == amount).sum()) for amount in (1, -1, 0))
     lost_least, gained_least = (max(count - 2.5 * math.sqrt(count), 0) for count in (lost, gained))
     return 0.9 * lost_least * gained_least / max(level, 1)
@@ -121,8 +121,15 @@ def recover(state: State, gaps: np.ndarray, hints: I64, old: U8, seed: int) -> n
         accept(state, own[results[members] == 1], named_bits)
     failed = results == 0
     gaps["extra_edits"][failed] = np.minimum(gaps["extra_edits"][failed] + 2, MOST_EXTRA_EDITS)
-    gaps["risk"][failed] = _LATER_RISK
-    return gaps[results != 1]
+    gaps["risk"][results != 1] = _LATER_RISK
+    still_open: np.ndarray = gaps[results != 1]
+    return still_open
+
+
+def setback(tried: np.ndarray, failed: np.ndarray) -> float:
+    """A bound on the share of gaps that fail, judging by those of this pass."""
+    checked = min(most_dirty(len(failed), 8) / max(len(tried), 1), 0.9)
+    return checked if len(tried) else 0.0
 
 
 def accept(state: State, gaps: np.ndarray, named_bits: float) -> None:

@@ -1,9 +1,10 @@
 """How many bits a dense window may get wrong, and what it pays to check them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsync.base.arrays import F64, I64
 from dsync.wire.dense_grid import Grid
@@ -17,7 +18,9 @@ ERROR_COST = 18
 _NEGLIGIBLE = 3e-4
 _STANDARD_ERRORS = 3.1
 # With fewer cells than this for each bit of a cell, ruling out every error is cheaper than parity.
-_FEW_CELLS = 2.5
+_FEW_CELLS = 1.5
+# With so many passes an exchange ends early, and pays for parity only after a real error.
+_AMPLE_PASSES = 10
 
 
 class Losses(NamedTuple):
@@ -28,7 +31,7 @@ class Losses(NamedTuple):
     squares: float = 0.0
 
     @staticmethod
-    def of(chances: F64, sizes: F64 | I64) -> "Losses":
+    def of(chances: F64, sizes: NDArray[Any]) -> "Losses":
         return Losses(*(float((chances * sizes**power).sum()) for power in range(3)))
 
     def plus(self, other: "Losses") -> "Losses":
@@ -51,14 +54,19 @@ def most_dirty(failed: float, check_bits: int) -> float:
     return (failed + 2.2 * math.sqrt(failed + 1) + 2.5) / (1 - 0.5**check_bits)
 
 
-def margin_bits(grid: Grid, sizes: F64 | I64, risks: F64, rival_cost: F64 | float) -> F64:
+def margin_bits(
+    grid: Grid, passes_left: int, sizes: F64 | I64, risks: F64, rival_cost: F64 | float
+) -> F64:
     """The bits of hash to spend on a gap beyond those that name one of its candidates.
 
     Each halves the chance that a false candidate passes. That costs parity if the true one is not
-    among them, and `rival_cost` if it is.
+    among them, and `rival_cost` if it is. `passes_left` is that of the opening.
     """
     stake = risks * sizes * WRONG_SHARE * ERROR_COST
-    if grid.cells < _FEW_CELLS * grid.cell_bits(0):
+    if passes_left > 1:
+        # A repair that is sized by guesswork, in a pass of its own, costs more.
+        stake = 3 * stake
+    if passes_left < _AMPLE_PASSES and grid.cells < _FEW_CELLS * grid.cell_bits(0):
         stake = np.maximum(stake, risks * grid.cells * 3 / _NEGLIGIBLE)
     margins: F64 = np.log2(np.maximum((stake + rival_cost) * math.log(2), 1))
     return margins

@@ -10,7 +10,7 @@ from dsync.base.arrays import I64, U8, no_rows
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.codes import audit, belief, edits, vt
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, anchors
-from dsync.protocol.dense_costs import Channel, design
+from dsync.protocol.dense_costs import Channel, design, widened
 from dsync.wire import dense as wire
 from dsync.wire.dense import Action, Request
 from dsync.wire.dense_fields import pack, read_fields
@@ -32,8 +32,9 @@ class Answer:
 def opening(window: U8, size_bits: int, channel: Channel, passes_left: int, seed: int) -> Answer:
     """The first answer: pivots, and an audit from which the receiver judges its own bits."""
     plan = design(channel, size_bits, passes_left)
-    grid, points = plan.grid, plan.grid.points
+    grid, points = widened(plan.grid, window), plan.grid.points
     terms = wire.Terms(
+        passes_left=passes_left,
         spacing=wire.Spacing(cells=grid.cells, pivot_bits=grid.pivot_bits),
         lost=round(plan.rates.lost * wire.RATE_UNIT),
         gained=round(plan.rates.gained * wire.RATE_UNIT),
@@ -43,7 +44,6 @@ def opening(window: U8, size_bits: int, channel: Channel, passes_left: int, seed
         check=check_of(window, size_bits, seed),
     )
     head = wire.Opening(
-        passes_left=passes_left,
         terms=terms,
         anchor_period=plan.anchor_period,
         anchors=_alike(anchors(window, anchor_starts(grid, plan.anchor_period)), ANCHOR_BITS),

@@ -50,6 +50,7 @@ class Spacing(Record):
 class Terms(Record):
     """What the opening settles for the whole exchange."""
 
+    passes_left: int = number(MOST_PASS_NUMBER, 1)
     spacing: Spacing = field(metadata=NESTED)
     lost: int = number(RATE_UNIT // 8)
     gained: int = number(RATE_UNIT // 8)
@@ -67,7 +68,6 @@ class Terms(Record):
 @dataclass(frozen=True, kw_only=True)
 class Opening(Record):
     TAG = 1
-    passes_left: int = number(MOST_PASS_NUMBER, 1)
     terms: Terms = field(metadata=NESTED)
     anchor_period: int = number(_MOST_BITS, 1)
     anchors: bytes = string("pivot_table")
@@ -84,7 +84,7 @@ class Sequel(Record):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _PackedRequest(Record):
+class PackedRequest(Record):
     TAG = 3
     spacing: Spacing = field(metadata=NESTED)
     closing: int = number(1)
@@ -127,7 +127,7 @@ class Request:
         return self.grid.segments(asks["first"], asks["last"])
 
     def literal_ranges(self) -> Ranges:
-        """Joined across pivots and widened to whole bytes, where they are long enough to compress."""
+        """Joined across pivots and widened to whole bytes, if long enough to compress."""
         ranges = self.segments(Action.LITERAL)
         joined = spans.union(ranges, bridge=self.grid.pivot_bits)
         long = joined[joined[:, 1] - joined[:, 0] >= _FEWEST_ALIGNED_BITS]
@@ -156,7 +156,7 @@ def encode_request(request: Request) -> bytes:
     keys = described @ (1 << np.array([0, 24, 4, 8, 16]))
     _, example, kind, counts = np.unique(keys, True, True, True)
     order = np.argsort(-counts, kind="stable")
-    return _PackedRequest(
+    return PackedRequest(
         spacing=Spacing(cells=request.grid.cells, pivot_bits=request.grid.pivot_bits),
         closing=int(request.closing),
         parity_bytes=request.parity_bytes,
@@ -166,7 +166,7 @@ def encode_request(request: Request) -> bytes:
 
 
 def decode_request(data: bytes, size_bits: int) -> Request:
-    packed = unpack(data, _PackedRequest)
+    packed = unpack(data, PackedRequest)
     grid = packed.spacing.grid(size_bits)
     if packed.parity_bytes and not FEWEST_BYTES <= packed.parity_bytes <= size_bits // 8:
         raise Malformed("a request's parity does not suit its window")
