@@ -186,7 +186,8 @@ def _many_answers(rates: Rates, size_bits: int, passes_left: int, two: Design) -
         0
     ) ** haste
     grid = _grid(size_bits, stride, 8)
-    per_edit = 2 * math.log2(1 / rate) + 5 + 8 * min(cancelling, 1)
+    # The search takes a flip for a lost and an extra bit.
+    per_edit = (2 * math.log2(1 / rate) + 5 + 8 * min(cancelling, 1)) * (1 + rates.flipped / rate)
     cost = size_bits * rate * per_edit + _HEADER_BITS + PASS_BITS * min(passes_left, 6)
     return Design(grid, rates, 3, cost_bits=cost + haste * max(two.cost_bits - cost, 0))
 
