@@ -25,7 +25,7 @@ _WIDE_SCAN_RATIO = 8
 _WIDE_SCAN_BITS = 8 << 20
 _SURROUNDING_BLOCKS = 8
 # A block of parity costs about as much as this many blocks of literals.
-_COVERED_RANK = 4
+_COVERED_RANK = 12
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,9 @@ def facing_bits(gaps: Ranges, anchors: I64) -> I64:
     return np.where(lengths < -sizes, 2 * sizes, np.maximum(lengths, 0))
 
 
-def opposite(gaps: Ranges, anchors: I64, size_bits: int, slack_bits: int) -> Opposite:
+def opposite(
+    gaps: Ranges, anchors: I64, unused: Ranges, size_bits: int, slack_bits: int
+) -> Opposite:
     """`anchors` are rows of (here, there, length), and the other file has `size_bits`."""
     sizes, whole = bits.lengths(gaps), spans.span(0, size_bits)
     start, end = facing_ends(gaps, anchors).T
@@ -54,7 +56,7 @@ def opposite(gaps: Ranges, anchors: I64, size_bits: int, slack_bits: int) -> Opp
     reach = (sizes + (sizes // _SLACK_SHARE & -8) + slack_bits)[~in_order]
     after, before = start[~in_order], end[~in_order]
     beside = spans.union(rows(after, after + reach), rows(before - reach, before))
-    unused = spans.subtract(spans.intersect(beside, whole), spans.union(spans.sources(anchors)))
+    unused = spans.subtract(spans.intersect(beside, unused), spans.union(spans.sources(anchors)))
     ranges = spans.union(rows(start, end)[in_order], unused)
     return Opposite(spans.intersect(ranges, whole), rows(start, end))
 

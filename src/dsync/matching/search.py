@@ -12,6 +12,8 @@ from dsync.matching.scan import Index, scan
 
 _REACH = 96
 """Vertices to look back over: enough to see past the chance sightings of some dozen blocks."""
+_AUDIT_BITS = 1024
+"""What it costs to be ready for one more false match, however short."""
 _SAMPLES = 16
 _BLOCKS_A_SAMPLE = 12
 
@@ -27,7 +29,7 @@ def margin_bits(block_bits: int) -> int:
 
     A false match costs parity of a few times the block, so a longer block must be surer.
     """
-    return min(block_bits.bit_length() + 1, 17)
+    return min((block_bits + _AUDIT_BITS).bit_length(), 17)
 
 
 def search(

@@ -96,7 +96,7 @@ def leave_open(
     if not head.passes_left or not 0 < len(gaps) <= limits.MOST_GAPS // 4:
         return None
     seed = answer_seed(head)
-    treatments = _treat(bits.lengths(gaps), facing_bits, evidence)
+    treatments = _treat(gaps, facing_bits, evidence)
     described, hinted = (
         gaps[treatments == Treatment.DESCRIBED],
         gaps[treatments >= Treatment.OLD_SHORTER],
@@ -104,7 +104,7 @@ def leave_open(
     description = Description()
     if len(described):
         shape = planner.plan(evidence.damage(window, described), 2 * head.passes_left).shape
-        if shape and not evidence.hopeless:
+        if shape:
             description = describe_ranges(window, described, shape, seed)
         else:
             treatments[treatments == Treatment.DESCRIBED] = Treatment.DEFERRED
@@ -128,9 +128,11 @@ def leave_open(
     return Answered(window[: draft.size_bytes], record, gaps, open_bits)
 
 
-def _treat(sizes: I64, facing_bits: I64, evidence: Evidence) -> I64:
+def _treat(gaps: Ranges, facing_bits: I64, evidence: Evidence) -> I64:
+    sizes = bits.lengths(gaps)
     treatments = np.full(len(sizes), Treatment.DESCRIBED, np.int64)
-    treatments[_FACING_SHARE * facing_bits < sizes] = Treatment.DEFERRED
+    inserted = (_FACING_SHARE * facing_bits < sizes) & (sizes > 8 * evidence.moves_bytes)
+    treatments[inserted | evidence.hopeless(gaps)] = Treatment.DEFERRED
     surplus = (facing_bits - sizes) * (sizes >= _HINTED_BITS)
     by_one = np.abs(surplus) == evidence.symbol_bits
     if not evidence.recovering and by_one.sum() >= _HINTED_SHARE * (sizes > _SPELLED_BITS).sum():

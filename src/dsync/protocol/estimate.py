@@ -159,7 +159,7 @@ class Estimate:
         self, description: Description, gaps: Ranges, old: Source, unused: Ranges, seed: int
     ) -> None:
         old_bits, step, anchors = 8 * old.size, self.symbol_bits, self.anchors()
-        facing = opposite(gaps, anchors, old_bits, 8 * description.block_bytes)
+        facing = opposite(gaps, anchors, unused, old_bits, 8 * description.block_bytes)
         near = first_bits(facing.ranges, MOST_FACING_BITS)
         unused = spans.subtract(unused, spans.union(near, spans.sources(self.pieces)))
         most_bits = min(4 * description.size_bits + _EXTRA_BITS, 2 * _EXTRA_BITS) & -8

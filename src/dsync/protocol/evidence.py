@@ -5,6 +5,7 @@ from math import log
 
 import numpy as np
 import zstandard
+from numpy.typing import NDArray
 
 from dsync.base import bits, spans
 from dsync.base.arrays import U8, Ranges
@@ -17,11 +18,14 @@ from dsync.wire.layout import Description
 # Real edits come in clusters: halving the blocks shows this many times as many.
 _GROWTH = 1.1
 _CLUSTERING = 0.5
-# Once blocks are this small and so few of them match, the rest is new data.
+# Once blocks are this small, so many failures in a row mean new data.
 _HOPELESS_BYTES = 256
-_HOPELESS_SHARE = 0.92
+_HOPELESS_BLOCKS = 6
+# Only the sender's descriptions are searched for everywhere, and the last one was some steps coarser.
+_MOVED_BLOCKS = 32
+_HOPELESS_SHARE = 0.8
 # Matched data as context makes literals this much smaller than quick compression alone does.
-_CONTEXT_GAIN = 0.6
+_CONTEXT_GAIN = 0.3
 _SAMPLE_BYTES = 4096
 _SAMPLES = 16
 
@@ -37,14 +41,19 @@ class Evidence:
     """Whether most edits seem to be of one symbol."""
     recovering: bool = False
     """Whether blocks with a single edit were recovered, so that those left have more."""
+    moves_bytes: int = 0
+    """A longer gap would have been found anywhere in the old file by now."""
     rate: float = 0.0
     """Edits a bit of the open data, if probes tell."""
     width: int | None = None
     """Of the next fingerprints, where that is not the planner's choice."""
 
-    @property
-    def hopeless(self) -> bool:
-        return self.block_bytes <= _HOPELESS_BYTES and self.open_share > _HOPELESS_SHARE
+    def hopeless(self, gaps: Ranges) -> NDArray[np.bool_]:
+        """Which gaps are so many blocks long that they must be new data."""
+        by_chance = log(len(gaps) + 1) / -log(min(max(self.open_share, 1e-3), _HOPELESS_SHARE))
+        longest = _HOPELESS_BLOCKS + by_chance * (self.single or self.symbol_bits == 1)
+        small = self.block_bytes <= _HOPELESS_BYTES
+        return small & (bits.lengths(gaps) > 8 * self.block_bytes * longest)
 
     def damage(self, data: U8, gaps: Ranges) -> Damage:
         """For these gaps of `data`, if edits fall at random."""
@@ -58,6 +67,8 @@ class Evidence:
         return Damage(
             size_bytes=size_bits / 8,
             edits=edits,
+            block_bytes=self.block_bytes,
+            share=1 if single else share,
             literal_cost=literal_cost(data, gaps),
             symbol_bits=self.symbol_bits,
             single=single,
@@ -73,6 +84,9 @@ def evidence_of(located: Located, description: Description, symbol_bits: int) ->
         block_bytes=block_bytes,
         open_share=left / (description.blocks << levels),
         symbol_bits=symbol_bits,
+        moves_bytes=0
+        if block_bytes <= _HOPELESS_BYTES
+        else _MOVED_BLOCKS * description.block_bytes,
         single=2 * located.recovered > left,
         recovering=can_recover(description.width, 8 * block_bytes, symbol_bits),
     )

@@ -23,6 +23,8 @@ FAILURE = 5e-7
 """The chance that a whole delta's parity may be too little."""
 
 _FEWEST_PROBES = 8
+# A stretch this long holds two whole blocks, which the scan finds anywhere.
+_MOVED_BLOCKS = 4
 # A probe is looked for this far from where its neighbours put it.
 _PROBE_REACH_BYTES = 48 << 10
 
@@ -95,6 +97,7 @@ class FirstAnswer:
         return Evidence(
             block_bytes=survey.block_bits // 8,
             open_share=share,
+            moves_bytes=_MOVED_BLOCKS * survey.block_bits // 8,
             symbol_bits=symbol_bits,
             # Where no block survives, nothing speaks against the wider pivots that recovery needs.
             single=2 * recovered > left or share > 0.98,

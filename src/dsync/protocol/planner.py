@@ -4,9 +4,10 @@ Nothing here is part of the format. A poor guess costs bytes, and never a wrong 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from math import ceil, exp, log2, pow, sqrt
+from statistics import fmean
 
 from dsync.codes.erasure import cells_for
 from dsync.matching.describe import Shape
@@ -19,12 +20,17 @@ _SLIP_BITS = 8
 _RECOVERY_BITS = 11
 # With more edits than this in the mean block, too few pivots survive to hold the path together.
 _MOST_EDITS_A_BLOCK = 1.1
-# Coded levels are sized blind, and one that is too small wastes all below it.
-_CELL_RESERVE = 1.2
-_RESERVE_A_LEVEL = 1.06
+# How far the number of edits and their growth may be from what is believed.
+_EDITS_SPREAD = 1.25
+_GROWTH_SPREAD = 0.25
+_SIZES_TRIED = 5
+# What the cells of a later step are taken to cost, beside the erasures that they will meet.
+_CODED_RESERVE = 1.6
 # What a further step costs: each gap is listed again, or is bounded by pieces again.
 _STEP_BYTES_A_GAP = 2.5
-_STEP_BYTES = 80
+# It also costs framing, an audit, and a wait that is worth some bytes.
+_STEP_BYTES = 400
+_STEP_FACTOR = 1.05
 _MOST_STEPS = 4
 # The share of blocks with a single edit that recovery reaches.
 _RECOVERED_SHARE = 0.93
@@ -36,6 +42,10 @@ class Damage:
 
     size_bytes: float
     edits: float
+    block_bytes: int = limits.MOST_BLOCK_BYTES
+    """The size of the blocks that stayed open."""
+    share: float = 1.0
+    """Which share of all blocks they were. The smaller it is, the surer each has just one edit."""
     literal_cost: float = 1.0
     """Bytes that a byte takes as a literal."""
     symbol_bits: int = 8
@@ -44,16 +54,30 @@ class Damage:
     growth: float = 1.0
     """How many more edits show when blocks are halved, since real ones come in clusters."""
     fixed_width: int | None = None
+    certain: bool = False
+
+    def cases(self) -> list["Damage"]:
+        """From mild to bad."""
+        if self.certain:
+            return [self]
+        worse = self.growth + _GROWTH_SPREAD * (not self.single)
+        return [
+            replace(self, edits=self.edits / _EDITS_SPREAD, growth=max(2 * self.growth - worse, 1)),
+            self,
+            replace(self, edits=self.edits * _EDITS_SPREAD, growth=min(worse, 2)),
+        ]
 
     def density(self, block_bytes: int) -> float:
         """Edits in the mean block."""
-        mean = self.edits * block_bytes / self.size_bytes
-        return mean * pow(self.growth, max(-log2(mean), 0))
+        mean = self.edits * block_bytes * self.share / self.size_bytes
+        return mean * pow(
+            self.growth, max(min(-log2(mean), log2(self.block_bytes / block_bytes)), 0)
+        )
 
     def open_blocks(self, block_bytes: int) -> float:
         mean = self.density(block_bytes)
         found = exp(-mean) * (1 + self.single * _RECOVERED_SHARE * mean)
-        return self.size_bytes / block_bytes * (1 - found)
+        return self.size_bytes / block_bytes * min((1 - found) / self.share, 1)
 
     def width(self, block_bytes: int, blocks: float) -> int:
         wanted = max(margin_bits(8 * block_bytes) + _SLIP_BITS, ceil(log2(blocks + 1)) + 7)
@@ -72,32 +96,68 @@ class Plan:
 
 
 def plan(damage: Damage, steps: int, *, may_close: bool = True) -> Plan:
-    """The cheapest course, if `steps` descriptions may go back and forth before the literals."""
+    """The cheapest course, if `steps` descriptions may go back and forth before the literals.
+
+    Coded levels are sized blind, and one that is too small wastes all below it. So each course is
+    priced as the mean over milder and worse damage than is believed.
+    """
+    cases = damage.cases()
+    spacing = _MOST_EDITS_A_BLOCK * damage.size_bytes / damage.edits
+    coarsest = 1 << int(log2(max(min(spacing, damage.size_bytes, damage.block_bytes / 2), 1)))
 
     @cache
-    def best(size_bytes: float, coarsest: int, steps: int, may_close: bool) -> Plan:
-        plans = [Plan(size_bytes * damage.literal_cost)] if may_close else []
-        for shape in _shapes(damage, size_bytes, coarsest) if steps else ():
-            finest = shape.block_bytes >> len(shape.cells)
-            left = damage.open_blocks(finest)
-            cost = shape.cost_bytes(ceil(8 * size_bytes)) + _STEP_BYTES + _STEP_BYTES_A_GAP * left
-            rest = best(left * finest, finest // 2, steps - 1, True)
-            plans.append(Plan(cost + rest.cost_bytes, shape))
-        return min(plans, key=lambda plan: plan.cost_bytes, default=Plan(size_bytes))
+    def rest(case: Damage, block_bytes: int, steps: int) -> float:
+        """What it costs to finish the blocks that stay open."""
+        left = case.open_blocks(block_bytes)
+        costs = [left * block_bytes * case.literal_cost]
+        for finer in _sizes(block_bytes // 2, left * block_bytes) if steps else ():
+            blocks = left * block_bytes / finer
+            pivots = blocks * case.width(finer, blocks) / 8
+            costs.append(_STEP_FACTOR * (pivots + _STEP_BYTES + rest(case, finer, steps - 1)))
+        coded = float(_STEP_BYTES)
+        for finer in (
+            _sizes(block_bytes // 2, left * block_bytes, limits.MOST_LEVELS) if steps else ()
+        ):
+            blocks = case.open_blocks(2 * finer) * (
+                2 if 2 * finer == block_bytes else _CODED_RESERVE
+            )
+            coded += blocks * case.width(block_bytes // 2, 2 * left) / 8
+            costs.append(_STEP_FACTOR * (coded + rest(case, finer, steps - 1)))
+        return min(costs) + _STEP_BYTES_A_GAP * left
 
-    spacing = _MOST_EDITS_A_BLOCK * damage.size_bytes / damage.edits
-    coarsest = 1 << int(log2(max(min(spacing, damage.size_bytes, limits.MOST_BLOCK_BYTES), 1)))
-    return best(damage.size_bytes, coarsest, min(steps, _MOST_STEPS), may_close)
+    def priced(shape: Shape) -> Plan:
+        later = min(steps, _MOST_STEPS) - 1
+        mean = fmean(rest(case, _finest_reached(case, shape), later) for case in cases)
+        return Plan(shape.cost_bytes(ceil(8 * damage.size_bytes)) + _STEP_BYTES + mean, shape)
+
+    plans = [priced(shape) for case in cases[-2:] for shape in _shapes(case, coarsest)]
+    literals = Plan(damage.size_bytes * damage.literal_cost)
+    return min(plans + [literals] * may_close, key=lambda plan: plan.cost_bytes, default=literals)
 
 
-def _shapes(damage: Damage, size_bytes: float, coarsest: int) -> Iterator[Shape]:
+def _sizes(coarsest: int, size_bytes: float, count: int = _SIZES_TRIED) -> list[int]:
     smallest = max(limits.FEWEST_BLOCK_BYTES, 2 * size_bytes / limits.MOST_BLOCKS)
-    for block_bytes in (coarsest >> halvings for halvings in range(4)):
-        width = damage.width(max(block_bytes, 1), size_bytes / max(block_bytes, 1))
+    return [coarsest >> halvings for halvings in range(count) if coarsest >> halvings >= smallest]
+
+
+def _shapes(damage: Damage, coarsest: int) -> Iterator[Shape]:
+    for block_bytes in _sizes(coarsest, damage.size_bytes):
+        width = damage.width(block_bytes, damage.size_bytes / block_bytes)
         cells: tuple[int, ...] = ()
-        while (finest := block_bytes >> len(cells)) >= smallest and len(
-            cells
-        ) <= limits.MOST_LEVELS:
+        for finest in _sizes(block_bytes, damage.size_bytes, limits.MOST_LEVELS + 1):
             yield Shape(width, block_bytes, cells)
-            expected = damage.open_blocks(finest) * _CELL_RESERVE * _RESERVE_A_LEVEL ** len(cells)
-            cells += (cells_for(ceil(min(expected + 2 * sqrt(expected), size_bytes / finest + 1))),)
+            cells += (_cells(damage, finest),)
+
+
+def _cells(damage: Damage, block_bytes: int) -> int:
+    expected = damage.open_blocks(block_bytes)
+    return cells_for(ceil(min(expected + 3 * sqrt(expected), damage.size_bytes / block_bytes + 1)))
+
+
+def _finest_reached(damage: Damage, shape: Shape) -> int:
+    block_bytes = shape.block_bytes
+    for cells in shape.cells:
+        if cells < _cells(damage, block_bytes):
+            break
+        block_bytes //= 2
+    return block_bytes

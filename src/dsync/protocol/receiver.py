@@ -179,7 +179,7 @@ class Receiver:
             if isinstance(outcome, Finished):
                 return None, state.keep_finished(outcome, self._old)
             if isinstance(outcome, Estimate):
-                request = requests.ask(outcome, task.start_bytes, self._old, head)
+                request = requests.ask(outcome, task.start_bytes, self._old, self._unused, head)
                 return request, state.keep_open(outcome, self._old)
             return replace(outcome.request, start_bytes=task.start_bytes), outcome.state
 

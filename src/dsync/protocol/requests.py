@@ -3,11 +3,11 @@
 import numpy as np
 
 from dsync.base import spans
-from dsync.base.arrays import no_rows, padded
+from dsync.base.arrays import Ranges, no_rows, padded
 from dsync.base.job import Source
 from dsync.matching.audit import audit
 from dsync.matching.describe import describe
-from dsync.matching.opposite import first_bits, opposite, packed_places, packing
+from dsync.matching.opposite import facing_ends, first_bits, opposite, packed_places, packing
 from dsync.protocol import planner
 from dsync.protocol.answers import LATER_FAILURE
 from dsync.protocol.estimate import MOST_FACING_BITS, Estimate
@@ -23,26 +23,30 @@ _SLACK_BITS = 8 * 16
 _SPARE_EDITS = 16
 
 
-def ask(estimate: Estimate, start_bytes: int, old: Source, head: Exchange) -> GapRequest:
+def ask(
+    estimate: Estimate, start_bytes: int, old: Source, unused: Ranges, head: Exchange
+) -> GapRequest:
     """Describe what lies opposite the gaps, if that pays. `head` is that of the next pass."""
-    gaps, description, facing_ends = estimate.gaps, Description(), None
-    facing = opposite(gaps, estimate.anchors(), 8 * old.size, _SLACK_BITS)
-    offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
+    gaps, description, ends = estimate.gaps, Description(), None
     evidence, seed = estimate.evidence, request_seed(head)
-    if evidence and not evidence.hopeless and 0 < len(offered) <= limits.MOST_GAPS:
+    hopeful = gaps[~evidence.hopeless(gaps)] if evidence else gaps[:0]
+    facing = opposite(hopeful, estimate.anchors(), unused, 8 * old.size, _SLACK_BITS)
+    offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
+    if evidence and 0 < len(offered) <= limits.MOST_GAPS:
         stream, size_bits = fetch(old, offered), spans.total(offered)
         packed = spans.targets(packing(offered))
         shape = planner.plan(evidence.damage(stream, packed), 2 * head.passes_left + 1).shape
         if shape:
             stream = np.r_[stream, padded(shape.block_bytes)]
             description = describe(stream, size_bits, shape, seed)
-            estimate.offered, facing_ends = offered, packed_places(offered, facing.ends)
+            estimate.offered = offered
+            ends = packed_places(offered, facing_ends(gaps, estimate.anchors()))
     return GapRequest(
         size_bytes=estimate.size_bytes,
         symbol_bits=estimate.symbol_bits,
         audit=audit(estimate.window, estimate.size_bytes, estimate.doubt, LATER_FAILURE, seed),
         start_bytes=start_bytes,
-        gaps=encode_gaps(gaps, facing_ends, estimate.symbol_bits),
+        gaps=encode_gaps(gaps, ends, estimate.symbol_bits),
         description=description,
     )
 

@@ -166,7 +166,8 @@ class Survey:
         gaps = spans.union(
             rows(missing * size, np.minimum((missing + 1) * size, description.size_bits))
         )
-        facing = opposite(gaps + origin, self.anchors, 8 * self._new.size, size)
+        new_bits = 8 * self._new.size
+        facing = opposite(gaps + origin, self.anchors, spans.span(0, new_bits), new_bits, size)
         ranges = spans.union(facing.ranges, *(self._uncovered or []) if len(gaps) else [])
         ranges = first_bits(ranges, _MOST_HAYSTACK_BITS)
         windows = np.unique(
