@@ -4,6 +4,7 @@ import argparse
 import sys
 import tempfile
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from benchmarks import (
     growth,
     link,
     machine,
+    paper,
     peers,
     reliability,
     sizes,
@@ -50,6 +52,7 @@ PUBLISHED: dict[str, Callable[[Settings], Iterator[Report]]] = {
     "link": link.run,
     "chart": chart.run,
     "codes": codes.run,
+    "paper": paper.run,
 }
 BENCHMARKS = PUBLISHED | {"peers": peers.run, "pairs": build_pairs}
 
@@ -81,6 +84,10 @@ def _passes(name: str, settings: Settings) -> bool:
             passed &= not report.misses
     except Failed as error:
         print(f"{name}: {error}", file=sys.stderr)
+        return False
+    except Exception:
+        # The benchmarks that follow may be half an hour's work, and do not depend on this one.
+        traceback.print_exc()
         return False
     print(f"{name} took {time.monotonic() - began:.0f} s", file=sys.stderr)
     return passed

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import combinations
 
 from benchmarks import generators as make
 from benchmarks import library
@@ -18,7 +19,7 @@ MODES: dict[str, Callable[[bytes, bytes], library.Outcome]] = {
     "diff": library.diff,
 }
 # Time per byte may rise this much as the data leaves the caches. Were time quadratic, it would
-# rise 8 or 10 times between the sizes that are compared.
+# rise as the size does, 10 times or more.
 MOST_SLOWING = 3
 LEAST_BYTES = 4096
 
@@ -51,55 +52,42 @@ BIT_EDITS: dict[str, Callable[[int], Pair]] = {
 def run_awkward(settings: Settings) -> Iterator[Report]:
     """Zeros, periodic data, equal blocks and an empty old file, from 2 to 128 MiB."""
     sizes = [settings.scaled(mib * MIB, LEAST_BYTES) for mib in (2, 16, 128)]
-    report = _report("Awkward inputs", sizes)
-    for kind, pair in AWKWARD.items():
-        for mode, seconds in _time(pair, sizes, ("one pass", "two passes", "diff")).items():
-            _add_row(report, kind, mode, seconds, seconds[2] / seconds[1] * sizes[1] / sizes[2])
-            within_window = seconds[1] / seconds[0] * sizes[0] / sizes[1]
-            report.hold(f"{kind}, {mode}: slowing at the middle size", within_window, MOST_SLOWING)
-    report.notes.append(
-        "Slowing is the time per byte at the last size over that at the middle one."
-    )
-    yield report
+    yield _report("Awkward inputs", AWKWARD, sizes, ("one pass", "two passes", "diff"))
 
 
 def run_bits(settings: Settings) -> Iterator[Report]:
     """Time from 1 to 10 MiB, at a fixed rate of bit edits."""
     sizes = [settings.scaled(mib * MIB, LEAST_BYTES) for mib in (1, 2, 5, 10)]
-    report = _report("Bit edits at a fixed rate", sizes)
-    for kind, pair in BIT_EDITS.items():
-        for mode, seconds in _time(pair, sizes, ("two passes", "16 passes")).items():
-            _add_row(report, kind, mode, seconds, seconds[-1] / seconds[0] * sizes[0] / sizes[-1])
-    report.notes.append("Slowing is the time per byte at the last size over that at the first.")
-    yield report
+    yield _report("Bit edits at a fixed rate", BIT_EDITS, sizes, ("two passes", "16 passes"))
 
 
-def _report(title: str, sizes: list[int]) -> Report:
-    header = ["Files", "Mode", *map(size_name, sizes), "slowing"]
-    return Report(f"{title}: CPU seconds for both sides", header)
-
-
-def _add_row(report: Report, kind: str, mode: str, seconds: list[float], slowing: float) -> None:
-    report.rows.append([kind, mode, *seconds, slowing])
-    report.hold(f"{kind}, {mode}: slowing", slowing, MOST_SLOWING)
-
-
-def _time(
-    pair: Callable[[int], Pair], sizes: list[int], modes: tuple[str, ...]
-) -> dict[str, list[float]]:
-    """The better of two runs, because the first may have kernels to compile or load."""
-    seconds: dict[str, list[float]] = {mode: [] for mode in modes}
-    for size in sizes:
-        old, new = pair(size)
+def _report(
+    title: str, kinds: dict[str, Callable[[int], Pair]], sizes: list[int], modes: tuple[str, ...]
+) -> Report:
+    header = ["Files", "Mode", *map(size_name, sizes), "slowing", "bytes"]
+    report = Report(f"{title}: CPU seconds for both sides", header)
+    for kind, make_pair in kinds.items():
+        pairs = [make_pair(size) for size in sizes]
         for mode in modes:
-            seconds[mode].append(min(_cpu_seconds(mode, old, new) for _ in range(2)))
-    return seconds
+            # The better of two runs, because the first may have kernels to compile or load.
+            runs = [min(_time(mode, *pair) for _ in range(2)) for pair in pairs]
+            seconds, total_bytes = zip(*runs, strict=True)
+            per_byte = [taken / size for taken, size in zip(seconds, sizes, strict=True)]
+            slowing = max(later / earlier for earlier, later in combinations(per_byte, 2))
+            report.rows.append([kind, mode, *seconds, slowing, total_bytes[-1]])
+            report.hold(f"{kind}, {mode}: slowing", slowing, MOST_SLOWING)
+    report.notes.append(
+        "Slowing is the most that the time per byte rises from a size to a larger one. "
+        "Bytes are for the largest size."
+    )
+    return report
 
 
-def _cpu_seconds(mode: str, old: bytes, new: bytes) -> float:
+def _time(mode: str, old: bytes, new: bytes) -> tuple[float, int]:
+    """CPU seconds, and bytes exchanged."""
     began = time.process_time()
     outcome = MODES[mode](old, new)
     seconds = time.process_time() - began
     if outcome.rebuilt != new:
         raise Failed(f"dsync did not rebuild the new file in the mode `{mode}`")
-    return seconds
+    return seconds, outcome.total_bytes

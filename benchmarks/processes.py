@@ -39,6 +39,8 @@ def run(
     words = [str(word) for word in command]
     _require(words[0])
     environment = {**os.environ, "PATH": SEARCH_PATH, **variables}
+    # An installed dsync has its bytecode, so one in a checkout must be allowed to keep it.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     done = subprocess.run(
         words, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True
     )

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-import dsync
 from benchmarks.library import exchange
 from benchmarks.mixed import KINDS, mixed
 from benchmarks.reports import Report
@@ -40,8 +39,8 @@ def _trouble(old: bytes, new: bytes, passes: int, seed: int) -> tuple[str, str] 
     """What to count the exchange as, and what happened."""
     try:
         outcome = exchange(old, new, passes, seed)
-    except dsync.DsyncError as error:
-        return "errors", str(error)
+    except Exception as error:
+        return "errors", repr(error)
     if outcome.rebuilt is None:
         return "errors", f"not finished after {outcome.passes} passes"
     if outcome.rebuilt != new:

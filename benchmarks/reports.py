@@ -44,7 +44,7 @@ def cell(value: object) -> str:
 def size_name(size: int) -> str:
     for unit, name in ((1 << 30, "GiB"), (1 << 20, "MiB"), (1000, "kB")):
         if size >= unit:
-            return f"{size / unit:.3g} {name}"
+            return f"{float(f'{size / unit:.3g}'):,g} {name}"
     return f"{size} bytes"
 
 
