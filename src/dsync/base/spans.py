@@ -40,6 +40,12 @@ def complement(ranges: Ranges, size: int) -> Ranges:
     return between[between[:, 1] > between[:, 0]]
 
 
+def distinct(*values: I64) -> I64:
+    """Sorted. `np.unique` would import numpy's masked arrays, which slows every start."""
+    ordered = np.sort(np.concatenate(values))
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+
+
 def spread(counts: I64) -> tuple[I64, I64]:
     """For rows that hold `counts` items each: every item's row, and its place in that row."""
     owner = np.repeat(np.arange(len(counts)), counts)

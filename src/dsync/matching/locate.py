@@ -125,7 +125,7 @@ class _Descent:
         if len(self.open) and not scanned:
             self._scan()
         self._follow(edits=True)
-        self.newly_found = np.setdiff1d(before, self.open, assume_unique=True)
+        self.newly_found = np.delete(before, np.searchsorted(before, self.open))
         self.result.open_counts.append(len(self.open))
 
     def _blocks(self) -> scan.Blocks:
@@ -220,8 +220,8 @@ class _Descent:
         result, starts = self.result, blocks * self.block_bits
         ranges = rows(starts, starts + self.block_bits)
         result.pieces = spans.clip(result.pieces, spans.complement(ranges, 1 << 62))
-        result.symbols = result.symbols[~np.isin(result.symbols[:, 0] // self.block_bits, blocks)]
-        self.open = np.union1d(self.open, blocks)
+        inside = np.searchsorted(ranges.ravel(), result.symbols[:, 0], "right") % 2 == 1
+        result.symbols, self.open = result.symbols[~inside], spans.distinct(self.open, blocks)
         return ranges
 
     def distrust_repeats(self) -> None:
@@ -237,7 +237,7 @@ class _Descent:
             counts = np.bincount(changes, minlength=256)
             kept = max(int(np.sort(counts)[-_COVERED_RANK]), 1)
             surplus = np.argsort(changes, kind="stable")[spans.spread(counts)[1] >= kept]
-            self._retract(np.unique(places[surplus] // self.block_bits))
+            self._retract(spans.distinct(places[surplus] // self.block_bits))
             self.result.recovered -= len(surplus)
             self.result.open_counts[-1] = len(self.open)
             count = kept - 1

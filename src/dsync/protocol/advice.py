@@ -2,6 +2,7 @@
 
 from math import log
 
+from dsync.matching.probes import Reading
 from dsync.protocol import planner
 from dsync.protocol.budget import budget
 from dsync.protocol.options import SignOptions
@@ -11,25 +12,30 @@ from dsync.wire.summary import Advice, Summary
 # Smaller savings are within the error of the estimate.
 _LEAST_SHARE = 0.25
 _LEAST_BYTES = 4096
+# With more of the blocks open, only the probes can tell that the files are related at all.
+_NEARLY_ALL = 0.98
 # Blocks are taken to hold this many times more edits than if those fell at random.
 _CLUSTERING = 1.5
 # Some of the literals are new data, which no signature saves.
 _SAVED_SHARE = 0.7
 
 
-def advise(survey: Survey, signature: Summary, delta: Summary) -> Advice | None:
+def advise(survey: Survey, reading: Reading, signature: Summary, delta: Summary) -> Advice | None:
     if signature.passes > 1 or not (delta.changed_bytes and signature.old_size):
         return None
     edits = open_bytes = 0.0
     for group, blocks in zip(survey.groups, survey.group_blocks, strict=True):
         levels = len(group.spare_checks)
-        if group.open_counts and levels < (signature.levels or 0):
+        if group.open_counts and (levels < (signature.levels or 0) or not levels):
             left, block_bytes = group.open_counts[-1], survey.block_bits // 8 >> levels
             share = left / (blocks << levels)
-            # With no match at all, the files may as well be unrelated.
-            if share < 0.99:
+            if share < _NEARLY_ALL:
                 edits += -log(1 - share) * (blocks << levels) * _CLUSTERING + group.recovered
                 open_bytes += left * block_bytes
+            elif len(reading.anchors):
+                related = left * block_bytes * min(2 * reading.found / reading.tried, 1)
+                edits += max(8 * reading.rate * related, 3 * left)
+                open_bytes += related
     if not edits:
         return None
     cost = delta.parts.recovery_hints / delta.changed_bytes

@@ -1,7 +1,7 @@
 """How a signature spends its bytes, before anything is known about the new file."""
 
-from dataclasses import dataclass
-from math import ceil, isqrt, log2, sqrt
+from dataclasses import dataclass, replace
+from math import ceil, inf, isqrt, log2, sqrt
 
 from dsync.base.errors import UsageError
 from dsync.codes.erasure import cells_for
@@ -24,6 +24,8 @@ _ROOTS_A_LIVE_BLOCK = 16
 # A user's count is rough, and an edit that spans two blocks opens both.
 _EDITS_RESERVE = 1.25
 _MOST_PROBES = 96
+# In one pass, probes serve only to tell too many edits from an unrelated file.
+_ADVICE_PROBE_SHARE = 4
 _FRAMING_BYTES = 64
 _GROUP_FRAMING_BYTES = 48
 
@@ -44,18 +46,24 @@ class Budget:
 
 
 def budget(old_size: int, options: SignOptions) -> Budget:
-    if options.passes > 1:
-        chosen = _first_of_several(old_size, options)
+    several = options.passes > 1
+    most_bytes = options.size or (inf if several else _BYTES_A_ROOT * isqrt(old_size) + 256)
+    least = ceil(_pivots_only(old_size, limits.MOST_BLOCK_BYTES, options.width).most_bytes)
+    if options.size is not None and options.size < least:
+        raise UsageError(f"a signature of this file needs {least} bytes, not {options.size}")
+    probes = int(
+        min(_MOST_PROBES, isqrt(old_size) // 8, max(most_bytes - least, 0) / 4 / PROBE_BYTES)
+    )
+    if not several:
+        probes //= _ADVICE_PROBE_SHARE
+    most_bytes -= probes * PROBE_BYTES
+    if several:
+        chosen = _first_of_several(old_size, most_bytes, options)
     elif options.edits is not None:
         chosen = _for_edits(old_size, options.edits, options.width)
     else:
-        chosen = _for_bytes(
-            old_size, options.size or _BYTES_A_ROOT * isqrt(old_size) + 256, options
-        )
-    if options.size is not None and chosen.most_bytes > options.size:
-        least = ceil(_pivots_only(old_size, limits.MOST_BLOCK_BYTES, options.width).most_bytes)
-        raise UsageError(f"a signature of this file needs {least} bytes, not {options.size}")
-    return chosen
+        chosen = _for_bytes(old_size, most_bytes, options.width)
+    return replace(chosen, probes=probes)
 
 
 def _block_size(old_size: int, wanted: float) -> int:
@@ -78,25 +86,19 @@ def _pivots_within(old_size: int, block_bytes: int, most_bytes: float, width: in
     return chosen
 
 
-def _first_of_several(old_size: int, options: SignOptions) -> Budget:
+def _first_of_several(old_size: int, most_bytes: float, options: SignOptions) -> Budget:
     wanted = (_ROOTS_A_BLOCK if options.passes == 2 else _ROOTS_A_LIVE_BLOCK) * sqrt(old_size)
     if options.edits is not None:
         wanted = old_size / (2 * options.edits + 1)
     if options.size is not None:
         wanted = old_size * options.width / 8 / options.size
-    most_bytes = options.size or float("inf")
-    probes = int(min(_MOST_PROBES, isqrt(old_size) // 8, most_bytes / 4 / PROBE_BYTES))
-    block_bytes = _block_size(old_size, wanted)
-    pivots = _pivots_within(old_size, block_bytes, most_bytes - probes * PROBE_BYTES, options.width)
-    if pivots.most_bytes + probes * PROBE_BYTES > most_bytes:
-        probes = 0
-    return Budget(pivots.shape, pivots.groups, probes)
+    return _pivots_within(old_size, _block_size(old_size, wanted), most_bytes, options.width)
 
 
-def _for_bytes(old_size: int, most_bytes: int, options: SignOptions) -> Budget:
-    value_bytes = options.width / 8
+def _for_bytes(old_size: int, most_bytes: float, width: int) -> Budget:
+    value_bytes = width / 8
     block_bytes = _block_size(old_size, old_size * value_bytes / (_PIVOT_SHARE * most_bytes))
-    pivots = _pivots_within(old_size, block_bytes, most_bytes, options.width)
+    pivots = _pivots_within(old_size, block_bytes, most_bytes, width)
     if not pivots.groups:
         return pivots
     block_bytes, group_bytes = pivots.shape.block_bytes, pivots.groups[0][1]
@@ -107,11 +109,11 @@ def _for_bytes(old_size: int, most_bytes: int, options: SignOptions) -> Budget:
         weights = [_LEVEL_RATIO**level for level in range(depth)]
         blocks = pivots.shape.blocks(8 * group_bytes)
         cells = tuple(
-            min(int(spare * weight / sum(weights)), cells_for(blocks << level), limits.MOST_BLOCKS)
+            min(int(spare * weight / sum(weights)), cells_for(blocks << level), limits.MOST_CELLS)
             for level, weight in enumerate(weights)
         )
         if min(cells) >= max(min(_FEWEST_USEFUL_CELLS, cells_for(blocks)), FEWEST_CELLS):
-            return Budget(Shape(options.width, block_bytes, cells), pivots.groups)
+            return Budget(Shape(width, block_bytes, cells), pivots.groups)
     return pivots
 
 

@@ -146,10 +146,7 @@ class Estimate:
         offsets = hints.recover(data, self.window, gaps, source, spans.targets(copies), step, seed)
         right = offsets >= 0
         bits.clear(self.window, gaps[~right])
-        for size, count in zip(
-            *np.unique(np.frexp(sizes[~right])[1], return_counts=True), strict=True
-        ):
-            self.doubt += comparisons(int(count), hints.CHECK_WIDTH, 1 << int(size))
+        self.doubt += comparisons(len(gaps), hints.CHECK_WIDTH, int(sizes.max()))
         resume = offsets + step * ~longer
         before = rows(gaps[:, 0], starts, offsets)[right]
         after = rows(gaps[:, 0] + resume, starts + resume + surplus, sizes - resume)[right]

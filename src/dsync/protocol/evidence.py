@@ -21,7 +21,7 @@ _CLUSTERING = 0.5
 # Once blocks are this small, so many failures in a row mean new data.
 _HOPELESS_BYTES = 256
 _HOPELESS_BLOCKS = 6
-# Only the sender's descriptions are searched for everywhere, and the last one was some steps coarser.
+# Only the sender's descriptions are searched for everywhere, and the last was a few levels up.
 _MOVED_BLOCKS = 32
 _HOPELESS_SHARE = 0.8
 # Matched data as context makes literals this much smaller than quick compression alone does.

@@ -32,10 +32,10 @@ _PROBE_REACH_BYTES = 48 << 10
 class FirstAnswer:
     def __init__(self, signature: Message, survey: Survey, new: Source, job: Job) -> None:
         self._head, self._survey, self._new, self._job = signature.head, survey, new, job
-        self._anchors, self._reading = survey.anchors, probes.NO_READING
-        if self._head.passes_left and survey.windows:
-            self._reading = self._probe(probes.split(signature.tail(SignatureTail).probes))
-            self._anchors = np.r_[self._anchors, self._reading.anchors]
+        self._anchors, self.reading = survey.anchors, probes.NO_READING
+        if survey.windows:
+            self.reading = self._probe(probes.split(signature.tail(SignatureTail).probes))
+            self._anchors = np.r_[self._anchors, self.reading.anchors]
 
     def _probe(self, encoded: list[bytes]) -> probes.Reading:
         """Only the probes in blocks that were not found have anything to tell."""
@@ -76,7 +76,7 @@ class FirstAnswer:
             gaps=spans.complement(spans.targets(pieces), 8 * size),
             doubt=matched.doubt,
         )
-        related = len(pieces) or self._reading.anchors.size or not self._reading.tried
+        related = len(pieces) or self.reading.anchors.size or not self.reading.tried
         if head.passes_left and len(draft.gaps) and related:
             evidence = self._evidence(draft, matched.symbol_bits)
             if dense := self._answer_densely(draft, start, evidence):
@@ -89,7 +89,7 @@ class FirstAnswer:
         return [answers.close(draft, head, self._job.level, FAILURE / len(survey.windows))]
 
     def _evidence(self, draft: answers.Draft, symbol_bits: int) -> Evidence:
-        survey, reading = self._survey, self._reading
+        survey, reading = self._survey, self.reading
         symbol_bits = 1 if reading.slips or reading.flips else symbol_bits
         recovered = sum(group.recovered for group in survey.groups)
         left = sum(sum(group.open_counts[-1:]) for group in survey.groups)
@@ -109,7 +109,7 @@ class FirstAnswer:
         self, draft: answers.Draft, start: int, evidence: Evidence
     ) -> list[Answered]:
         """By the paper's own protocol, where that is cheaper. Otherwise nothing."""
-        reading, size = self._reading, draft.size_bytes
+        reading, size = self.reading, draft.size_bytes
         if not (reading.slips or reading.flips) or self._new.size > limits.MOST_DENSE_BYTES:
             return []
         from dsync.protocol import dense_windows

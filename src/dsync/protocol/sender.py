@@ -28,10 +28,11 @@ def _answer_signature(signature: Message, new: Source, write: Write, job: Job) -
     with closing(job.scratch()) as scratch:
         survey = Survey(signature, new, job, scratch)
         writer = DeltaWriter(signature.head, new, write, job)
-        for answered in FirstAnswer(signature, survey, new, job):
+        first = FirstAnswer(signature, survey, new, job)
+        for answered in first:
             writer.add(answered)
     summary = writer.close(signature.tail(SignatureTail).old_check, signature.checksum)
-    return replace(summary, advice=advise(survey, signature.summary, summary))
+    return replace(summary, advice=advise(survey, first.reading, signature.summary, summary))
 
 
 def _answer_handshake(handshake: Message, new: Source, write: Write, job: Job) -> Summary:

@@ -120,8 +120,8 @@ class Survey:
         match, step = spans.spread(matches[:, 2] // self.block_bits)
         blocks = matches[match, 0] // self.block_bits + step
         longer = matches[match, 2] > run_bits[blocks]
-        blocks, match, step = blocks[longer], match[longer], step[longer]
-        last = len(blocks) - 1 - np.unique(blocks[::-1], return_index=True)[1]
+        order = np.flatnonzero(longer)[np.argsort(blocks[longer], kind="stable")]
+        last = order[np.diff(blocks[order], append=-1) != 0]
         self.places[blocks[last]] = matches[match[last], 1] + step[last] * self.block_bits
         run_bits[blocks[last]] = matches[match[last], 2]
 
@@ -137,10 +137,10 @@ class Survey:
             found * self.block_bits, self.places[found], np.full(len(found), self.block_bits)
         )
         self.anchors = np.r_[self.anchors, spans.tidy(runs)]
-        _, kinds, counts = np.unique(pivots, return_inverse=True, return_counts=True)
-        twins = np.full(len(counts), MISSING, np.int64)
-        twins[kinds[found]] = self.places[found]
-        twins[counts < _FEWEST_TWINS] = MISSING
+        kinds = np.searchsorted(np.sort(pivots), pivots)
+        twins = np.full(len(pivots), MISSING, np.int64)
+        np.maximum.at(twins, kinds, self.places)
+        twins[np.bincount(kinds, minlength=len(pivots)) < _FEWEST_TWINS] = MISSING
         copies = np.where(self.places == MISSING, twins[kinds], self.places)
         # Where no comparison failed, none can have been false either, and nothing needs checking.
         certain = sum(sum(each.doubt.expected.values()) for each in self._scanned) < 1e-8
@@ -170,7 +170,7 @@ class Survey:
         facing = opposite(gaps + origin, self.anchors, spans.span(0, new_bits), new_bits, size)
         ranges = spans.union(facing.ranges, *(self._uncovered or []) if len(gaps) else [])
         ranges = first_bits(ranges, _MOST_HAYSTACK_BITS)
-        windows = np.unique(
+        windows = spans.distinct(
             np.minimum(copies[found] // (8 * self.windows[0][1]), len(self.windows) - 1)
         )
         scanned = [self._scanned[window] for window in windows] or self._scanned
@@ -234,4 +234,4 @@ class Survey:
     def _groups_of(self, pieces: Pieces) -> list[Located]:
         edges = self._first_blocks * self.block_bits
         touched = spans.overlaps(spans.sources(pieces), rows(edges[:-1], edges[1:]))[1]
-        return [self.groups[group] for group in np.unique(touched)]
+        return [self.groups[group] for group in spans.distinct(touched)]

@@ -25,6 +25,7 @@ HEADER_BYTES = len(MAGIC) + 3
 CHECKSUM_BYTES = 4
 _LONGEST_LENGTH_BYTES = 5
 _CHUNK_BYTES = 1 << 20
+_SWAPPED = "; check the order of the arguments"
 _LIBRSYNC = {b"rs\x01": "an rdiff signature", b"rs\x02": "an rdiff delta"}
 
 
@@ -145,7 +146,7 @@ def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
     elif len(start) < HEADER_BYTES and MAGIC.startswith(start[: len(MAGIC)]):
         fault = f"is truncated after {len(start)} bytes; copy it again"
     elif not start.startswith(MAGIC):
-        fault = _explain_foreign(start, wanted)
+        fault = _explain_foreign(start, wanted, _SWAPPED if expected else "")
     elif start[len(MAGIC) : HEADER_BYTES] != _guarded(version_and_kind):
         fault = "is damaged: its header fails its check; copy it again"
     elif version_and_kind[0] > VERSION:
@@ -155,11 +156,11 @@ def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
     elif (kind := KINDS[version_and_kind[1]]) in expected or not expected:
         return kind
     else:
-        fault = f"is a {noun(kind)}, but {wanted} was expected; check the order of the arguments"
+        fault = f"is a {noun(kind)}, but {wanted} was expected{_SWAPPED}"
     raise MessageError(f"{source.name} {fault}")
 
 
-def _explain_foreign(start: bytes, wanted: str) -> str:
+def _explain_foreign(start: bytes, wanted: str, hint: str) -> str:
     name = MAGIC[1:6]
     if name.decode().encode("utf-16-le")[:-1] in start:
         return (
@@ -175,5 +176,5 @@ def _explain_foreign(start: bytes, wanted: str) -> str:
     if name + b"\r" in start[:16] or name + b"\n" in start[:16]:
         return "was re-encoded as text on its way; copy it as binary"
     if other := _LIBRSYNC.get(start[:3]):
-        return f"is {other}, but {wanted} was expected; check the order of the arguments"
-    return f"is not {wanted}; check the order of the arguments"
+        return f"is {other}, but {wanted} was expected{hint}"
+    return f"is not {wanted}{hint}"

@@ -64,7 +64,7 @@ def decode_treatments(data: bytes, gaps: Ranges, symbol_bits: int) -> I64:
     if len(gaps) > MOST_GAPS // 2:
         raise Malformed("a window has more gaps than the limit")
     treatments = decode_table(data, 1, len(gaps))[:, 0] if data else np.zeros(len(gaps), np.int64)
-    if len(treatments) != len(gaps) or not np.isin(treatments, list(Treatment)).all():
+    if len(treatments) != len(gaps) or ((treatments < 0) | (treatments > max(Treatment))).any():
         raise Malformed("its treatments do not fit its gaps")
     if (bits.lengths(gaps)[treatments >= Treatment.OLD_SHORTER] < 2 * symbol_bits).any():
         raise Malformed("a gap is too short for a syndrome")

@@ -25,7 +25,7 @@ class Description(Record):
     size_bits: int = number(8 * limits.GROUP_BYTES)
     width: int = number(limits.WIDTHS[-1], limits.WIDTHS[0])
     block_bytes: int = number(limits.MOST_BLOCK_BYTES, limits.FEWEST_BLOCK_BYTES)
-    cells: tuple[int, ...] = numbers(limits.MOST_LEVELS, limits.MOST_BLOCKS)
+    cells: tuple[int, ...] = numbers(limits.MOST_LEVELS, limits.MOST_CELLS)
     pivots: bytes = string("pivot_table")
     parity: bytes = string("ldpc_parity")
 

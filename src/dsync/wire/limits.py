@@ -23,6 +23,8 @@ MOST_PIVOTS = 1 << 22
 """In a whole signature."""
 MOST_BLOCKS = 1 << 20
 """In the finest level of one description."""
+MOST_CELLS = 1 << 19
+"""In one level."""
 MOST_GAPS = 1 << 20
 """In one window."""
 MOST_PROBES = 1024

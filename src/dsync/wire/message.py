@@ -74,7 +74,7 @@ class _Tally:
     def summary(self, tail: Record, size: int) -> Summary:
         self._check(tail)
         parts = self.parts + tail.parts()
-        parts["framing"] = size - parts.total()
+        parts["framing"] += size - parts.total()
         group, delta = self.last_group, tail if isinstance(tail, layout.DeltaTail) else None
         return Summary(
             kind=self.kind,
