@@ -8,6 +8,7 @@ import gzip
 import os
 import re
 import shlex
+import shutil
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,8 +20,17 @@ from dsync.cli.app import build
 from dsync.cli.manual import Page, page_of
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", "docs/usage.md", "docs/recipes.md", "docs/library.md"]
-RESULTS = ["rebuilt.bin", "copy.bin", "copy/file", "rebuilt.bin.gz"]
+PAGES = ["README.md"] + [
+    f"docs/{name}.md" for name in ("usage", "recipes", "library", "sync", "rdiff")
+]
+RESULTS = [
+    "rebuilt.bin",
+    "copy.bin",
+    "local.bin",
+    "host/path/file.bin",
+    "copy/file",
+    "rebuilt.bin.gz",
+]
 # These install the project, or run its tests and benchmarks.
 SETTING_UP = re.compile(
     r"(git clone|cd dsync|pipx? |scripts/|\S*python3? -m (venv|pip|benchmarks))"
@@ -75,6 +85,8 @@ def failures(lines: list[str]) -> list[tuple[int, str]]:
 
 @pytest.mark.parametrize("lines", list(blocks("sh")))
 def test_a_shell_example(lines: list[str]) -> None:
+    if any(line.startswith("rdiff") for line in lines) and not shutil.which("rdiff"):
+        pytest.skip("rdiff is not installed")
     found = failures(lines)
     assert [status for status, _ in found] == [3 for line in lines if "exit 3" in line], found
 

@@ -9,7 +9,11 @@ from pathlib import Path
 import pytest
 from user_support import NEW, OLD, Outcome, attempt, dsync, listing
 
+from benchmarks.generators import edited, noise
+from dsync.base.job import Write
 from dsync.cli.next_pass import plan, quoted
+from dsync.protocol.estimate import Estimate
+from dsync.protocol.receiver import Receiver
 
 FIRST = ("patch", "old", "delta1", "out", "--handshake", "reply")
 SECOND = ("patch", "old", "delta2", "out", "--handshake", "reply")
@@ -78,14 +82,37 @@ def test_standard_output_waits_for_the_last_pass() -> None:
     assert dsync("patch", "old", stdin=delta).out == NEW
 
 
+@pytest.mark.parametrize("output", ["-", "out"])
+def test_a_late_failure_in_one_pass_writes_nothing_and_ends_in_a_handshake(
+    output: str, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    def first_window_only(receiver: Receiver, write: Write | None) -> bool:
+        if write:
+            write(NEW[:1000])
+        return False
+
+    dsync("delta", "-", "new", "delta1", "-f", stdin=dsync("sign", "old").out)
+    with monkeypatch.context() as failing:
+        failing.setattr(Receiver, "finish", first_window_only)
+        failing.setattr(Estimate, "close", lambda *arguments: False)
+        postponed("patch", "old", "delta1", output, "--handshake", "reply")
+    assert "out" not in listing()
+    dsync("delta", "reply", "new", "delta2")
+    dsync(*SECOND)
+    assert Path("out").read_bytes() == NEW
+
+
 def test_every_pass_replaces_the_handshake_without_force() -> None:
+    old, new = edited(noise(2_000_000, 4), 300, 8, seed=4)
+    Path("old").write_bytes(old)
+    Path("new").write_bytes(new)
     dsync("sign", "old", "sig", "--passes", "8", "-f")
     request, passes = "sig", 1
     while attempt(*FIRST[:2], "-", *FIRST[3:], stdin=dsync("delta", request, "new").out).status:
         request, passes = "reply", passes + 1
         assert passes <= 8
     assert passes > 2
-    assert Path("out").read_bytes() == NEW
+    assert Path("out").read_bytes() == new
 
 
 def test_a_pass_can_be_run_again() -> None:

@@ -95,13 +95,11 @@ class InFiles:
             )
 
     def _open(self, path: str, kind: Kind, mode: int) -> Output:
-        """An earlier pass's file is replaced freely. Any other file is the user's, even with
-        `force`, which was given with the output in mind.
-        """
+        """Only an earlier pass's file is replaced. `force` was meant for the output."""
         ours = os.path.isfile(path) and kind_at(path) == kind
         if os.path.isfile(path) and not ours:
             raise FileError(
                 f"another pass is needed, but {printable(path)} exists and is not a {kind} file; "
-                "give --handshake another name"
+                "move it, or give --handshake another name"
             )
         return self._call.enter_context(open_output(path, force=ours, mode=mode))
