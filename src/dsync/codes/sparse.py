@@ -1,4 +1,4 @@
-"""The seeded sparse graph of the erasure and repair codes: every item lies in four cells."""
+"""Seeded words, and the erasure code's sparse graph, in which every item lies in four cells."""
 
 from dsync.base.arrays import I32, I64
 from dsync.base.bits import GOLDEN, mix
@@ -38,10 +38,3 @@ def list_cells(table: I32, items: I64, cells: int, seed: int) -> None:
     for row in range(len(items)):
         own = cells_of(draw(key, items[row]), cells)
         table[row, 0], table[row, 1], table[row, 2], table[row, 3] = own
-
-
-@kernel
-def draw_all(words: I64, seed: int) -> None:
-    key = mix(seed)
-    for index in range(len(words)):
-        words[index] = draw(key, index)
