@@ -1,139 +1,122 @@
 """The exact alignment of one window of the new file with the old file."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+import zstandard
 
-from dsync.base import bits, spans
-from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, rows
-from dsync.matching.align_bits import MOST_EDITS, follow_bits
+from dsync.base import spans
+from dsync.base.arrays import U8, Pieces, no_rows
 from dsync.matching.align_index import Reference
 from dsync.matching.align_matches import NOTED_SHIFTS, find_matches
 from dsync.matching.align_parse import END, MISSES, SHIFT, Prices, Trellis, parse
+from dsync.matching.align_slips import with_slips
 
 MOST_PIECES = 1 << 19
 """For one window, to bound memory. A window that needs more must be split."""
 
-PRICES = Prices(
-    literal=20,
+
+class Effort(NamedTuple):
+    seeds: int
+    """The most short seeds in the index of the old file."""
+    depth: int
+    """How many seeds of one bucket are tried."""
+    lanes: int
+    attempts: int
+    """How many sets of prices are tried."""
+
+
+EFFORTS = {
+    1: Effort(1 << 19, 2, 4, 1),
+    2: Effort(1 << 20, 4, 6, 1),
+    3: Effort(1 << 21, 6, 8, 1),
+    4: Effort(1 << 22, 8, 12, 1),
+    5: Effort(1 << 23, 16, 16, 1),
+    6: Effort(1 << 23, 24, 16, 2),
+    7: Effort(1 << 24, 32, 24, 3),
+    8: Effort(1 << 24, 64, 32, 4),
+    9: Effort(1 << 24, 128, 32, 5),
+}
+
+# Literals are priced below their average cost: what a short piece could replace is also what the
+# literals' model predicts best. A run of changes must cost more than literals, or a piece would
+# swallow unrelated text.
+_USUAL = Prices(
+    literal=12,
     repeat=4,
-    gap=16,
-    piece=48,
-    drift=5,
-    far=96,
-    first_change=48,
-    near_change=32,
-    next_change=24,
+    common=2,
+    gap=24,
+    piece=64,
+    drift=7,
+    far=120,
+    first_change=44,
+    near_change=24,
+    next_change=20,
+)
+_PRICES = (
+    _USUAL,
+    _USUAL._replace(literal=16, common=5, gap=12, piece=52, drift=5, next_change=22),
+    _USUAL._replace(literal=8, common=1, piece=72, next_change=14),
+    _USUAL._replace(gap=40, first_change=32, near_change=18, next_change=14),
+    _USUAL._replace(literal=22, common=12, piece=48, drift=5, near_change=32, next_change=26),
 )
 
 _SEGMENT_BYTES = 1 << 18
-_LANES = 12
-_DEPTH = 8
-
-# A piece this long settles that its stretch has not slipped by bits.
-_SETTLED_BITS = 1024
-_FEWEST_REGION_BITS = 24
-_SAMPLES = 64
-_SAMPLE_BITS = 384
-
-
-def seeds_for(level: int) -> int:
-    return 1 << 23
+_SAMPLES = 16
+_SAMPLE_BYTES = 1 << 12
 
 
 def alignments(
-    old: Reference, new: U8, size_bytes: int, shift_bytes: int, level: int
+    old: Reference, new: U8, size_bytes: int, shift_bytes: int, effort: Effort
 ) -> Iterator[Pieces]:
-    pieces = align(old, new, size_bytes, shift_bytes, level)
-    if pieces is not None:
-        yield pieces
+    """Different sets of pieces for the window, which may hold changed bytes.
+
+    The first is likely to be the cheapest. Any with more than MOST_PIECES is left out.
+    """
+    tried: list[Pieces] = []
+    for prices in _price_lists(new[:size_bytes])[: effort.attempts]:
+        pieces = _align_bytes(old, new, size_bytes, shift_bytes, effort, prices)
+        if pieces is not None:
+            pieces = with_slips(old, new, size_bytes, 8 * shift_bytes, pieces, MOST_PIECES)
+        if pieces is not None and not any(np.array_equal(pieces, other) for other in tried):
+            tried.append(pieces)
+            yield pieces
 
 
-def align(old: Reference, new: U8, size_bytes: int, shift_bytes: int, level: int) -> Pieces | None:
-    """Pieces, which may hold changed bytes, or None if there would be over MOST_PIECES."""
-    pieces = _align_bytes(old, new, size_bytes, shift_bytes, level)
-    return None if pieces is None else _align_bits(old, new, size_bytes, 8 * shift_bytes, pieces)
+def _price_lists(window: U8) -> tuple[Prices, ...]:
+    """In data without patterns, such as noise or DNA, a literal costs exactly its entropy."""
+    step = max(len(window) // _SAMPLES, _SAMPLE_BYTES)
+    sample = np.concatenate([window[at : at + _SAMPLE_BYTES] for at in range(0, len(window), step)])
+    counts = np.unique(sample, return_counts=True)[1]
+    entropy_bits = -float(counts @ np.log2(counts / len(sample))) / len(sample)
+    if 8 * len(zstandard.compress(sample.data, 1)) < 0.95 * entropy_bits * len(sample):
+        return _PRICES
+    price = max(round(4 * entropy_bits), 1)
+    literals = _USUAL._replace(literal=price, repeat=price, common=price, gap=8, drift=4, far=96)
+    return (
+        literals._replace(first_change=32 + price, near_change=16 + price, next_change=6 + price),
+        *_PRICES,
+    )
 
 
-def _align_bytes(old: Reference, new: U8, size_bytes: int, shift: int, level: int) -> Pieces | None:
+def _align_bytes(
+    old: Reference, new: U8, size_bytes: int, shift: int, effort: Effort, prices: Prices
+) -> Pieces | None:
     room = min(size_bytes, _SEGMENT_BYTES) + 1
-    trellis = Trellis(np.zeros((_LANES, MISSES + 1), np.int64), np.empty((room, END + 1), np.int64))
-    trellis.lanes[:, SHIFT] = shift
+    lanes = np.zeros((effort.lanes, MISSES + 1), np.int64)
+    lanes[:, SHIFT] = shift
+    trellis = Trellis(lanes, np.empty((room, END + 1), np.int64))
     matches, found = np.empty((2, room, 3), np.int64)
     parts, total = [no_rows(3)], 0
     for start in range(0, size_bytes, _SEGMENT_BYTES):
-        end, shift = min(start + _SEGMENT_BYTES, size_bytes), int(trellis.lanes[0, SHIFT])
+        end, shift = min(start + _SEGMENT_BYTES, size_bytes), int(lanes[0, SHIFT])
         noted = np.zeros((NOTED_SHIFTS, 2), np.int64)
-        count = find_matches(old, new, start, end, shift, _DEPTH, noted, matches)
+        count = find_matches(old, new, start, end, shift, effort.depth, noted, matches)
         ordered = matches[np.argsort(matches[:count, 0], kind="stable")]
-        count = parse(old, new, start, end, ordered, PRICES, trellis, found)
+        count = parse(old, new, start, end, ordered, prices, trellis, found)
         parts.append(8 * found[:count])
         total += count
         if total > MOST_PIECES:
             return None
     return spans.tidy(*parts)
-
-
-def _align_bits(
-    old: Reference, new: U8, size_bytes: int, shift: int, pieces: Pieces
-) -> Pieces | None:
-    """Replace the pieces of each unsettled region by bit-level ones, where those cost less."""
-    settled = pieces[pieces[:, 2] >= _SETTLED_BITS]
-    regions = spans.complement(spans.targets(settled), 8 * size_bytes)
-    regions = regions[bits.lengths(regions) >= _FEWEST_REGION_BITS]
-    shifts = np.r_[shift, settled[:, 1] - settled[:, 0]]
-
-    def follow(ranges: Ranges) -> Pieces | None:
-        likely = shifts[np.searchsorted(settled[:, 0], ranges[:, 0])]
-        return _follow(old, new, np.c_[ranges, likely])
-
-    sample = follow(_sample(regions)) if len(regions) else None
-    if sample is None or not (_slipped(sample) & (sample[:, 2] >= _SAMPLE_BITS // 4)).any():
-        return pieces
-    runs = follow(regions)
-    if runs is None:
-        return None
-    slipped_bits = _sum_by_region(regions, runs, runs[:, 2] * _slipped(runs))
-    better = _saving_bits(regions, runs) > _saving_bits(regions, spans.clip(pieces, regions))
-    chosen = regions[better & (4 * slipped_bits > bits.lengths(regions))]
-    kept = spans.clip(pieces, spans.complement(chosen, 8 * size_bytes))
-    merged = _bridge_flips(spans.tidy(kept, spans.clip(runs, chosen)))
-    return merged if len(merged) <= MOST_PIECES else None
-
-
-def _sample(regions: Ranges) -> Ranges:
-    """Short ranges spread evenly over the regions' bits."""
-    ends = np.cumsum(bits.lengths(regions))
-    marks = np.arange(_SAMPLES) * ends[-1] // _SAMPLES
-    owner = np.searchsorted(ends, marks, "right")
-    starts = regions[owner, 1] - (ends[owner] - marks)
-    return spans.intersect(regions, spans.union(rows(starts, starts + _SAMPLE_BITS)))
-
-
-def _follow(old: Reference, new: U8, regions: I64) -> Pieces | None:
-    waves = np.zeros((MOST_EDITS + 1, 2 * MOST_EDITS + 3), np.int64)
-    runs = np.empty((MOST_PIECES, 3), np.int64)
-    count = follow_bits(old, new, np.ascontiguousarray(regions), waves, runs)
-    return None if count < 0 else spans.tidy(runs[:count])
-
-
-def _slipped(pieces: Pieces) -> I64:
-    return np.asarray(pieces[:, 1] - pieces[:, 0] & 7 > 0, np.int64)
-
-
-def _sum_by_region(regions: Ranges, pieces: Pieces, values: I64) -> I64:
-    sums = np.r_[0, np.cumsum(values)][np.searchsorted(pieces[:, 0], regions)]
-    return bits.lengths(sums)
-
-
-def _saving_bits(regions: Ranges, pieces: Pieces) -> I64:
-    """Roughly what the pieces save in each region, against literals."""
-    drifts = np.abs(np.diff(pieces[:, 1] - pieces[:, 0], prepend=0))
-    return _sum_by_region(regions, pieces, pieces[:, 2] * 5 // 8 - 10 - np.frexp(drifts)[1])
-
-
-def _bridge_flips(pieces: Pieces) -> Pieces:
-    """Join pieces of one shift across a flipped bit, which is cheaper as a change."""
-    steps = pieces[1:, :2] - pieces[:-1, :2] - pieces[:-1, 2:]
-    pieces[:-1, 2] += (steps == 1).all(axis=1)
-    return spans.tidy(pieces)

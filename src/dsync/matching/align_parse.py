@@ -10,7 +10,14 @@ from typing import NamedTuple
 from dsync.base.arrays import I64, U8
 from dsync.base.jit import inline, kernel
 from dsync.base.primitives import leading_zeros
-from dsync.matching.align_index import Reference, equal_bytes
+from dsync.matching.align_index import (
+    MOST_SEEDS,
+    SHORT_SEED_BYTES,
+    Reference,
+    equal_bytes,
+    nearest_seeds,
+    seed_hash,
+)
 from dsync.wire.coder import widen
 
 SHIFT, START, PARENT, END, COST, MISSES = range(6)
@@ -19,6 +26,7 @@ SHIFT, START, PARENT, END, COST, MISSES = range(6)
 _NEVER = 1 << 40
 _RECALLED_PIECES = 4
 _LEAP_BYTES = 16
+_COMMON_COUNT = 24
 # Far from any match, no lane stands a chance.
 _IDLE_BYTES = 48
 
@@ -29,6 +37,8 @@ class Prices(NamedTuple):
     literal: int
     repeat: int
     """A literal that continues a run."""
+    common: int
+    """A literal that ends a string which is common in the old file."""
     gap: int
     piece: int
     drift: int
@@ -84,8 +94,7 @@ def parse(
                 _enter(old, new, at, prices, trellis, (ended, ended_node), (gap, gap_node))
             if ended + prices.gap < gap:
                 gap, gap_node = ended + prices.gap, ended_node
-            repeats = at > 1 and new[at] == new[at - 1] == new[at - 2]
-            gap += prices.repeat if repeats else prices.literal
+            gap += _literal_price(old, new, at, prices)
         leader, closer = _advance(old, new, at, at + step, prices, lanes, gap)
         at, ended = at + step, _NEVER
         if closer >= 0:
@@ -124,6 +133,18 @@ def _run(old: Reference, new: U8, at: int, end: int, shift: int) -> int:
     if not 0 <= at + shift < old.size_bytes:
         return 0
     return equal_bytes(old.data, at + shift, new, at, min(end, old.size_bytes - shift) - at)
+
+
+@inline
+def _literal_price(old: Reference, new: U8, at: int, prices: Prices) -> int:
+    """A byte that ends a common string is one that the literals' model will predict."""
+    if at > 1 and new[at] == new[at - 1] == new[at - 2]:
+        return prices.repeat
+    hashed = seed_hash(new, max(at + 1 - SHORT_SEED_BYTES, 0), SHORT_SEED_BYTES)
+    first, end = nearest_seeds(old.short, hashed, 0, MOST_SEEDS)
+    return (
+        prices.common if (end - first) * old.short.step_bytes >= _COMMON_COUNT else prices.literal
+    )
 
 
 @inline

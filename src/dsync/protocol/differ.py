@@ -10,7 +10,7 @@ from dsync.base import bits, spans
 from dsync.base.arrays import U8, Pieces, Ranges, padded_copy, rows
 from dsync.base.job import Job, Source, Write
 from dsync.matching import align_anchors
-from dsync.matching.align import alignments, seeds_for
+from dsync.matching.align import EFFORTS, alignments
 from dsync.matching.align_index import Reference, index_reference
 from dsync.protocol.fetch import fetch
 from dsync.wire.changes import encode_changes
@@ -59,7 +59,7 @@ def diff(old: Source, new: Source, write: Write, job: Job) -> Summary:
 
 def _whole(old: Source, job: Job) -> tuple[_Viewer, bytes]:
     def load(size: int) -> Reference:
-        return index_reference(read_window(old, 0, size), size, seeds_for(job.level))
+        return index_reference(read_window(old, 0, size), size, EFFORTS[job.level].seeds)
 
     (reference,) = job.map(load, [old.size])
     job.progress("indexing", old.size, old.size)
@@ -85,7 +85,7 @@ def _anchored(old: Source, job: Job) -> tuple[_Viewer, bytes]:
     def view(window: U8, start: int, size: int) -> _View:
         own = align_anchors.find_anchors(window[:size], start, spacing)
         ranges = 8 * align_anchors.relevant_ranges(anchors, old.size, own, (start, size))
-        seeds = seeds_for(job.level) // _WINDOW_SEEDS_SHARE
+        seeds = EFFORTS[job.level].seeds // _WINDOW_SEEDS_SHARE
         reference = index_reference(fetch(old, ranges), spans.total(ranges) // 8, seeds)
         sizes = bits.lengths(ranges)
         shift = spans.total(spans.intersect(ranges, spans.span(0, 8 * start))) // 8
@@ -96,7 +96,7 @@ def _anchored(old: Source, job: Job) -> tuple[_Viewer, bytes]:
 
 def _answer(view: _View, window: U8, size: int, level: int) -> list[Answered]:
     """The window's record, or those of its halves if it has too many pieces for one."""
-    choices = alignments(view.reference, window, size, view.shift_bytes, level)
+    choices = alignments(view.reference, window, size, view.shift_bytes, EFFORTS[level])
     answers = (_encode(view, window, size, pieces, level) for pieces in choices)
     best = min(answers, key=lambda answer: answer[0], default=None)
     if best:

@@ -10,9 +10,9 @@ import numpy as np
 
 from dsync.base.arrays import I64, Pieces, no_rows
 from dsync.base.errors import Malformed
-from dsync.base.jit import kernel
+from dsync.base.jit import inline, kernel
 from dsync.wire import coder as coding
-from dsync.wire.coder import DECODING, Coder, exhausted
+from dsync.wire.coder import DECODING, Coder, exhausted, widen
 from dsync.wire.numbers import (
     Model,
     bit_length,
@@ -27,25 +27,33 @@ from dsync.wire.numbers import (
 MOST_PIECES = 1 << 21
 """In one window. It bounds a decoder's memory."""
 
-RECENT_SHIFTS = 15
-"""A piece names one of these by its rank, or is far from all of them."""
+_RANK_BITS = 4
+_FAR = (1 << _RANK_BITS) - 1
+"""The rank of a piece that is near none of the recent shifts. Lower ranks name one of them."""
 
-_FAR = RECENT_SHIFTS
-_RANK, _STARTS_ON_GRID, _GAP, _DRIFT, _SKIP, _SOURCE, _ENDS_ON_GRID, _CELLS, _LENGTH = range(9)
+_RANK, _STARTS_ON_GRID, _ENDS_ON_GRID, _GAP, _DRIFT, _SKIP, _SOURCE, _CELLS, _LENGTH = range(9)
+_FIELDS = 9
+_TRAIL = 4
+_CONTEXTS = 5
+_USED_SLOTS = 4096
 _TARGET_LIMIT = 1 << 40
 _SOURCE_LIMIT = 1 << 62
-_CONTEXTS = 4
 _NAME = "the table of pieces"
 
 
 class _Walk(NamedTuple):
-    """Pieces and the grid in symbols: bytes where all of them allow it, and otherwise bits."""
+    """All in symbols: bytes where the pieces and the grid allow it, and otherwise bits."""
 
     pieces: Pieces
     grid: int
     shifts: I64
-    last: I64
-    """The latest value of each field, and then hashes of the latest few."""
+    """The latest first."""
+    latest: I64
+    """The latest value of each field."""
+    trail: I64
+    """Hashes of the latest one, two, three and four values of any field."""
+    used: I64
+    """Sources that the encoder has already spelt out, and which are therefore cheap."""
 
 
 def encode_pieces(pieces: Pieces, grid_bits: int) -> bytes:
@@ -62,6 +70,7 @@ def encode_pieces(pieces: Pieces, grid_bits: int) -> bytes:
 
 
 def decode_pieces(data: bytes, target_bits: int, source_bits: int) -> Pieces:
+    """Pieces that are sorted, disjoint, and inside both the window and the old file."""
     if not data:
         return no_rows(3)
     header, body = coding.split_prefix(data, _NAME)
@@ -81,88 +90,116 @@ def decode_pieces(data: bytes, target_bits: int, source_bits: int) -> Pieces:
 
 
 def _run(coder: Coder, table: Pieces, grid: int) -> int:
-    walk = _Walk(table, grid, np.zeros(RECENT_SHIFTS, np.int64), np.zeros(16, np.int64))
-    return _code_pieces(coder, new_model(_CONTEXTS, 4 * len(table)), walk)
+    memory = (np.zeros(size, np.int64) for size in (_FAR, _FIELDS, _TRAIL, _USED_SLOTS))
+    return _code_pieces(coder, new_model(_CONTEXTS, 4 * len(table)), _Walk(table, grid, *memory))
 
 
 @kernel
 def _code_pieces(coder: Coder, model: Model, walk: _Walk) -> int:
-    pieces, grid, shifts, last = walk
-    end = 0
+    """Return 0 on an impossible piece."""
+    pieces, end = walk.pieces, 0
     for row in range(len(pieces)):
         target, source, length = pieces[row, 0], pieces[row, 1], pieces[row, 2]
-        rank = 0 if coder.state[DECODING] else _nearest(shifts, source - target, source)
-        rank = _field(coder, model, last, _RANK, rank, 0, 0)
-        on_grid = grid and _field(
-            coder, model, last, _STARTS_ON_GRID, int(source % grid == 0), rank, 0
-        )
-        if rank == _FAR:
-            target = end + _field(coder, model, last, _GAP, target - end, rank, 0)
-            step = grid if on_grid else 1
-            source = (
-                min(
-                    _field(coder, model, last, _SOURCE, source // step, 0, 0), _SOURCE_LIMIT // step
-                )
-                * step
-            )
-        else:
-            drift = unfold(
-                _field(coder, model, last, _DRIFT, fold(source - target - shifts[rank]), on_grid, 0)
-            )
-            if abs(drift) >= _TARGET_LIMIT:
-                return 0
-            shift = shifts[rank] + drift
-            if on_grid:
-                first = -(-(end + shift) // grid)
-                skip = _field(coder, model, last, _SKIP, source // grid - first, drift, 0)
-                target = (first + min(skip, _TARGET_LIMIT // grid + 1)) * grid - shift
-            else:
-                target = end + _field(coder, model, last, _GAP, target - end, join(rank, drift), 0)
-            source = target + shift
+        target, source = _code_start(coder, model, walk, end, target, source)
         if not (end <= target < _TARGET_LIMIT and 0 <= source < _SOURCE_LIMIT):
             return 0
-        if grid and _field(
-            coder, model, last, _ENDS_ON_GRID, int((source + length) % grid == 0), on_grid, 0
-        ):
-            first = source // grid + 1
-            cells = _field(coder, model, last, _CELLS, (source + length) // grid - first, 0, -first)
-            length = (first + min(cells, _TARGET_LIMIT // grid + 1)) * grid - source
-        else:
-            length = 1 + _field(coder, model, last, _LENGTH, length - 1, target - end, ~target)
+        length = _code_length(coder, model, walk, target, source, length)
         if not 0 < length < _TARGET_LIMIT or exhausted(coder):
             return 0
         pieces[row, 0], pieces[row, 1], pieces[row, 2] = target, source, length
         end = target + length
-        kept = rank if rank != _FAR and shifts[rank] == source - target else RECENT_SHIFTS - 1
-        for index in range(kept, 0, -1):
-            shifts[index] = shifts[index - 1]
-        shifts[0] = source - target
+        _remember(walk.shifts, source - target)
     return 1
 
 
-@kernel
-def _nearest(shifts: I64, shift: int, source: int) -> int:
-    best, best_bits = _FAR, min(bit_length(source), 36)
-    for rank in range(RECENT_SHIFTS):
-        bits = bit_length(abs(shift - shifts[rank])) + 2 * bit_length(rank)
-        if bits < best_bits:
+@inline
+def _code_start(
+    coder: Coder, model: Model, walk: _Walk, end: int, target: int, source: int
+) -> tuple[int, int]:
+    """Values too large to compute with are cut down to ones that the caller still refuses."""
+    grid, on_grid = walk.grid, 0
+    rank = 0 if coder.state[DECODING] else _choose_rank(walk, target, source)
+    rank = _field(coder, model, walk, _RANK, rank, 0, 0)
+    if grid:
+        on_grid = _field(coder, model, walk, _STARTS_ON_GRID, widen(source % grid == 0), rank, 0)
+    if rank == _FAR:
+        step = grid if on_grid else 1
+        steps = _field(coder, model, walk, _SOURCE, source // step, on_grid, 0)
+        gap = _field(coder, model, walk, _GAP, target - end, -1, 0)
+        return end + min(gap, _TARGET_LIMIT), min(steps, _SOURCE_LIMIT // step + 1) * step
+    drift = fold(source - target - walk.shifts[rank])
+    drift = _field(coder, model, walk, _DRIFT, drift, rank << 1 | on_grid, 0)
+    if drift >= _TARGET_LIMIT:
+        return -1, -1
+    shift = walk.shifts[rank] + unfold(drift)
+    if on_grid:
+        first = -(-(end + shift) // grid)
+        skip = _field(coder, model, walk, _SKIP, source // grid - first, drift, 0)
+        target = (first + min(skip, _TARGET_LIMIT // grid + 1)) * grid - shift
+    else:
+        # Where the old file's data simply goes on, the gap is as long as the drift is negative.
+        gap = _field(coder, model, walk, _GAP, target - end, drift, drift + 1 >> 1)
+        target = end + min(gap, _TARGET_LIMIT)
+    return target, target + shift
+
+
+@inline
+def _code_length(
+    coder: Coder, model: Model, walk: _Walk, target: int, source: int, length: int
+) -> int:
+    grid, rank = walk.grid, walk.latest[_RANK]
+    if grid:
+        on_grid = widen((source + length) % grid == 0)
+        if _field(coder, model, walk, _ENDS_ON_GRID, on_grid, walk.latest[_STARTS_ON_GRID], 0):
+            first = source // grid + 1
+            cells = _field(
+                coder, model, walk, _CELLS, (source + length) // grid - first, rank, -first
+            )
+            return (first + min(cells, _TARGET_LIMIT // grid + 1)) * grid - source
+    given = source if rank == _FAR else ~rank
+    return 1 + min(_field(coder, model, walk, _LENGTH, length - 1, given, ~target), _TARGET_LIMIT)
+
+
+@inline
+def _choose_rank(walk: _Walk, target: int, source: int) -> int:
+    slot = join(source, 0) & _USED_SLOTS - 1
+    best, best_bits = _FAR, 8 if walk.used[slot] == source else min(bit_length(source), 36)
+    for rank in range(_FAR):
+        bits = bit_length(abs(source - target - walk.shifts[rank])) + 2 * bit_length(rank)
+        if bits <= best_bits - (best != _FAR):
             best, best_bits = rank, bits
+    if best == _FAR:
+        walk.used[slot] = source
     return best
+
+
+@inline
+def _remember(shifts: I64, shift: int) -> None:
+    """Move the shift to the front. A new one pushes out the oldest."""
+    moving = shift
+    for rank in range(_FAR):
+        shifts[rank], moving = moving, shifts[rank]
+        if moving == shift:
+            break
 
 
 @kernel
 def _field(
-    coder: Coder, model: Model, last: I64, field: int, value: int, given: int, guess: int
+    coder: Coder, model: Model, walk: _Walk, field: int, value: int, given: int, guess: int
 ) -> int:
-    contexts = model.contexts
-    contexts[0], contexts[1] = given, join(given, last[field])
-    contexts[2], contexts[3] = last[10], last[12]
-    if field in (_RANK, _STARTS_ON_GRID, _ENDS_ON_GRID):
-        value = code_symbol(coder, model, field, value, 4 if field == _RANK else 1)
+    contexts, latest, trail = model.contexts, walk.latest, walk.trail
+    contexts[0] = given
+    contexts[1] = join(given, latest[field])
+    contexts[2] = trail[1]
+    contexts[3] = trail[3]
+    contexts[4] = (
+        latest[_RANK] << 16 | bit_length(latest[_LENGTH]) << 8 | bit_length(latest[_DRIFT])
+    )
+    if field <= _ENDS_ON_GRID:
+        value = code_symbol(coder, model, field, value, _RANK_BITS if field == _RANK else 1)
     else:
         value = code_number(coder, model, field, value, guess)
-    last[field] = value
-    for order in range(12, 9, -1):
-        last[order] = join(last[order - 1], value)
-    last[9] = value
+    for older in range(_TRAIL - 1, 0, -1):
+        trail[older] = join(trail[older - 1], value)
+    trail[0] = latest[field] = value
     return value
