@@ -4,10 +4,12 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.paper_awkward import CONTENTS, awkward_exchange
 from benchmarks.paper_channel import Sample, exchange, match_pivots, random_sample
 from benchmarks.paper_graph import draw_graphs
 from benchmarks.plots import figure
@@ -20,6 +22,16 @@ ANSWERS = (2, 16)
 PIVOT_BITS = range(4, 15)
 SIZE_BITS = 1 << 23
 PAPER_FACTOR = 109
+OTHER_ANSWERS = (2, 4, 16)
+OTHER_CHANNELS = (
+    Rates(0, 1e-2, 0),
+    Rates(5e-3, 5e-3, 0),
+    Rates(5e-4, 5e-4, 0),
+    Rates(0, 0, 5e-3),
+    Rates(5e-5, 5e-5, 5e-3),
+    Rates(1e-3, 1e-3, 2e-3),
+)
+AWKWARD_WINDOWS = {2: 3000, 3: 500, 8: 500}
 PARTS = {"pivots": "Pivots", "requests": "Requests", "hints": "Recovery", "parity": "LDPC"}
 
 
@@ -29,6 +41,8 @@ def run(settings: Settings) -> Iterator[Report]:
     yield _matched(settings)
     yield _wrong(settings)
     draw_graphs(settings.figures / "paper-graph.png")
+    yield _other_edits(settings)
+    yield _closing(settings)
 
 
 def floor_bits(rate: float) -> float:
@@ -149,7 +163,7 @@ def _wrong(settings: Settings) -> Report:
         shares = [
             100 * count[what] / count["pivots"] for count in row for what in ("matched", "wrong")
         ]
-        report.rows.append([width, *(f"{share:.2f}" for share in shares)])
+        report.rows.append([width, *(f"{share:.3f}" for share in shares)])
     with figure(settings.figures / "paper-wrong.svg") as axes:
         for rate, column in zip(rates, counts, strict=True):
             shares = [count["wrong"] / count["pivots"] or math.nan for count in column]
@@ -157,6 +171,38 @@ def _wrong(settings: Settings) -> Report:
             axes.axhline(rate, color=line.get_color(), linestyle=":")
         axes.set(xlabel="pivot length L_P, in bits", ylabel="share of pivots matched wrongly")
         axes.legend(title="dotted: the paper's bound, b")
+    return report
+
+
+def _other_edits(settings: Settings) -> Report:
+    header = ["Lost", "Gained", "Flipped", *(f"{count} answers" for count in OTHER_ANSWERS), "Used"]
+    report = Report("Bits for each edit, on other channels", header)
+    for rates in OTHER_CHANNELS:
+        sample = random_sample(settings.scaled(SIZE_BITS // 4, least=1 << 14), rates, seed=0)
+        edits = len(sample.new) * (rates.slips + rates.flipped)
+        told = [exchange(sample.old, sample.new, sample.channel, count) for count in OTHER_ANSWERS]
+        spent = [8 * each.parts().total() / edits for each in told]
+        report.rows.append(
+            [*(f"{rate:g}" for rate in astuple(rates)), *spent, len(told[-1].answers)]
+        )
+        report.hold(f"the failures for {rates}", sum(not each.rebuilt for each in told), 0)
+    return report
+
+
+def _closing(settings: Settings) -> Report:
+    report = Report(
+        "Awkward windows that were not rebuilt in time", ["Answers", "Windows", *CONTENTS]
+    )
+    for answers, windows in AWKWARD_WINDOWS.items():
+        seeds = range(settings.scaled(windows // len(CONTENTS)))
+        failures = [
+            sum(not awkward_exchange(content, answers, seed, 1 << 17).rebuilt for seed in seeds)
+            for content in CONTENTS
+        ]
+        report.rows.append([answers, len(seeds) * len(CONTENTS), *failures])
+        report.hold(
+            f"the failures with {answers} answers", sum(failures), math.ceil(windows / 1000)
+        )
     return report
 
 

@@ -31,6 +31,7 @@ def edges(sample: Sample, layers: Layers, pivot_bits: int) -> I64:
 
 def draw_graphs(path: Path) -> None:
     from matplotlib.collections import LineCollection
+    from PIL import Image
 
     with figure(path, inches=(9, 3.6)) as whole:
         drawing = whole.figure
@@ -49,3 +50,5 @@ def draw_graphs(path: Path) -> None:
             )
             axes.grid(False)
         panels[0].set_ylabel("place in old")
+    # Pillow comes with matplotlib. Few colours make a much smaller file.
+    Image.open(path).convert("RGB").quantize(8, Image.Quantize.FASTOCTREE).save(path, optimize=True)

@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.paper_channel import edited, exchange, noise, packed, random_sample
+from benchmarks.paper_awkward import CONTENTS, awkward_exchange
+from benchmarks.paper_channel import exchange, packed, random_sample
 from dsync.matching.pivots import Rates
 from dsync.protocol import dense, dense_receiver
 from dsync.protocol.dense_state import decode_state, encode_state
@@ -47,46 +48,11 @@ def test_cost_is_low_and_as_estimated(rates, answers, most_bits_an_edit):
     assert [answer.closed for answer in told.answers[:-1]] == [False] * (len(told.answers) - 1)
 
 
-def text(size_bits, rng):
-    words = [bytes(rng.integers(97, 123, rng.integers(2, 9), dtype=np.uint8)) for _ in range(200)]
-    prose = b" ".join(words[rank % 200] for rank in rng.zipf(1.3, size_bits // 16))
-    return np.unpackbits(np.frombuffer(prose, np.uint8))[:size_bits]
-
-
-def sparse(size_bits, rng):
-    return (rng.random(size_bits) < 0.06).astype(np.uint8)
-
-
-def with_runs(size_bits, rng):
-    return noise(size_bits, rng) * np.resize(np.repeat(noise(9, rng), size_bits // 9), size_bits)
-
-
-def frames(size_bits, rng):
-    header = np.resize(np.arange(256) < 200, size_bits)
-    return np.where(header, np.resize(noise(256, rng), size_bits), noise(size_bits, rng))
-
-
-def spliced(old, rng):
-    """With stretches removed, inserted and rewritten."""
-    for _ in range(4):
-        at, size = rng.integers(len(old)), int((len(old) / 8) ** rng.random())
-        removed, added = [(size, 0), (0, size), (size, size)][rng.integers(3)]
-        old = np.r_[old[:at], noise(added, rng), old[at + removed :]]
-    return old
-
-
 @pytest.mark.parametrize("answers", [2, 3, 16])
-@pytest.mark.parametrize("content", [noise, text, sparse, with_runs, frames])
+@pytest.mark.parametrize("content", CONTENTS)
 def test_awkward_windows_close_in_time(content, answers):
-    for seed, rates in enumerate([DELETIONS, INSERTIONS, SLIPS, FLIPS, MIXED, NOISY]):
-        rng = np.random.default_rng([seed, answers])
-        sample = edited(content(int(2 ** rng.uniform(12, 15)), rng), rates, rng)
-        old = np.r_[noise(3000, rng), spliced(sample.old, rng), noise(3000, rng)]
-        error = rng.choice([0.25, 1, 4])
-        channel = dense.Channel(
-            error * rates.slips, error * rates.flipped, sample.channel.drift_rate
-        )
-        told = exchange(old, sample.new, channel, answers, seed, start_bit=1234)
+    for seed in range(8):
+        told = awkward_exchange(content, answers, 100 * answers + seed, most_bits=1 << 15)
         assert told.rebuilt and len(told.answers) <= answers
 
 

@@ -116,7 +116,8 @@ def _model(pivot_bits: int, cell_bits: int, rates: Rates) -> _Model:
         max(cell_bits, 1),
         round(math.ldexp(rates.gained - rates.lost, 32)),
         edges,
-        np.minimum(5 + 3 * spread, _MOST_SLIP).astype(np.int64),
+        # Bands no wider than a cell keep the time linear, however close the pivots lie.
+        np.minimum(5 + 3 * spread, min(cell_bits // 2, _MOST_SLIP)).astype(np.int64),
         price(rates.flipped),
         # An edit may lie anywhere in a run, of two bits on average. A lost bit vouches for nothing.
         price(rates.lost),

@@ -18,11 +18,16 @@ from dsync.wire.dense_grid import FEWEST_CELL_BITS, MOST_PIVOT_BITS, Grid
 
 FEWEST_BITS = 64
 """In a window."""
+# Beyond this, cells of the least size hold several edits each.
 _HIGHEST_RATE = 0.06
 _MOST_CELL_BITS = 1 << 18
+# Where passes remain, a pivot that is in doubt is dropped at little cost, so short ones do.
+_SPLIT_PIVOT_BITS = 7
+# Among flips a pivot must stand out although two or three of its bits are wrong.
 _NOISY_PIVOT_BITS = 16
 _MOST_NOISY_CELL_BITS = 1 << 13
 _NEAR_SHIFTS = 2
+"""A pivot is most often mistaken for the bits up to this far beside it."""
 _LARGEST_SLIP = 12
 _HEADER_BITS = 8 * 50
 
@@ -128,13 +133,13 @@ def _grid(size_bits: int, stride: float, pivot_bits: int) -> Grid:
 def _two_answers(rates: Rates, size_bits: int, stride: float) -> Design:
     """Follows the receiver's planner through the cells of each likely slip."""
     # The width is fitted to measurements: a misplaced pivot costs more in a longer cell.
-    grid = _grid(size_bits, stride, round(0.8 * math.log2(stride) + 5.2))
+    grid = _grid(size_bits, stride, round(0.8 * math.log2(stride) + 4.3))
     size = grid.cell_bits(0) - grid.pivot_bits
     chances = slip_chances(rates, size, _LARGEST_SLIP).tolist()
     level = grid.cells * chances[_LARGEST_SLIP]
     untouched = grid.cells * math.exp(-(rates.slips + rates.flipped) * size)
-    dirty = 1 - untouched / level + 3 * 0.5**grid.pivot_bits
-    check_bits = min(max(round(math.log2(4 * dirty * size)), 2), 5)
+    dirty = 1 - untouched / level + 0.5**grid.pivot_bits
+    check_bits = min(max(round(math.log2(4 * (dirty + 0.003) * size)), 2), 5)
     failed = level * dirty * (1 - 0.5**check_bits)
     risk = min(most_dirty(failed, check_bits) / level, 1)
     pairs = untouched * rates.lost * rates.gained * size**2
@@ -147,8 +152,10 @@ def _two_answers(rates: Rates, size_bits: int, stride: float) -> Design:
         kinds.append(_Cells(grid.cells * share, slip, slip, risk))
 
     request_bits = grid.cells * sum(-chance * math.log2(chance) for chance in chances if chance)
-    # A pivot with two edits has no match, and the two cells beside it become literals.
-    unmatched = 0.001 + 1.2 * (grid.pivot_bits * (rates.slips + rates.flipped)) ** 2
+    # A pivot with a rival or with two edits is lost, and the two cells beside it become literals.
+    unmatched = (
+        1.3 * 0.5**grid.pivot_bits + 1.2 * (grid.pivot_bits * (rates.slips + rates.flipped)) ** 2
+    )
     cost = request_bits + 2 * size * grid.cells * unmatched + _closing_bits(grid, check_bits, kinds)
     chosen = Design(grid, rates, check_bits)
     return replace(chosen, cost_bits=chosen.opening_bits + cost)
@@ -185,7 +192,7 @@ def _many_answers(rates: Rates, size_bits: int, passes_left: int, two: Design) -
     stride = ((1.6 - 0.3 * min(cancelling, 1)) / rate) ** (1 - haste) * two.grid.cell_bits(
         0
     ) ** haste
-    grid = _grid(size_bits, stride, 8)
+    grid = _grid(size_bits, stride, _SPLIT_PIVOT_BITS)
     # The search takes a flip for a lost and an extra bit.
     per_edit = (2 * math.log2(1 / rate) + 5 + 8 * min(cancelling, 1)) * (1 + rates.flipped / rate)
     cost = size_bits * rate * per_edit + _HEADER_BITS + PASS_BITS * min(passes_left, 6)

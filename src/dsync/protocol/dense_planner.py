@@ -16,10 +16,13 @@ from dsync.wire.dense_grid import DEPTH, Grid
 # The nanoseconds of search that are worth spending on a gap, to save a split or each literal bit.
 WORK_PER_SPLIT = 8e6
 WORK_PER_LITERAL = 10e3
-# Asking about a gap once more takes about this many bits, so fewer are never added to its hash.
+# Asking about a gap once more takes about this many bits.
 _ASK_BITS = 12
+# A search that had several results is repeated with at least so many more bits of hash.
+_FEWEST_SEARCH_BITS = 4
 # So many cells in a row without a match are not in old.
 _LOST_CELLS = 10
+# The parts of a shorter cell would cost about as much as its literals.
 _FEWEST_SPLIT_BITS = 96
 PASS_BITS = 600
 """What one more pass costs, with the framing around it."""
@@ -116,30 +119,35 @@ def _choose_hints(state: State, closing: bool) -> tuple[Losses, Losses]:
     sizes, risks, known = bits.lengths(segments(grid, gaps)), gaps["risk"], gaps["hash_bits"]
     tried = np.abs(missing_bits(grid, gaps)) + gaps["extra_edits"]
     named, searchable = _candidates(grid, gaps, closing)
-    rival_cost = (tried > 1) * (ERASURE_COST * sizes if closing else 2 * _ASK_BITS)
-    widths = np.rint(
-        named + margin_bits(grid, state.terms.passes_left, sizes, risks, rival_cost)
-    ).astype(np.int64)
-    checked = (tried == 0) & (known > 0)
-    amounts = np.maximum(widths - known, np.where(tried > 1, 4, (tried == 0) & ~checked))
-    if not closing:
-        amounts[checked & (amounts < 2)] = 0
+    amounts = _hash_amounts(state, sizes, tried, named, closing)
 
+    # The chances that a false candidate passes, that the gap stays open, and that it ends up wrong.
     passes = 2.0 ** np.minimum(named - known - amounts, 0)
+    checked = (tried == 0) & (known > 0)
     fails = np.where(checked, risks * (0.5**known - passes), risks + (tried > 1) * passes)
-    costs = (
-        amounts
-        + (tried == 1) * np.log2(sizes + 1)
-        + risks * passes * sizes * WRONG_SHARE * ERROR_COST
-    )
+    errs = risks * passes
+    costs = amounts + (tried == 1) * np.log2(sizes + 1) + errs * sizes * WRONG_SHARE * ERROR_COST
     costs += fails * sizes * ERASURE_COST if closing else _ASK_BITS + fails * sizes / 2
+
     hinted = searchable & (costs < sizes) & (known + amounts <= MOST_HASH_BITS)
     hinted &= gaps["last"] - gaps["first"] <= 2 << DEPTH - gaps["level"]
     gaps["action"] = np.where(hinted, np.where(tried == 1, Action.VT, Action.HASH), Action.LITERAL)
     gaps["amount"] = amounts * hinted
     asked = hinted & ((tried > 0) | (amounts > 0))
-    erased = Losses.of(fails[asked], sizes[asked])
-    return erased, Losses.of((risks * passes)[asked], WRONG_SHARE * sizes[asked])
+    return Losses.of(fails[asked], sizes[asked]), Losses.of(errs[asked], WRONG_SHARE * sizes[asked])
+
+
+def _hash_amounts(state: State, sizes: I64, tried: I64, named: F64, closing: bool) -> I64:
+    """The bits to add to what is known of each gap's hash. 0 settles one that needs no edit."""
+    risks, known = state.gaps["risk"], state.gaps["hash_bits"]
+    rival_cost = (tried > 1) * (ERASURE_COST * sizes if closing else 2 * _ASK_BITS)
+    margins = margin_bits(state.grid, state.terms.passes_left, sizes, risks, rival_cost)
+    fewest = np.where(tried > 1, _FEWEST_SEARCH_BITS, (tried == 0) & (known == 0))
+    amounts: I64 = np.maximum(np.rint(named + margins).astype(np.int64) - known, fewest)
+    if not closing:
+        # One more bit is not worth the gap's place in a request.
+        amounts[(tried == 0) & (known > 0) & (amounts == 1)] = 0
+    return amounts
 
 
 def _candidates(grid: Grid, gaps: np.ndarray, closing: bool) -> tuple[F64, np.ndarray]:
@@ -185,7 +193,5 @@ def _depths(state: State, cell_bits: I64, answers_left: int) -> I64:
     spread_out = ~hidden & (slips <= 8) & (not state.terms.audit_width)
     # The last few gaps are cut finely, since a pass costs more than their pivots do.
     least = max(math.log2(PASS_BITS / _PART_BITS / len(gaps)), 1)
-    depths: I64 = (
-        np.maximum(np.where(spread_out, thinning, cornering), least).round().astype(np.int64)
-    )
-    return depths
+    depths: F64 = np.maximum(np.where(spread_out, thinning, cornering), least)
+    return depths.round().astype(np.int64)

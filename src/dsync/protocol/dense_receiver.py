@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsync.base import bits
+from dsync.base import spans
 from dsync.base.arrays import U8, Ranges, no_rows, padded
 from dsync.base.errors import Malformed
 from dsync.codes import belief
@@ -108,16 +108,14 @@ def _repair(state: State, literals: Ranges, parity: bytes, seed: int) -> None:
     """The LDPC module. Gaps that are still open are erasures."""
     grid = state.grid
     usual = belief.trust(max(state.doubt.bits, state.doubt.typical, 1) / grid.size_bits)
-    trusts = np.full(grid.size_bits, usual, np.uint8)
-    trusts[_mask(segments(grid, state.gaps), grid.size_bits)] = belief.ERASED
-    trusts[_mask(literals, grid.size_bits)] = belief.CERTAIN
+    erased = spans.subtract(segments(grid, state.gaps), literals)
+    ranges = np.concatenate((erased, literals))
+    special = np.repeat([belief.ERASED, belief.CERTAIN], [len(erased), len(literals)])
+    order = np.argsort(ranges[:, 0])
+    levels = np.full(2 * len(ranges) + 1, usual, np.uint8)
+    levels[1::2] = special[order]
+    trusts = np.repeat(levels, np.diff(np.r_[0, ranges[order].ravel(), grid.size_bits]))
     belief.decode(state.estimate, trusts, parity, seed + 2)
-
-
-def _mask(ranges: Ranges, size_bits: int) -> np.ndarray:
-    outside = ~padded((size_bits + 7) // 8)
-    bits.clear(outside, ranges)
-    return np.unpackbits(~outside, count=size_bits).view(bool)
 
 
 def _go_on(state: State, answers_left: int, tried_bytes: int, old: U8, seed: int) -> Step:
