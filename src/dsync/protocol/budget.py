@@ -19,11 +19,11 @@ _LEVEL_RATIO = 0.85
 _FINEST_BYTES = 32
 _FEWEST_USEFUL_CELLS = 16
 # When more passes follow, blocks are this many times the root of the size.
-_ROOTS_A_BLOCK = 4
+_ROOTS_A_BLOCK = 8
 _ROOTS_A_LIVE_BLOCK = 16
 # A user's count is rough, and an edit that spans two blocks opens both.
 _EDITS_RESERVE = 1.25
-_MOST_PROBES = 96
+_MOST_PROBES = 128
 # In one pass, probes serve only to tell too many edits from an unrelated file.
 _ADVICE_PROBE_SHARE = 4
 _FRAMING_BYTES = 64
@@ -123,7 +123,7 @@ def _for_edits(old_size: int, edits: int, width: int) -> Budget:
         return Budget(Shape(width, _FINEST_BYTES), groups)
     # Edits do not spread evenly over the groups.
     each = _EDITS_RESERVE * min(edits, 2 * edits / len(groups) + 8) + 1
-    damage = planner.Damage(size_bytes=groups[0][1], edits=each, fixed_width=width, certain=True)
+    damage = planner.Damage(size_bytes=groups[0][1], edits=each, fixed_width=width, spread=1)
     shape = planner.plan(damage, 1, may_close=False).shape or Shape(width, _FINEST_BYTES)
     block_bytes = _block_size(old_size, shape.block_bytes)
     cells = shape.cells[: (block_bytes // (_FINEST_BYTES // 2)).bit_length() - 1]

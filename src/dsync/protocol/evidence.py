@@ -12,7 +12,7 @@ from dsync.base.arrays import U8, Ranges
 from dsync.matching.follow import can_recover
 from dsync.matching.locate import Located
 from dsync.matching.opposite import packing
-from dsync.protocol.planner import Damage
+from dsync.protocol.planner import EDITS_SPREAD, Damage
 from dsync.wire.layout import Description
 
 # Real edits come in clusters: halving the blocks shows this many times as many.
@@ -45,6 +45,7 @@ class Evidence:
     """A longer gap would have been found anywhere in the old file by now."""
     rate: float = 0.0
     """Edits a bit of the open data, if probes tell."""
+    spread: float = EDITS_SPREAD
     width: int | None = None
     """Of the next fingerprints, where that is not the planner's choice."""
 
@@ -60,7 +61,9 @@ class Evidence:
         size_bits, share = spans.total(gaps), min(max(self.open_share, 1e-3), 0.95)
         single = self.single or self.symbol_bits == 1
         each = 2 + 1.5 * share if single and self.recovering else -log(1 - share) / share
-        edits = max(size_bits / 8 / self.block_bytes * each, len(gaps), self.rate * size_bits)
+        # When nearly all blocks are open, their number says little.
+        counted = 0 if self.rate and share > 0.9 else size_bits / 8 / self.block_bytes * each
+        edits = max(counted, len(gaps), self.rate * size_bits)
         # How much longer the gaps are than chance would make them.
         run = max(size_bits / 8 / self.block_bytes / len(gaps), 1)
         clustering = run / (run + 1) * (2 - share)
@@ -73,6 +76,7 @@ class Evidence:
             symbol_bits=self.symbol_bits,
             single=single,
             growth=1 if single else _GROWTH + _CLUSTERING * max(clustering - 1, 0),
+            spread=self.spread,
             fixed_width=self.width,
         )
 

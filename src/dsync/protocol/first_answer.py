@@ -1,6 +1,8 @@
 """The sender's answer to a signature."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from math import log
 
 import numpy as np
 
@@ -23,6 +25,11 @@ FAILURE = 5e-7
 """The chance that a whole delta's parity may be too little."""
 
 _FEWEST_PROBES = 8
+# Edits are single if this share of the blocks that should have just one were recovered.
+_RECOVERED_SHARE = 0.2
+# Slips go one way if the sizes differ by about what the probes count.
+_ONE_WAY = 0.65
+_ONE_WAY_SPREAD = 1.08
 # A stretch this long holds two whole blocks, which the scan finds anywhere.
 _MOVED_BLOCKS = 4
 # A probe is looked for this far from where its neighbours put it.
@@ -93,17 +100,24 @@ class FirstAnswer:
         symbol_bits = 1 if reading.slips or reading.flips else symbol_bits
         recovered = sum(group.recovered for group in survey.groups)
         left = sum(sum(group.open_counts[-1:]) for group in survey.groups)
+        intact = max(len(survey.places) - left - recovered, 1)
+        by_chance = intact * log(max(len(survey.places) / intact, 1))
         share = spans.total(draft.gaps) / (8 * draft.size_bytes)
-        return Evidence(
+        evidence = Evidence(
             block_bytes=survey.block_bits // 8,
             open_share=share,
             moves_bytes=_MOVED_BLOCKS * survey.block_bits // 8,
             symbol_bits=symbol_bits,
             # Where no block survives, nothing speaks against the wider pivots that recovery needs.
-            single=2 * recovered > left or share > 0.98,
+            single=recovered > _RECOVERED_SHARE * by_chance or share > 0.98,
             recovering=can_recover(survey.width, survey.block_bits, symbol_bits) and share < 0.9,
             rate=reading.rate if reading.found >= _FEWEST_PROBES else 0.0,
         )
+        # Where bits were only lost or only gained, the sizes count the edits better than probes.
+        drift = abs(self._new.size - self._head.old_size) / self._new.size
+        if reading.slips and share > 0.9 and _ONE_WAY < drift / reading.rate < 1 / _ONE_WAY:
+            return replace(evidence, rate=drift, spread=_ONE_WAY_SPREAD)
+        return evidence
 
     def _answer_densely(
         self, draft: answers.Draft, start: int, evidence: Evidence

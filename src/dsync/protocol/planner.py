@@ -17,11 +17,11 @@ from dsync.wire import limits
 # A pivot needs this many bits beyond its margin for the graph to allow slips of useful size.
 _SLIP_BITS = 8
 # And this many beyond the candidates of single-edit recovery.
-_RECOVERY_BITS = 11
+_RECOVERY_BITS = 10
 # With more edits than this in the mean block, too few pivots survive to hold the path together.
-_MOST_EDITS_A_BLOCK = 1.1
+_MOST_EDITS_A_BLOCK = 1.4
 # How far the number of edits and their growth may be from what is believed.
-_EDITS_SPREAD = 1.25
+EDITS_SPREAD = 1.25
 _GROWTH_SPREAD = 0.25
 _SIZES_TRIED = 5
 # What the cells of a later step are taken to cost, beside the erasures that they will meet.
@@ -32,8 +32,9 @@ _STEP_BYTES_A_GAP = 2.5
 _STEP_BYTES = 400
 _STEP_FACTOR = 1.05
 _MOST_STEPS = 4
-# The share of blocks with a single edit that recovery reaches.
-_RECOVERED_SHARE = 0.93
+# Where most edits are of one symbol, this share of them is, by the bits in a symbol.
+_SINGLE_SHARE = {1: 0.998, 8: 0.96}
+_HEMMED_IN = 1.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,17 +55,18 @@ class Damage:
     growth: float = 1.0
     """How many more edits show when blocks are halved, since real ones come in clusters."""
     fixed_width: int | None = None
-    certain: bool = False
+    spread: float = EDITS_SPREAD
+    """By what factor `edits` may be off. 1 takes all of this at its word."""
 
     def cases(self) -> list["Damage"]:
         """From mild to bad."""
-        if self.certain:
+        if self.spread == 1:
             return [self]
         worse = self.growth + _GROWTH_SPREAD * (not self.single)
         return [
-            replace(self, edits=self.edits / _EDITS_SPREAD, growth=max(2 * self.growth - worse, 1)),
+            replace(self, edits=self.edits / self.spread, growth=max(2 * self.growth - worse, 1)),
             self,
-            replace(self, edits=self.edits * _EDITS_SPREAD, growth=min(worse, 2)),
+            replace(self, edits=self.edits * self.spread, growth=min(worse, 2)),
         ]
 
     def density(self, block_bytes: int) -> float:
@@ -76,7 +78,10 @@ class Damage:
 
     def open_blocks(self, block_bytes: int) -> float:
         mean = self.density(block_bytes)
-        found = exp(-mean) * (1 + self.single * _RECOVERED_SHARE * mean)
+        # A single edit is missed where the blocks on both sides have more.
+        missed = _HEMMED_IN * (1 - exp(-mean) * (1 + mean)) ** 2
+        recovered = self.single * _SINGLE_SHARE[self.symbol_bits] * max(1 - missed, 0)
+        found = exp(-mean) * (1 + recovered * mean)
         return self.size_bytes / block_bytes * min((1 - found) / self.share, 1)
 
     def width(self, block_bytes: int, blocks: float) -> int:
@@ -151,7 +156,7 @@ def _shapes(damage: Damage, coarsest: int) -> Iterator[Shape]:
 
 def _cells(damage: Damage, block_bytes: int) -> int:
     expected = damage.open_blocks(block_bytes)
-    return cells_for(ceil(min(expected + 3 * sqrt(expected), damage.size_bytes / block_bytes + 1)))
+    return cells_for(ceil(min(expected + 2 * sqrt(expected), damage.size_bytes / block_bytes + 1)))
 
 
 def _finest_reached(damage: Damage, shape: Shape) -> int:
