@@ -26,6 +26,7 @@ parts that share anchors with it."""
 
 # A window's own index is built far more often than a whole file's, so it is thinner.
 _WINDOW_SEEDS_SHARE = 4
+_MAP_BLOCKS = 4096
 
 
 class _View(NamedTuple):
@@ -109,10 +110,10 @@ def _answer(view: _View, window: U8, size: int, level: int) -> list[Answered]:
 
 def _encode(view: _View, window: U8, size: int, pieces: Pieces, level: int) -> tuple[int, Answered]:
     """A record, after the size of its streams."""
-    estimate, known = window.copy(), spans.targets(pieces)
+    # Outside the pieces every bit of the estimate is wrong, so literals count as changed too.
+    estimate, known = ~window, spans.targets(pieces)
     bits.copy_pieces(estimate, view.reference.data, pieces)
     gaps = spans.complement(known, 8 * size)
-    changed = spans.union(gaps, _changed_ranges(estimate[:size], window[:size]))
     record = ClosedWindow(
         size_bytes=size,
         check=window_check(window, size),
@@ -121,9 +122,14 @@ def _encode(view: _View, window: U8, size: int, pieces: Pieces, level: int) -> t
         literals=encode_literals(window, 8 * size, gaps, known, level),
     )
     cost = len(record.pieces) + len(record.changes) + len(record.literals)
-    return cost, Answered(window[:size], record, changed)
+    return cost, Answered(window[:size], record, _changed(estimate[:size], window[:size]))
 
 
-def _changed_ranges(estimate: U8, window: U8) -> Ranges:
-    edges = np.flatnonzero(np.diff(estimate != window, prepend=False, append=False))
-    return 8 * edges.reshape(-1, 2)
+def _changed(estimate: U8, window: U8) -> Ranges:
+    """The changed bytes, moved to the start of their block so that the table stays small."""
+    step = len(window) // _MAP_BLOCKS + 1
+    wrong = np.zeros(_MAP_BLOCKS * step, np.bool_)
+    np.not_equal(estimate, window, out=wrong[: len(window)])
+    blocks = wrong.reshape(_MAP_BLOCKS, step)
+    touched = np.flatnonzero(blocks.any(axis=1))
+    return 8 * rows(step * touched, step * touched + blocks[touched].sum(axis=1))

@@ -59,7 +59,8 @@ def encode_changes(estimate: U8, window: U8, size_bits: int, pieces: Pieces, lev
     count = int(np.count_nonzero(changed))
     if not count:
         return b""
-    sample = np.flatnonzero(changed)[:: 1 + count // _SAMPLED_CHANGES]
+    step = count // _SAMPLED_CHANGES | 1
+    sample = step * np.flatnonzero(changed[::step])
     old, new = before[sample], after[sample]
     by_flips = _entropy(new ^ old) < _entropy(new - old)
 

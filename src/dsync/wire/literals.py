@@ -40,7 +40,7 @@ def encode_literals(window: U8, size_bits: int, gaps: Ranges, known: Ranges, lev
     ends = bits.gather(window, ragged)[: -(-spans.total(ragged) // 8)].tobytes()
     plain = surroundings.gather(window, whole)
     if len(plain) >= _FEWEST_BYTES:
-        around = surroundings.whole_bytes(known)
+        around = _known_bytes(known, gaps)
         packed = _pack(window, size_bits // 8, whole, around, plain, level)
         if packed and len(packed) < len(plain):
             return ends + packed
@@ -56,7 +56,7 @@ def decode_literals(data: bytes, window: U8, size_bits: int, gaps: Ranges, known
     if len(body) == size:
         surroundings.scatter(window, whole, body)
     else:
-        _unpack(bytes(body), window, whole, surroundings.whole_bytes(known))
+        _unpack(bytes(body), window, whole, _known_bytes(known, gaps))
     bits.scatter(window, ragged, padded_copy(data[:ends_bytes]))
 
 
@@ -64,6 +64,10 @@ def _split(gaps: Ranges) -> tuple[Ranges, Ranges]:
     """The gaps' whole bytes, in bytes, and the rest of them, in bits."""
     whole = surroundings.whole_bytes(gaps)
     return whole, spans.subtract(gaps, 8 * whole) if (gaps & 7).any() else gaps[:0]
+
+
+def _known_bytes(known: Ranges, gaps: Ranges) -> Ranges:
+    return surroundings.whole_bytes(spans.subtract(known, gaps))
 
 
 def _pack(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I32, I64, U8
+from dsync.base.arrays import I32, I64, PAD_BYTES, U8
 from dsync.base.bits import GOLDEN
 from dsync.base.jit import inline, kernel
 from dsync.base.primitives import (
@@ -34,6 +34,7 @@ _SELECTORS = 12
 _BUCKET_BYTES = 16
 _PLACE_BITS = 25
 _PLACE_MASK = (1 << _PLACE_BITS) - 1
+# A match that has missed more than this many of its last 16 bytes gives way to a fresh one.
 _MOST_MISSES = 5
 _MOST_WEIGHT = 1 << 20
 _SMALLEST_ERROR = 32
@@ -41,6 +42,7 @@ _SMALLEST_ERROR = 32
 # Where each kind of weight starts. Those of the contexts' histories come first.
 _STEADY, _FRESH, _NODE, _SURE, _AFTER_TWO, _AFTER_SIX = (k << 14 for k in range(2, 8))
 _WEIGHTS = 8 << 14
+# A weight learns quickly at first, and ever more calmly with use.
 _RATES = 49 + 9830 // (8 + np.arange(256))
 
 # A history counts a context's zeros in its upper half and its ones in its lower half. A bit
@@ -83,6 +85,7 @@ def new_mixer(text: U8, learned_bytes: int, contexts: int, sure_bytes: int) -> M
     places = np.zeros(1 << min(len(text).bit_length() + 1, 21), np.int32)
     histories = np.zeros(1 << min(learned_bytes.bit_length() + 7, 23), np.uint8)
     weights = np.zeros(_WEIGHTS, np.int32)
+    # Before any learning, a history already leans towards the bit that it has seen more often.
     leaning = 40960 * (_ONES - _ZEROS) // (_ONES + _ZEROS + 1)
     weights[:_STEADY] = np.tile(leaning * MOST_CONTEXTS // contexts << 8, _STEADY // 256)
     return Mixer(
@@ -127,8 +130,8 @@ def _model(
             if coding and not coder.state[DECODING]:
                 byte = widen(literals[at + offset])
             byte = _code_byte(coder, mixer, coding, at, byte, word, steady, fresh)
-        steady = _follow(steady, text[steady.place] == byte)
-        fresh = _follow(fresh, True) if text[fresh.place] == byte else _Match(0, 0, 0)
+        steady = _follow(text, steady, byte)
+        fresh = _follow(text, fresh, byte) if text[fresh.place] == byte else _Match(0, 0, 0)
         text[at] = byte
         word = _scramble(word, byte | 32) if 97 <= byte | 32 <= 122 or byte > 127 else 0
 
@@ -172,9 +175,10 @@ def _better(mixer: Mixer, match: _Match, key: int, at: int, fewest_bytes: int) -
 
 
 @inline
-def _follow(match: _Match, hit: bool) -> _Match:
-    if not match.place:
-        return match
+def _follow(text: U8, match: _Match, byte: int) -> _Match:
+    if not 0 < match.place < len(text) - PAD_BYTES:
+        return _Match(0, 0, 0)
+    hit = text[match.place] == byte
     return _Match(
         match.place + 1, match.length + 1 if hit else 0, (match.misses << 1 | (not hit)) & 0xFFFF
     )
@@ -183,7 +187,7 @@ def _follow(match: _Match, hit: bool) -> _Match:
 @inline
 def _grade(length: int) -> int:
     """A match's length on a scale of 0 to 15."""
-    return length if length < 8 else min(71 - leading_zeros(length) - 3, 15)
+    return length if length < 8 else min(68 - leading_zeros(length), 15)
 
 
 @inline

@@ -25,9 +25,11 @@ _COUNT_MASK = 1023
 _CHANCE_MASK = (1 << 22) - 1
 _FRESH = 1 << 31
 _MOST_COUNT = 255
+# A slot's chance is the average of what it has seen, until the count stops growing.
+_RATES = (2 << 16) // (2 * np.arange(_MOST_COUNT + 1) + 3)
 _TRUSTS = 6
 _STAGES = 4
-_FIRST_WEIGHTS = np.array([0, 3000, 6000, 10000, 14000, 18000])
+_FIRST_WEIGHTS = np.array([0, 8000, 10000, 12000, 14000, 16000])
 
 
 class Model(NamedTuple):
@@ -135,6 +137,3 @@ def _learn(slot: int, bit: int) -> int:
     count, chance = slot & _COUNT_MASK, slot >> 10 & _CHANCE_MASK
     chance += ((_CHANCE_MASK & -bit) - chance) * widen(_RATES[count]) >> 16
     return slot >> 32 << 32 | chance << 10 | min(count + 1, _MOST_COUNT)
-
-
-_RATES = (2 << 16) // (2 * np.arange(_MOST_COUNT + 1) + 3)

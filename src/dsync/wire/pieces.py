@@ -61,6 +61,9 @@ def encode_pieces(pieces: Pieces, grid_bits: int) -> bytes:
         return b""
     if len(pieces) > MOST_PIECES:
         raise ValueError(f"a window holds at most {MOST_PIECES} pieces")
+    gaps = pieces[:, 0] - np.r_[0, pieces[:-1, 0] + pieces[:-1, 2]]
+    if min(gaps.min(), pieces[:, 1].min(), pieces[:, 2].min() - 1) < 0:
+        raise ValueError("pieces must be sorted, disjoint and not empty")
     in_bits = bool((pieces & 7).any() or grid_bits & 7)
     symbol_bits = 1 if in_bits else 8
     table, grid = np.ascontiguousarray(pieces // symbol_bits), int(grid_bits) // symbol_bits

@@ -28,6 +28,8 @@ def encode_table(table: I64) -> bytes:
     if not len(table):
         return b""
     values = np.array(table, np.int64, order="C")
+    if values.min() <= -VALUE_LIMIT or values.max() >= VALUE_LIMIT:
+        raise ValueError("a table's values must be smaller than 2**62")
     body = coding.encode(
         lambda coder: _code_table(coder, new_model(_CONTEXTS, values.size), values),
         likely_bytes=10 * values.size,
