@@ -5,34 +5,43 @@ they go through the mixing model if the level allows the time, and through zstd 
 the known bytes around the gaps as context.
 """
 
-import numpy as np
-import zstandard
+from typing import NamedTuple
 
 from dsync.base import bits, spans
 from dsync.base.arrays import U8, Ranges, padded_copy
 from dsync.base.errors import Malformed
-from dsync.wire import modelled, surroundings
+from dsync.base.job import DEFAULT_LEVEL
+from dsync.wire import compressed, modelled, surroundings
+from dsync.wire.mixing import FEWEST_CONTEXTS
 from dsync.wire.modelled import MOST_TRAINED_BYTES, Recipe
-from dsync.wire.surroundings import MOST_REACH, reach_for
+from dsync.wire.surroundings import MOST_REACH, reach_for, within
 
-_ZSTD = 0
-_REACH_BITS = 5
-_REACH_MASK = (1 << _REACH_BITS) - 1
-_ZSTD_FORMAT = zstandard.FORMAT_ZSTD1_MAGICLESS
-_ZSTD_WINDOW_BITS = 24
-_ZSTD_LEVELS = (1, 3, 5, 7, 9, 12, 15, 17, 19)
+# A header byte is a small number above a reach. In the first, 0 means zstd.
+_REACHES = 32
+_SHORTEST_SURE_BYTES = 4
 
 # Fewer bytes than this cannot win back a header and what the model has yet to learn.
 _FEWEST_BYTES = 8
 # From this size on, literals that zstd cannot shrink are noise whatever surrounds them.
 _TELLING_BYTES = 1 << 14
-_CHUNK_BYTES = 1 << 20
-_MARK = 0x5AC3
-_MOST_MARKS = 1024
 _FIRST_MODELLED_LEVEL = 3
-# At the default level: the most work, the contexts, the sure length, and the most training bytes.
-# The first row takes up to half a second a window and the last up to two. Each level doubles both.
-_EFFORTS = ((1 << 17, 7, 32, 1 << 19), (3 << 17, 5, 16, 1 << 18), (1 << 21, 3, 8, 1 << 18))
+
+
+class _Effort(NamedTuple):
+    """Both limits are those of the default level. Each level above it doubles them."""
+
+    most_work: int
+    most_trained_bytes: int
+    contexts: int
+    sure_bytes: int
+
+
+# The more work there is, the lighter the model, so that a window takes two seconds at most.
+_EFFORTS = (
+    _Effort(most_work=1 << 17, most_trained_bytes=1 << 19, contexts=7, sure_bytes=32),
+    _Effort(most_work=3 << 17, most_trained_bytes=1 << 18, contexts=5, sure_bytes=16),
+    _Effort(most_work=1 << 21, most_trained_bytes=1 << 18, contexts=3, sure_bytes=8),
+)
 
 
 def encode_literals(window: U8, size_bits: int, gaps: Ranges, known: Ranges, level: int) -> bytes:
@@ -73,110 +82,55 @@ def _known_bytes(known: Ranges, gaps: Ranges) -> Ranges:
 def _pack(
     window: U8, size_bytes: int, gaps: Ranges, known: Ranges, plain: U8, level: int
 ) -> bytes | None:
-    def reach(budget_bytes: int) -> int:
-        return reach_for(gaps, size_bytes, budget_bytes)
-
-    size, quick_bytes = len(plain), _quick_size(plain)
-    if quick_bytes > size - (size >> 8) and not _has_repeats(plain):
-        if size >= _TELLING_BYTES:
-            return None
-        start = max(int(gaps[len(gaps) // 2, 0]) - _TELLING_BYTES // 2, 0)
-        nearby = window[start : min(start + _TELLING_BYTES, size_bytes)]
-        if _quick_size(nearby) >= len(nearby):
-            return None
-    # The model's time follows the bytes that are hard to predict far more than the rest.
-    work = quick_bytes + size // 8
-    for most_work, contexts, sure_bytes, most_trained in _EFFORTS:
-        if (
-            level >= _FIRST_MODELLED_LEVEL
-            and work <= most_work << level >> 5
-            and quick_bytes > size >> 10
-        ):
-            trained = min(128 * size, 8 * size + (1 << 16), most_trained) << level >> 5
-            indexed = min(128 * size + (1 << 18), 1 << 23) << level >> 5
-            recipe = Recipe(
-                reach(min(trained, MOST_TRAINED_BYTES)), reach(indexed), contexts, sure_bytes
-            )
-            return _header(recipe) + modelled.encode(window, gaps, known, recipe)
-    near = reach(min(16 * size + (1 << 16), 1 << 22))
-    return bytes([near]) + _compress(plain, _dictionary(window, gaps, known, near), level)
-
-
-def _header(recipe: Recipe) -> bytes:
-    sureness = recipe.sure_bytes.bit_length() - 3
-    return bytes(
-        [
-            recipe.contexts << _REACH_BITS | recipe.train_reach,
-            sureness << _REACH_BITS | recipe.index_reach,
-        ]
-    )
+    quick_bytes = compressed.quick_size(plain)
+    if _is_noise(window[:size_bytes], gaps, plain, quick_bytes):
+        return None
+    if recipe := _choose_recipe(size_bytes, gaps, quick_bytes, level):
+        sureness = (recipe.sure_bytes // _SHORTEST_SURE_BYTES).bit_length() - 1
+        first = recipe.contexts * _REACHES + recipe.train_reach
+        second = sureness * _REACHES + recipe.index_reach
+        return bytes([first, second]) + modelled.encode(window, gaps, known, recipe)
+    reach = reach_for(gaps, size_bytes, min(16 * len(plain) + (1 << 16), 1 << 22))
+    return bytes([reach]) + compressed.encode(plain, window, within(gaps, known, reach), level)
 
 
 def _unpack(body: bytes, window: U8, gaps: Ranges, known: Ranges) -> None:
-    method, reach = body[0] >> _REACH_BITS, body[0] & _REACH_MASK
-    if reach > MOST_REACH or (
-        method != _ZSTD and (method < 2 or body[1] & _REACH_MASK > MOST_REACH)
-    ):
-        raise Malformed("the literals have an impossible header")
-    if method == _ZSTD:
-        plain = _decompress(body[1:], _dictionary(window, gaps, known, reach), spans.total(gaps))
+    contexts, reach = divmod(body[0], _REACHES)
+    sureness, index_reach = divmod(body[1], _REACHES)
+    if not contexts and reach <= MOST_REACH:
+        plain = compressed.decode(body[1:], spans.total(gaps), window, within(gaps, known, reach))
         surroundings.scatter(window, gaps, plain)
-    else:
-        recipe = Recipe(reach, body[1] & _REACH_MASK, method, 4 << (body[1] >> _REACH_BITS))
+    elif contexts >= FEWEST_CONTEXTS and max(reach, index_reach) <= MOST_REACH:
+        recipe = Recipe(reach, index_reach, contexts, _SHORTEST_SURE_BYTES << sureness)
         modelled.decode(body[2:], window, gaps, known, recipe)
+    else:
+        raise Malformed("the literals have an impossible header")
 
 
-def _quick_size(data: U8) -> int:
-    """What zstd's fastest level makes of the data. In chunks, it never leaves the cache."""
-    packer = zstandard.ZstdCompressor(level=1)
-    starts = range(0, len(data), _CHUNK_BYTES)
-    return sum(len(packer.compress(data[at : at + _CHUNK_BYTES].data)) for at in starts)
-
-
-def _has_repeats(noise: U8) -> bool:
-    """Whether noise repeats itself further apart than `_quick_size` can see."""
-    if len(noise) < _CHUNK_BYTES // 4:
+def _is_noise(data: U8, gaps: Ranges, plain: U8, quick_bytes: int) -> bool:
+    """A few bytes never compress alone, so they are judged by the data around them."""
+    if quick_bytes <= len(plain) - len(plain) // 256 or compressed.has_repeats(plain):
         return False
-    # Places marked by their content are the same in every copy, at any offset.
-    count, samples = len(noise) // 2 - 4, []
-    words = np.ndarray(len(noise) - 7, np.int64, noise.data, strides=(1,))
-    for offset in (0, 1):
-        pairs = np.frombuffer(noise.data, np.uint16, count, offset)
-        samples += words[offset + 2 * np.flatnonzero(pairs == _MARK)[:_MOST_MARKS]].tolist()
-    return len(set(samples)) < len(samples)
+    start = max(int(gaps[len(gaps) // 2, 0]) - _TELLING_BYTES // 2, 0)
+    nearby = data[start : start + _TELLING_BYTES]
+    return len(plain) >= _TELLING_BYTES or compressed.quick_size(nearby) >= len(nearby)
 
 
-def _dictionary(
-    window: U8, gaps: Ranges, known: Ranges, reach: int
-) -> zstandard.ZstdCompressionDict | None:
-    context = surroundings.gather(window, surroundings.within(gaps, known, reach))
-    if len(context) < _FEWEST_BYTES:
+def _choose_recipe(size_bytes: int, gaps: Ranges, quick_bytes: int, level: int) -> Recipe | None:
+    """None if the model would take too long, or if zstd leaves next to nothing to gain."""
+
+    def allowed(amount: int) -> int:
+        return amount << level >> DEFAULT_LEVEL
+
+    size = spans.total(gaps)
+    # The model's time follows the bytes that are hard to predict far more than the rest.
+    work = quick_bytes + size // 8
+    effort = next((effort for effort in _EFFORTS if work <= allowed(effort.most_work)), None)
+    if not effort or level < _FIRST_MODELLED_LEVEL or quick_bytes <= size // 1024:
         return None
-    return zstandard.ZstdCompressionDict(context.tobytes(), zstandard.DICT_TYPE_RAWCONTENT)
-
-
-def _compress(plain: U8, context: zstandard.ZstdCompressionDict | None, level: int) -> bytes:
-    context_bytes = len(context) if context else 0
-    settings = zstandard.ZstdCompressionParameters.from_level(
-        _ZSTD_LEVELS[level - 1],
-        source_size=len(plain),
-        dict_size=context_bytes,
-        format=_ZSTD_FORMAT,
-        window_log=min(max((len(plain) + context_bytes).bit_length(), 10), _ZSTD_WINDOW_BITS),
-        enable_ldm=len(plain) > _CHUNK_BYTES // 4,
-        write_content_size=False,
-    )
-    return zstandard.ZstdCompressor(dict_data=context, compression_params=settings).compress(
-        plain.data
-    )
-
-
-def _decompress(frame: bytes, context: zstandard.ZstdCompressionDict | None, size: int) -> bytes:
-    unpacker = zstandard.ZstdDecompressor(context, 1 << _ZSTD_WINDOW_BITS, _ZSTD_FORMAT)
-    try:
-        plain = unpacker.stream_reader(frame).read(size + 1)
-    except zstandard.ZstdError:
-        raise Malformed("the literals do not decompress") from None
-    if len(plain) != size:
-        raise Malformed("the literals do not fill their gaps")
-    return plain
+    # Training costs as much a byte as coding does, and indexing a hundredth of that.
+    trained = allowed(min(128 * size, 8 * size + (1 << 16), effort.most_trained_bytes))
+    indexed = allowed(min(128 * size + (1 << 18), 1 << 23))
+    train_reach = reach_for(gaps, size_bytes, min(trained, MOST_TRAINED_BYTES))
+    index_reach = reach_for(gaps, size_bytes, indexed)
+    return Recipe(train_reach, index_reach, effort.contexts, effort.sure_bytes)

@@ -9,33 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I32, I64, PAD_BYTES, U8
-from dsync.base.bits import GOLDEN
+from dsync.base.arrays import I32, I64, U8
 from dsync.base.jit import inline, kernel
-from dsync.base.primitives import (
-    count_ones,
-    leading_zeros,
-    load_word,
-    prefetch,
-    shift_right,
-    store_word,
-)
+from dsync.base.primitives import load_word, prefetch, shift_right, store_word
 from dsync.wire.coder import DECODING, Coder, code_bit, exhausted, widen
 from dsync.wire.logistic import squash
+from dsync.wire.mixing_matches import (
+    MARGIN_BYTES,
+    Match,
+    follow,
+    grade,
+    keys_at,
+    look_up,
+    note,
+    scramble,
+)
 
 INDEX, TRAIN, CODE = range(3)
 """What to do with a stretch of the text: note its places, learn from it too, or code it."""
 
-MARGIN_BYTES = 32
-"""Zeros before the text, and how far a match is verified and a context is rebuilt."""
+FEWEST_CONTEXTS, MOST_CONTEXTS = 2, 7
 
-MOST_CONTEXTS = 7
+_CONTEXT, _BUCKET, _CHOSEN = range(3)
 _SELECTORS = 12
 _BUCKET_BYTES = 16
-_PLACE_BITS = 25
-_PLACE_MASK = (1 << _PLACE_BITS) - 1
-# A match that has missed more than this many of its last 16 bytes gives way to a fresh one.
-_MOST_MISSES = 5
+_MOST_HISTORY_BITS = 23
+# Masking with a constant tells the compiler that an index is not negative.
+_HISTORY_MASK = (1 << _MOST_HISTORY_BITS) - 1
 _MOST_WEIGHT = 1 << 20
 _SMALLEST_ERROR = 32
 
@@ -73,24 +73,15 @@ class Mixer(NamedTuple):
     """From this length of match on, a byte is first coded as a hit or a miss."""
 
 
-class _Match(NamedTuple):
-    place: int
-    """Of the byte that it predicts, or 0 for no match."""
-    length: int
-    misses: int
-    """A bit for each of the last 16 bytes, the latest lowest."""
-
-
 def new_mixer(text: U8, learned_bytes: int, contexts: int, sure_bytes: int) -> Mixer:
     places = np.zeros(1 << min(len(text).bit_length() + 1, 21), np.int32)
-    histories = np.zeros(1 << min(learned_bytes.bit_length() + 7, 23), np.uint8)
+    histories = np.zeros(1 << min(learned_bytes.bit_length() + 7, _MOST_HISTORY_BITS), np.uint8)
     weights = np.zeros(_WEIGHTS, np.int32)
     # Before any learning, a history already leans towards the bit that it has seen more often.
     leaning = 40960 * (_ONES - _ZEROS) // (_ONES + _ZEROS + 1)
     weights[:_STEADY] = np.tile(leaning * MOST_CONTEXTS // contexts << 8, _STEADY // 256)
-    return Mixer(
-        text, places, histories, weights, np.zeros((3, 16), np.int64), contexts, sure_bytes
-    )
+    scratch = np.zeros((3, 16), np.int64)
+    return Mixer(text, places, histories, weights, scratch, contexts, sure_bytes)
 
 
 @kernel
@@ -100,7 +91,7 @@ def run_mixer(coder: Coder, mixer: Mixer, steps: I64, literals: U8) -> None:
         action, start, end = steps[row, 0], steps[row, 1], steps[row, 2]
         if action == INDEX:
             for at in range(start, end):
-                _note(mixer.places, _keys(mixer.text, at), at + 1)
+                note(mixer.places, keys_at(mixer.text, mixer.places, at), at + 1)
         elif not exhausted(coder):
             _model(coder, mixer, action == CODE, start, end, literals, steps[row, 3] - start)
 
@@ -109,161 +100,115 @@ def run_mixer(coder: Coder, mixer: Mixer, steps: I64, literals: U8) -> None:
 def _model(
     coder: Coder, mixer: Mixer, coding: bool, start: int, end: int, literals: U8, offset: int
 ) -> None:
-    text, first = mixer.text, max(start - MARGIN_BYTES, MARGIN_BYTES)
-    steady = fresh = _Match(0, 0, 0)
-    keys, word = _keys(text, first - 1), 0
+    text, places, first = mixer.text, mixer.places, max(start - MARGIN_BYTES, MARGIN_BYTES)
+    steady = fresh = Match(0, 0, 0)
+    keys, word = keys_at(text, places, first - 1), 0
     for at in range(first, end):
-        # Keys lag by a byte, which gives their slots time to reach the cache.
-        coming = _keys(text, at)
-        prefetch(mixer.places, coming[0] & len(mixer.places) - 1)
-        prefetch(mixer.places, coming[1] & len(mixer.places) - 1)
-        if steady.length < MARGIN_BYTES:
-            steady = _better(mixer, steady, keys[1], at, 8)
-            fresh = _better(mixer, fresh, keys[0], at, 4)
-            if fresh.length > steady.length and (
-                not steady.place or count_ones(steady.misses) > _MOST_MISSES
-            ):
-                steady = fresh
-        _note(mixer.places, keys, at)
+        coming = keys_at(text, places, at)
+        steady, fresh = look_up(text, places, keys, at, steady, fresh)
+        note(places, keys, at)
         keys, byte = coming, widen(text[at])
         if at >= start:
             if coding and not coder.state[DECODING]:
                 byte = widen(literals[at + offset])
-            byte = _code_byte(coder, mixer, coding, at, byte, word, steady, fresh)
-        steady = _follow(text, steady, byte)
-        fresh = _follow(text, fresh, byte) if text[fresh.place] == byte else _Match(0, 0, 0)
+            last = load_word(text, at - 8)
+            if _code_sure(coder, mixer, coding, byte, last, steady):
+                byte = widen(text[steady.place])
+            else:
+                _set_contexts(mixer, last, word, steady)
+                byte = _code_bits(coder, mixer, coding, byte, steady, fresh)
+        steady, fresh = follow(text, steady, byte, True), follow(text, fresh, byte, False)
         text[at] = byte
-        word = _scramble(word, byte | 32) if 97 <= byte | 32 <= 122 or byte > 127 else 0
+        in_word = 97 <= byte | 32 <= 122 or byte > 127
+        word = scramble(word, byte | 32) if in_word else 0
 
 
 @inline
-def _scramble(value: int, salt: int) -> int:
-    word = (value + salt) * GOLDEN
-    return (word ^ shift_right(word, 32)) * GOLDEN
-
-
-@inline
-def _keys(text: U8, at: int) -> tuple[int, int]:
-    """Hashes of the 4 and of the 12 bytes before a place."""
-    last, earlier = load_word(text, at - 8), load_word(text, at - 16)
-    return shift_right(_scramble(last >> 32, 1), 32), shift_right(
-        _scramble(last, (earlier >> 32) * GOLDEN), 32
-    )
-
-
-@inline
-def _note(places: I32, keys: tuple[int, int], at: int) -> None:
-    places[keys[0] & len(places) - 1 & _PLACE_MASK] = keys[0] >> 26 << _PLACE_BITS | at
-    places[keys[1] & len(places) - 1 & _PLACE_MASK] = keys[1] >> 26 << _PLACE_BITS | at
-
-
-@inline
-def _better(mixer: Mixer, match: _Match, key: int, at: int, fewest_bytes: int) -> _Match:
-    """The match that the key leads to if it is longer, and otherwise the given one."""
-    entry = mixer.places[key & len(mixer.places) - 1 & _PLACE_MASK]
-    place, length = entry & _PLACE_MASK, 0
-    if entry >> _PLACE_BITS != key >> 26 or place == 0 or place == at or place == match.place:
-        return match
-    while length < MARGIN_BYTES:
-        differing = load_word(mixer.text, place - length - 8) ^ load_word(
-            mixer.text, at - length - 8
-        )
-        length += leading_zeros(differing) >> 3
-        if differing:
-            break
-    return _Match(place, length, 0) if length > match.length and length >= fewest_bytes else match
-
-
-@inline
-def _follow(text: U8, match: _Match, byte: int) -> _Match:
-    if not 0 < match.place < len(text) - PAD_BYTES:
-        return _Match(0, 0, 0)
-    hit = text[match.place] == byte
-    return _Match(
-        match.place + 1, match.length + 1 if hit else 0, (match.misses << 1 | (not hit)) & 0xFFFF
-    )
-
-
-@inline
-def _grade(length: int) -> int:
-    """A match's length on a scale of 0 to 15."""
-    return length if length < 8 else min(68 - leading_zeros(length), 15)
-
-
-@inline
-def _code_byte(
-    coder: Coder,
-    mixer: Mixer,
-    coding: bool,
-    at: int,
-    byte: int,
-    word: int,
-    steady: _Match,
-    fresh: _Match,
+def _code_sure(
+    coder: Coder, mixer: Mixer, coding: bool, byte: int, last: int, steady: Match
 ) -> int:
-    text, scratch, histories, count = mixer.text, mixer.scratch, mixer.histories, mixer.contexts
-    last, expected, other = (
-        load_word(text, at - 8),
-        widen(text[steady.place]),
-        widen(text[fresh.place]),
-    )
+    """Whether a long match predicts the byte. `last` is the eight bytes before it."""
+    if steady.length < mixer.sure_bytes:
+        return 0
+    scratch, expected = mixer.scratch, widen(mixer.text[steady.place])
+    scratch[_CHOSEN, 0] = _SURE + (grade(steady) << 8 | steady.misses & 255)
+    scratch[_CHOSEN, 1] = _AFTER_TWO + shift_right(scramble(last >> 48, expected << 16), 50)
+    scratch[_CHOSEN, 2] = _AFTER_SIX + shift_right(scramble(last >> 16, expected << 48), 50)
+    scratch[_CHOSEN, 3] = _NODE + 256 + expected
+    return _decide(coder, mixer, coding, 4, widen(byte == expected))
+
+
+@inline
+def _set_contexts(mixer: Mixer, last: int, word: int, steady: Match) -> None:
+    """The most useful come first, since a quick model has only the first few."""
+    scratch, expected = mixer.scratch, widen(mixer.text[steady.place])
     refused = widen(steady.length >= mixer.sure_bytes)
-    if refused:
-        scratch[2, 0] = _SURE + (_grade(steady.length) << 8 | steady.misses & 255)
-        scratch[2, 1] = _AFTER_TWO + shift_right(_scramble(last >> 48, expected << 16), 50)
-        scratch[2, 2] = _AFTER_SIX + shift_right(_scramble(last >> 16, expected << 48), 50)
-        scratch[2, 3] = _NODE + 256 + expected
-        if _decide(coder, mixer, coding, 4, widen(byte == expected)):
-            return expected
-    scratch[0, 0] = last >> 48
-    scratch[0, 1] = last >> 32
-    scratch[0, 2] = expected | min(steady.length, 2) << 8 | refused << 10
-    scratch[0, 3] = word if word else last >> 56
-    scratch[0, 4] = last >> 40
-    scratch[0, 5] = last >> 32 & 0xFFFF00
-    scratch[0, 6] = last >> 16
-    steady_row = _STEADY + ((_grade(steady.length) << 4 | steady.misses & 15) << 1 | refused) * 3
+    scratch[_CONTEXT, 0] = last >> 48
+    scratch[_CONTEXT, 1] = last >> 32
+    scratch[_CONTEXT, 2] = expected | min(steady.length, 2) << 8 | refused << 10
+    scratch[_CONTEXT, 3] = word if word else last >> 56
+    scratch[_CONTEXT, 4] = last >> 40
+    scratch[_CONTEXT, 5] = last >> 32 & 0xFFFF00
+    scratch[_CONTEXT, 6] = last >> 16
+
+
+@inline
+def _code_bits(
+    coder: Coder, mixer: Mixer, coding: bool, byte: int, steady: Match, fresh: Match
+) -> int:
+    scratch, histories, count = mixer.scratch, mixer.histories, mixer.contexts
+    refused = widen(steady.length >= mixer.sure_bytes)
+    steady_row = _STEADY + ((grade(steady) << 4 | steady.misses & 15) << 1 | refused) * 3
+    steady_path, fresh_path = _path(mixer.text, steady), _path(mixer.text, fresh)
     node = twig = 1
     for place in range(7, -1, -1):
         if place & 3 == 3:
             _find_buckets(mixer, node)
             twig = 1
-        vote, second = _vote(steady, expected, node, place), _vote(fresh, other, node, place)
-        seen = widen(histories[scratch[1, 0] + twig & _PLACE_MASK] > 0) + widen(
-            histories[scratch[1, 1] + twig & _PLACE_MASK] > 0
-        )
+        vote, second = _vote(steady_path, node, place), _vote(fresh_path, node, place)
+        seen = widen(histories[_history(scratch, 0, twig)] > 0)
+        seen += widen(histories[_history(scratch, 1, twig)] > 0)
         for index in range(count):
             row = index * _SELECTORS + seen * 3 + vote
-            scratch[2, 3 + index] = row << 8 | histories[scratch[1, index] + twig & _PLACE_MASK]
-        scratch[2, 0] = steady_row + vote
-        scratch[2, 1] = _FRESH + ((_grade(fresh.length) * 3 + seen) * 3 + vote) * 3 + second
-        scratch[2, 2] = _NODE + node
+            scratch[_CHOSEN, 3 + index] = row << 8 | histories[_history(scratch, index, twig)]
+        scratch[_CHOSEN, 0] = steady_row + vote
+        scratch[_CHOSEN, 1] = _FRESH + ((grade(fresh) * 3 + seen) * 3 + vote) * 3 + second
+        scratch[_CHOSEN, 2] = _NODE + node
         bit = _decide(coder, mixer, coding, 3 + count, byte >> place & 1)
         for index in range(count):
-            histories[scratch[1, index] + twig & _PLACE_MASK] = _NEXT_HISTORY[
-                scratch[2, 3 + index] & 255, bit & 1
-            ]
+            history = scratch[_CHOSEN, 3 + index] & 255
+            histories[_history(scratch, index, twig)] = _NEXT_HISTORY[history, bit & 1]
         node, twig = node << 1 | bit, twig << 1 | bit
     return node & 255
 
 
 @inline
-def _vote(match: _Match, expected: int, node: int, place: int) -> int:
-    """0 if the match has no opinion on this bit, and otherwise 1 more than its bit."""
-    return widen((match.place > 0) & ((expected | 256) >> place + 1 == node)) << (
-        expected >> place & 1
-    )
+def _path(text: U8, match: Match) -> int:
+    """The node at which the predicted byte ends, or 0."""
+    return 256 | widen(text[match.place]) if match.place else 0
+
+
+@inline
+def _vote(path: int, node: int, place: int) -> int:
+    """0 if a match has no opinion on this bit, and otherwise 1 more than its bit."""
+    return widen(path >> place + 1 == node) << (path >> place & 1)
+
+
+@inline
+def _history(scratch: I64, index: int, twig: int) -> int:
+    return widen(scratch[_BUCKET, index]) + twig & _HISTORY_MASK
 
 
 @inline
 def _find_buckets(mixer: Mixer, node: int) -> None:
+    """A new context takes the less used of its two buckets."""
     scratch, histories = mixer.scratch, mixer.histories
-    mask = len(histories) - _BUCKET_BYTES & _PLACE_MASK
+    mask = len(histories) - _BUCKET_BYTES & _HISTORY_MASK
     for index in range(mixer.contexts):
-        scratch[1, index] = _scramble(scratch[0, index], (index << 8 | node) << 48)
-        prefetch(histories, scratch[1, index] >> 24 & mask)
+        scratch[_BUCKET, index] = scramble(scratch[_CONTEXT, index], (index << 8 | node) << 48)
+        prefetch(histories, scratch[_BUCKET, index] >> 24 & mask)
     for index in range(mixer.contexts):
-        check, bucket = scratch[1, index] >> 56 & 255, scratch[1, index] >> 24 & mask
+        check, bucket = scratch[_BUCKET, index] >> 56 & 255, scratch[_BUCKET, index] >> 24 & mask
         twin = bucket ^ _BUCKET_BYTES
         if histories[bucket] != check:
             if histories[twin] == check:
@@ -273,7 +218,7 @@ def _find_buckets(mixer: Mixer, node: int) -> None:
                     bucket = twin
                 store_word(histories, bucket, check)
                 store_word(histories, bucket + 8, 0)
-        scratch[1, index] = bucket
+        scratch[_BUCKET, index] = bucket
 
 
 @inline
@@ -286,17 +231,16 @@ def _decide(coder: Coder, mixer: Mixer, coding: bool, count: int, bit: int) -> i
     """Code or learn a bit under the first `count` chosen weights."""
     weights, scratch, total = mixer.weights, mixer.scratch, 0
     for index in range(count):
-        total += weights[scratch[2, index] & _WEIGHTS - 1] >> 8
+        total += weights[scratch[_CHOSEN, index] & _WEIGHTS - 1] >> 8
     chance = squash(total >> 8)
     if coding:
         bit = code_bit(coder, bit, chance)
     error = (bit << 16) - chance
     if abs(error) > _SMALLEST_ERROR:
         for index in range(count):
-            chosen = scratch[2, index] & _WEIGHTS - 1
+            chosen = scratch[_CHOSEN, index] & _WEIGHTS - 1
             uses = weights[chosen] & 255
             weight = (weights[chosen] >> 8) + (error * _RATES[uses] + 2048 >> 12)
-            weights[chosen] = max(min(weight, _MOST_WEIGHT), -_MOST_WEIGHT) << 8 | min(
-                uses + 1, 255
-            )
+            weight = max(min(weight, _MOST_WEIGHT), -_MOST_WEIGHT)
+            weights[chosen] = weight << 8 | min(uses + 1, 255)
     return bit

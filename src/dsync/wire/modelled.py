@@ -10,7 +10,8 @@ from dsync.base.errors import Malformed
 from dsync.wire import coder as coding
 from dsync.wire import surroundings
 from dsync.wire.coder import Coder
-from dsync.wire.mixing import CODE, INDEX, MARGIN_BYTES, TRAIN, new_mixer, run_mixer
+from dsync.wire.mixing import CODE, INDEX, TRAIN, new_mixer, run_mixer
+from dsync.wire.mixing_matches import MARGIN_BYTES
 
 MOST_TRAINED_BYTES = 2 << 20
 """Training reads no input, so only this bounds the time that a short stream can cost."""
