@@ -38,9 +38,9 @@ def follow_bits(old: Reference, new: U8, regions: I64, waves: I64, runs: I64) ->
         while at < end:
             if count + MOST_EDITS + 1 > len(runs):
                 return -1
-            count = _emit(runs, count, at, at + run, shift)
-            at += run
-            edits, lane = _search(old, new, at, end, shift, waves)
+            edits, lane = _search(old, new, at + run, end, shift, waves)
+            if edits or run >= _EDIT_BITS or at + run == end:
+                count, at = _emit(runs, count, at, at + run, shift), at + run
             if edits:
                 found = _origin(waves, edits, lane)[0]
                 if found - at >= (edits - 2) * _EDIT_BITS:

@@ -97,6 +97,9 @@ def parse(
             gap += _literal_price(old, new, at, prices)
         leader, closer = _advance(old, new, at, at + step, prices, lanes, gap)
         at, ended = at + step, _NEVER
+        # The next segment may carry the piece on, so here it may end on a change.
+        if at == end and lanes[leader, COST] < _NEVER:
+            closer = leader
         if closer >= 0:
             ended, ended_node = lanes[closer, COST], ended_node + 1
             for column in range(END):
