@@ -1,5 +1,7 @@
 """Array types, and the padded buffers that kernels read bits from."""
 
+import weakref
+from collections import deque
 from typing import TypeAlias
 
 import numpy as np
@@ -25,9 +27,31 @@ PAD_BYTES = 32
 """Spare bytes after a buffer's data, so that a kernel may load whole words at its end."""
 
 
-def padded(size_bytes: int) -> U8:
-    """A buffer of zeros with room for `size_bytes` of data and the padding."""
-    return np.zeros(size_bytes + PAD_BYTES, np.uint8)
+# The system takes as long to supply fresh pages as to read a file into them, so a few large
+# buffers are kept for the next window.
+_REUSED_BYTES = 2 << 20
+_spare: deque[U8] = deque(maxlen=3)
+
+
+def padded(size_bytes: int, *, unset_bytes: int = 0) -> U8:
+    """A buffer of zeros with room for `size_bytes` of data and the padding.
+
+    The caller promises to overwrite the first `unset_bytes`.
+    """
+    size = size_bytes + PAD_BYTES
+    if size < _REUSED_BYTES or not unset_bytes:
+        return np.zeros(size, np.uint8)
+    try:
+        store = _spare.pop()
+    except IndexError:
+        store = np.empty(0, np.uint8)
+    if not size <= len(store) <= 2 * size:
+        store = np.empty(size + size // 16, np.uint8)
+    # Slices of this array keep it alive, which they would not if it were itself a slice.
+    buffer = np.frombuffer(store.data, np.uint8, size)
+    weakref.finalize(buffer, _spare.append, store).atexit = False
+    buffer[unset_bytes:] = 0
+    return buffer
 
 
 def padded_copy(data: bytes | U8) -> U8:

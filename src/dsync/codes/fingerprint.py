@@ -11,7 +11,7 @@ import numpy as np
 
 from dsync.base.arrays import I64, U8
 from dsync.base.bits import read_bits
-from dsync.base.jit import kernel
+from dsync.base.jit import inline, kernel
 from dsync.base.primitives import (
     carryless_high,
     carryless_low,
@@ -61,7 +61,7 @@ def reduce_by_table(field: Field, word: int) -> int:
     return residue
 
 
-@kernel
+@inline
 def reduce(field: Field, word: int) -> int:
     if has_carryless():
         return word ^ carryless_low(carryless_high(word, field.reciprocal), field.modulus)
@@ -76,7 +76,7 @@ def multiply_by_shifts(left: int, right: int) -> int:
     return product
 
 
-@kernel
+@inline
 def times(field: Field, left: int, right: int) -> int:
     product = carryless_low(left, right) if has_carryless() else multiply_by_shifts(left, right)
     return reduce(field, product)
@@ -125,9 +125,9 @@ def _fingerprint_all(field: Field, buffer: U8, starts: I64, sizes: I64, values: 
 
 
 @kernel
-def _shift_and_add(field: Field, values: I64, factor: int, sums: I64) -> None:
-    for row in range(len(values)):
-        sums[row] ^= times(field, values[row], factor)
+def _join_all(field: Field, pairs: I64, factor: int, sums: I64) -> None:
+    for row in range(len(sums)):
+        sums[row] = times(field, pairs[2 * row], factor) ^ pairs[2 * row + 1]
 
 
 def fingerprints(field: Field, buffer: U8, starts: I64, size_bits: int | I64) -> I64:
@@ -136,8 +136,8 @@ def fingerprints(field: Field, buffer: U8, starts: I64, size_bits: int | I64) ->
     return values
 
 
-def join(field: Field, left: I64, other: I64, right_bits: int) -> I64:
-    """From left halves: the wholes if `other` are the right halves, and the other way round."""
-    sums = other.copy()
-    _shift_and_add(field, np.ascontiguousarray(left), field.shift(right_bits), sums)
+def join(field: Field, pairs: I64, right_bits: int) -> I64:
+    """Left and right halves give the wholes. Left halves and wholes give the right halves."""
+    sums = np.empty(pairs.size // 2, np.int64)
+    _join_all(field, pairs.ravel(), field.shift(right_bits), sums)
     return sums

@@ -1,5 +1,6 @@
 """Polynomials over GF(2) as integers: bit i is the coefficient of x**i."""
 
+from functools import lru_cache
 from itertools import count
 
 import numpy as np
@@ -27,6 +28,7 @@ def multiply(left: int, right: int, modulus: int) -> int:
     return divide(product, modulus)[1]
 
 
+@lru_cache(maxsize=1024)
 def power(base: int, exponent: int, modulus: int) -> int:
     result = 1
     for digit in f"{exponent:b}":
@@ -36,8 +38,9 @@ def power(base: int, exponent: int, modulus: int) -> int:
     return result
 
 
+@lru_cache(maxsize=256)
 def multiples(factor: int, modulus: int) -> I64:
-    """The factor times each byte."""
+    """The factor times each byte. The table is shared, and must not be changed."""
     table = np.zeros(256, np.int64)
     for bit in range(8):
         table[1 << bit : 2 << bit] = table[: 1 << bit] ^ multiply(factor, 1 << bit, modulus)

@@ -7,6 +7,8 @@ fingerprint thus does the work of a VT syndrome and of the hash that confirms it
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dsync.base.arrays import I64, U8
 from dsync.base.bits import read_bits
 from dsync.base.jit import kernel
@@ -39,20 +41,21 @@ def solve(solver: Solver, buffer: U8, at: int, surplus: int, value: int) -> tupl
     The copy starts at `at` and is `surplus` symbols longer than the block: -1, 0 or 1.
     """
     size, step = solver.block_bits, solver.symbol_bits
-    mask = (1 << step) - 1
+    mask, lowered = (1 << step) - 1, solver.lowered
     have = fingerprint(solver.field, buffer, at, size - step if surplus < 0 else size)
     error = value ^ (reduce(solver.field, have << step) if surplus < 0 else have)
     found, symbol, previous = -1, 0, -1
     for place in range(size - step, -1, -step):
-        here = read_bits(buffer, at + place, step)
+        pair = read_bits(buffer, at + place, 2 * step)
+        here = pair >> step
         if surplus > 0:
-            error ^= here ^ read_bits(buffer, at + place + step, step)
+            error ^= here ^ pair & mask
         elif surplus < 0 and place < size - step:
-            error ^= solver.lowered[here] ^ here
+            error ^= lowered[np.uint64(here)] ^ here
         if error <= (0 if surplus > 0 else mask):
             # Along a run of equal symbols every place gives the same block.
             if found >= 0 and previous != place + step:
                 return -1, 0
             found, symbol, previous = place, error ^ (here if surplus == 0 else 0), place
-        error = error >> step ^ solver.lowered[error & mask]
+        error = error >> step ^ lowered[np.uint64(error & mask)]
     return found, symbol

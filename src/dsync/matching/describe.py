@@ -38,8 +38,7 @@ def pyramid(field: Field, stream: U8, blocks: int, block_bits: int, depth: int) 
     starts = np.arange(0, blocks * block_bits, finest_bits)
     levels = [fingerprint.fingerprints(field, stream, starts, finest_bits)]
     for height in range(depth):
-        halves = levels[0]
-        levels.insert(0, fingerprint.join(field, halves[::2], halves[1::2], finest_bits << height))
+        levels.insert(0, fingerprint.join(field, levels[0], finest_bits << height))
     return levels
 
 

@@ -17,7 +17,7 @@ _SAFETY_BITS = 8
 # Trials cost time and risk, so they stop where the edits are not single. Each failed block spends
 # one trial, a success earns some, and a few come free so that another region gets its chance.
 _TRIAL = 64
-_FIRST_TRIALS = 24
+_FIRST_TRIALS = 12
 _MOST_TRIALS_EARNED = 16
 # Between neighbours whose shifts differ by more, a block is too unlikely to be where either says.
 _CLOSE_SYMBOLS = 3
@@ -44,6 +44,8 @@ class _Sweep(NamedTuple):
     right: I64
     pinned: U8
     """Whether such a place touches the block on its _LEFT and on its _RIGHT."""
+    credit: I64
+    """What is left for trials, which both sweeps share."""
     outcome: I64
     """Rows of (where it starts, the copy's surplus in bits, the edit's offset, its symbol)."""
 
@@ -76,7 +78,9 @@ def follow(
     """`size_bits` is how far into the stream a block may reach."""
     size, width = blocks.block_bits, blocks.field.width
     outcome = np.full((len(blocks.starts), 4), _NOWHERE, np.int64)
-    sweep = _Sweep(*shifts(anchors, blocks.starts, size), outcome)
+    sweep = _Sweep(
+        *shifts(anchors, blocks.starts, size), np.array([_FIRST_TRIALS * _TRIAL]), outcome
+    )
     solver = single_edit.solver(blocks.field, size, symbol_bits)
     spare_bits = width - _SAFETY_BITS - (size // symbol_bits << symbol_bits).bit_length()
     reward = _TRIAL * min(2 ** max(spare_bits + 1, 0), _MOST_TRIALS_EARNED) if edits else 0
@@ -127,7 +131,7 @@ def _sweep(
     size, step, count = blocks.block_bits, solver.symbol_bits, len(blocks.starts)
     near, far = (sweep.left, sweep.right) if way > 0 else (sweep.right, sweep.left)
     near_side, far_side = (_LEFT, _RIGHT) if way > 0 else (_RIGHT, _LEFT)
-    credit, tried, anchor, shift, touching = _FIRST_TRIALS * _TRIAL, 0, 0, 0, False
+    credit, tried, anchor, shift, touching = sweep.credit[0], 0, 0, 0, False
     for turn in range(count):
         row = turn if way > 0 else count - 1 - turn
         start, value, outcome = blocks.starts[row], blocks.values[row], sweep.outcome[row]
@@ -158,4 +162,5 @@ def _sweep(
         touching = outcome[0] != _NOWHERE
         if touching:
             shift = outcome[0] - start + (outcome[1] if way > 0 else 0)
+    sweep.credit[0] = credit
     return tried

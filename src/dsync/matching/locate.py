@@ -186,7 +186,9 @@ class _Descent:
             self.result.refuted = spans.union(self.result.refuted, self._retract(refuted))
         wholes = self.values.pop(self.level)[self.open]
         below[2 * self.open] = left[self.open]
-        below[2 * self.open + 1] = fingerprint.join(self.field, left[self.open], wholes, half_bits)
+        below[2 * self.open + 1] = fingerprint.join(
+            self.field, rows(left[self.open], wholes), half_bits
+        )
         self.level, self.block_bits = self.level + 1, half_bits
         halves = rows(2 * self.open, 2 * self.open + 1).ravel()
         # A half that is all filler is known: it is zeros, and so is its fingerprint.

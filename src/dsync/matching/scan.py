@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges
-from dsync.base.bits import read_bits
-from dsync.base.jit import kernel
+from dsync.base.bits import GOLDEN, read_bits
+from dsync.base.jit import inline, kernel
 from dsync.codes.fingerprint import Field, fingerprint
 
 _LOW = (1 << 31) - 1
 """A key holds a fingerprint above this many bits of the next one."""
-_FILTER_BITS_EACH = 256
-_MOST_FILTER_BITS = 1 << 24
+# After this long without a sighting, the data is new. Then only one block of places in
+# every few is rolled over, which still meets every longer run of blocks.
+_SILENT_BLOCKS = 48
+_SILENT_SYMBOLS = 1 << 18
+_SKIPPED_BLOCKS = 3
 # A lone block that has more equals than this is common filler, and says little about its place.
 _MOST_EQUALS = 3
 _RECENT = 256
@@ -35,8 +38,8 @@ class Blocks(NamedTuple):
 
 class Index(NamedTuple):
     blocks: Blocks
-    present: U8
-    """A bit for the low bits of each fingerprint."""
+    present: I64
+    """A Bloom filter with a word for each block or two, and three bits in it for each."""
     keys: I64
     rows: I64
     """The block behind each of the sorted keys."""
@@ -63,9 +66,8 @@ def index(blocks: Blocks) -> Index:
     following[adjacent] = values[adjacent + 1] & _LOW
     keys = values << 31 | following
     rows = np.argsort(keys, kind="stable")
-    size_bits = min(_FILTER_BITS_EACH << len(values).bit_length(), _MOST_FILTER_BITS)
-    present, places = np.zeros(size_bits // 8, np.uint8), values & (size_bits - 1)
-    np.bitwise_or.at(present, places >> 3, (1 << (places & 7)).astype(np.uint8))
+    present = np.zeros(1 << (len(values) // 2).bit_length(), np.int64)
+    _fill_filter(present, values)
     return Index(blocks, present, keys[rows], rows)
 
 
@@ -89,7 +91,28 @@ def scan(index: Index, stream: U8, areas: Ranges, symbol_bits: int, shift: int =
     return Sightings(found.matches[:count].copy(), found.tally)
 
 
+@inline
+def _filter_bits(present: I64, value: int) -> tuple[int, int]:
+    """A fingerprint's word of the filter, and its bits there."""
+    spread = value * GOLDEN
+    bits = 1 << (spread >> 22 & 63) | 1 << (spread >> 28 & 63) | 1 << (spread >> 34 & 63)
+    return spread >> 40 & len(present) - 1, bits
+
+
+@inline
+def _may_hold(present: I64, value: int) -> bool:
+    word, bits = _filter_bits(present, value)
+    return bool(present[np.uint64(word)] & bits == bits)
+
+
 @kernel
+def _fill_filter(present: I64, values: I64) -> None:
+    for row in range(len(values)):
+        word, bits = _filter_bits(present, values[row])
+        present[word] |= bits
+
+
+@inline
 def _roll(blocks: Blocks, roller: _Roller, stream: U8, at: int, value: int) -> int:
     step = roller.symbol_bits
     value = value << step | read_bits(stream, at + blocks.block_bits, step)
@@ -102,18 +125,18 @@ def _roll_to_hit(
     index: Index, roller: _Roller, stream: U8, at: int, end: int, value: int
 ) -> tuple[int, int]:
     """The first start from `at` that passes the filter, or one past `end`, and its fingerprint."""
-    present, mask = index.present, np.uint64(len(index.present) - 1)
+    present = index.present
     if roller.symbol_bits == 8 and at & 7 == 0:
         # The same roll, with unsigned indexes so that no sign is tested. Most time is spent here.
         width, carried, dropped = index.blocks.field.width, roller.carried, roller.dropped
         ahead = index.blocks.block_bits >> 3
         for byte in range(at >> 3, end + 7 >> 3):
-            if present[np.uint64(value >> 3) & mask] >> (value & 7) & 1:
+            if _may_hold(present, value):
                 return byte << 3, value
             change = stream[np.uint64(byte + ahead)] ^ dropped[stream[np.uint64(byte)]]
             value = (value << 8 ^ change) ^ carried[np.uint64(value >> (width - 8))]
         return end, value
-    while at < end and not present[np.uint64(value >> 3) & mask] >> (value & 7) & 1:
+    while at < end and not _may_hold(present, value):
         value = _roll(index.blocks, roller, stream, at, value)
         at += roller.symbol_bits
     return at, value
@@ -178,18 +201,26 @@ def _scan(
 ) -> int:
     blocks, keys, step = index.blocks, index.keys, roller.symbol_bits
     size, count, last_key = blocks.block_bits, 0, -1
+    silence = max(_SILENT_BLOCKS * size, _SILENT_SYMBOLS * step)
+    # A lone sighting counts for less where many come by chance.
+    short_silence = min(silence, (step << blocks.field.width) // (4 * len(keys)))
     for area in range(len(areas)):
         at, end = areas[area, 0], areas[area, 1]
         fresh, value, next_at, next_value = True, 0, -size, 0
+        pause = at + silence
         while at < end:
+            if at >= pause:
+                fresh, at = True, at + _SKIPPED_BLOCKS * size
+                pause = at + size
+                continue
             if fresh:
                 fresh, value = False, fingerprint(blocks.field, stream, at, size)
                 found.tally[1] += 1
             began = at
-            at, value = _roll_to_hit(index, roller, stream, at, end, value)
+            at, value = _roll_to_hit(index, roller, stream, at, min(pause, end), value)
             found.tally[0] += (at - began) // step
-            if at >= end:
-                break
+            if at >= min(pause, end):
+                continue
             low = _first_above(keys, 0, len(keys), (value << 31) - 1)
             if low < len(keys) and keys[low] >> 31 == value:
                 if (at + size - next_at) // step * _ROLL_COST_BITS > size:
@@ -212,11 +243,13 @@ def _scan(
                         length = _run_length(blocks, stream, row, at, end)
                         count = _note(found, count, blocks.starts[row], at, length)
                         fresh, shift, at = True, at - blocks.starts[row], at + length
+                        pause = at + silence
                         continue
                     slot, last_key = value & (_RECENT - 1), key
                     again = recent[0, slot] == value and at - recent[1, slot] < size
                     recent[0, slot], recent[1, slot] = value, at
                     if high - low <= _MOST_EQUALS and not again:
+                        pause = max(pause, at + short_silence)
                         for entry in range(low, high):
                             count = _note(found, count, blocks.starts[index.rows[entry]], at, size)
             found.tally[0] += 1

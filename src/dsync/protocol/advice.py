@@ -23,30 +23,30 @@ _SAVED_SHARE = 0.7
 def advise(survey: Survey, reading: Reading, signature: Summary, delta: Summary) -> Advice | None:
     if signature.passes > 1 or not (delta.changed_bytes and signature.old_size):
         return None
-    edits = open_bytes = 0.0
+    edits = stuck_bytes = 0.0
     for group, blocks in zip(survey.groups, survey.group_blocks, strict=True):
-        levels = len(group.spare_checks)
-        if group.open_counts and (levels < (signature.levels or 0) or not levels):
-            left, block_bytes = group.open_counts[-1], survey.block_bits // 8 >> levels
-            share = left / (blocks << levels)
-            if share < _NEARLY_ALL:
-                edits += -log(1 - share) * (blocks << levels) * _CLUSTERING + group.recovered
-                open_bytes += left * block_bytes
-            elif len(reading.anchors):
-                related = left * block_bytes * min(2 * reading.found / reading.tried, 1)
-                edits += max(8 * reading.rate * related, 3 * left)
-                open_bytes += related
-    if not edits:
+        levels, left = len(group.spare_checks), sum(group.open_counts[-1:])
+        share, open_bytes = left / (blocks << levels), left * (survey.block_bits // 8 >> levels)
+        stuck = levels < (signature.levels or 1)
+        if share < _NEARLY_ALL:
+            edits += -log(1 - share) * (blocks << levels) * (_CLUSTERING if stuck else 1)
+            edits += group.recovered
+            stuck_bytes += open_bytes * stuck
+        elif len(reading.anchors):
+            related = open_bytes * min(2 * reading.found / reading.tried, 1)
+            edits += max(8 * reading.rate * related, 3 * left)
+            stuck_bytes += related
+    total, cost = signature.size + delta.size, delta.parts.recovery_hints / delta.changed_bytes
+    wasted = min(stuck_bytes, delta.changed_bytes) * cost * _SAVED_SHARE
+    if wasted < max(_LEAST_SHARE * total, _LEAST_BYTES):
         return None
-    cost = delta.parts.recovery_hints / delta.changed_bytes
-    spent = signature.size + min(open_bytes, delta.changed_bytes) * cost * _SAVED_SHARE
-    damage = planner.Damage(size_bytes=open_bytes, edits=edits, literal_cost=cost)
-    rounded = int(round(edits, 2 - len(str(int(edits)))))
+    rounded = int(round(edits + 1, 2 - len(str(int(edits)))))
     larger = budget(signature.old_size, SignOptions(edits=rounded))
     finest = larger.shape.block_bytes >> len(larger.shape.cells)
-    edits_saving = spent - larger.most_bytes - min(edits * finest, open_bytes) * cost
-    passes_saving = spent - planner.plan(damage, 2).cost_bytes
-    if passes_saving < max(_LEAST_SHARE * (signature.size + delta.size), _LEAST_BYTES):
+    edits_saving = signature.size + wasted - larger.most_bytes - edits * finest * cost
+    damage = planner.Damage(size_bytes=signature.old_size, edits=edits + 1, literal_cost=cost)
+    passes_saving = signature.size + wasted - planner.plan(damage, 2).cost_bytes
+    if passes_saving < _LEAST_SHARE * total:
         return None
     return Advice(
         edits=rounded, edits_saving=max(int(edits_saving), 0), passes_saving=int(passes_saving)

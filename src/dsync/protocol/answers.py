@@ -6,7 +6,7 @@ import numpy as np
 from xxhash import xxh3_64_digest
 
 from dsync.base import bits, spans
-from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows
+from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded
 from dsync.codes import repair
 from dsync.matching import hints
 from dsync.matching.audit import audit
@@ -59,8 +59,10 @@ def worthwhile(pieces: Pieces) -> Pieces:
 def settled(window: U8, gaps: Ranges) -> U8:
     """The window with zeros in its gaps."""
     if len(gaps):
-        window = window.copy()
-        bits.clear(window, gaps)
+        copy = padded(len(window), unset_bytes=len(window))
+        copy[: len(window)] = window
+        bits.clear(copy, gaps)
+        return copy
     return window
 
 

@@ -30,7 +30,7 @@ def sign(old: Source, write: Write, options: SignOptions, job: Job) -> Summary:
 
     def groups() -> Iterator[tuple[U8, int]]:
         for start, size in plan.groups:
-            data = padded(size + plan.shape.block_bytes)
+            data = padded(size + plan.shape.block_bytes, unset_bytes=size)
             old.read_into(start, data[:size].data)
             check.update(data[:size].data)
             if plan.probes:

@@ -187,7 +187,9 @@ class Survey:
             haystack = replace(haystack, tolerance=_ONE_PASS_TOLERANCE)
 
         def image() -> U8:
-            buffer = padded(len(found) * size // 8)
+            # Only a block at the end of the new file can be cut short.
+            whole = (copies[found] + size <= 8 * self._new.size).all()
+            buffer = padded(len(found) * size // 8, unset_bytes=whole * len(found) * size // 8)
             pieces = spans.tidy(
                 rows(np.arange(len(found)) * size, copies[found], np.full(len(found), size))
             )

@@ -43,8 +43,9 @@ def split(size_bytes: int, most_bytes: int = limits.WINDOW_BYTES) -> list[tuple[
 
 def read_window(source: Source, start_bytes: int, size_bytes: int) -> U8:
     """A padded buffer, with zeros for whatever lies past the source's end."""
-    window = padded(size_bytes)
-    source.read_into(start_bytes, window[: min(size_bytes, source.size - start_bytes)].data)
+    present = min(size_bytes, source.size - start_bytes)
+    window = padded(size_bytes, unset_bytes=present)
+    source.read_into(start_bytes, window[:present].data)
     return window
 
 
