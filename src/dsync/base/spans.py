@@ -3,6 +3,11 @@
 import numpy as np
 
 from dsync.base.arrays import I64, Pieces, Ranges, no_rows, rows
+from dsync.base.errors import Malformed
+
+# Only queries that overlap each other can give more parts than there are rows. A hostile message
+# could make those a part for every bit.
+_MOST_SURPLUS_PARTS = 1 << 20
 
 
 def span(start: int, end: int) -> Ranges:
@@ -56,7 +61,10 @@ def overlaps(queries: Ranges, ranges: Ranges) -> tuple[I64, I64, Ranges]:
     """Every part that any queries share with sorted ranges: query index, range index, part."""
     first = np.searchsorted(ranges[:, 1], queries[:, 0], "right")
     last = np.searchsorted(ranges[:, 0], queries[:, 1], "left")
-    query, place = spread(np.maximum(last - first, 0) * (queries[:, 1] > queries[:, 0]))
+    counts = np.maximum(last - first, 0) * (queries[:, 1] > queries[:, 0])
+    if counts.sum() > len(queries) + len(ranges) + _MOST_SURPLUS_PARTS:
+        raise Malformed("its matches fall into too many parts")
+    query, place = spread(counts)
     index = first[query] + place
     starts = np.maximum(queries[query, 0], ranges[index, 0])
     return query, index, rows(starts, np.minimum(queries[query, 1], ranges[index, 1]))

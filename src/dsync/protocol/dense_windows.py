@@ -8,6 +8,7 @@ from dsync.base.job import Source
 from dsync.base.spans import span
 from dsync.matching.probes import Reading
 from dsync.protocol import dense, requests
+from dsync.protocol.dense_state import decode_state
 from dsync.protocol.estimate import Estimate, Finished, Pending
 from dsync.protocol.seeds import dense_seed
 from dsync.wire.delta import Answered, read_window, window_check
@@ -55,13 +56,22 @@ def _answered(window: U8, size_bytes: int, parts: dense.Answer, guide: tuple[int
     )
 
 
+def _stretch(size_bytes: int, guide: tuple[int, ...], old: Source) -> tuple[int, int]:
+    """The start and size in bytes of the part of the old file that the receiver works on."""
+    likely = min(guide[0] // 8, old.size) if guide else 0
+    first = max(likely - _SLACK_BYTES, 0)
+    return first, min(likely + size_bytes + size_bytes // 8 + _SLACK_BYTES, old.size) - first
+
+
+def check_state(kept: DenseState, old: Source) -> None:
+    decode_state(kept.state, 8 * kept.size_bytes, 8 * _stretch(kept.size_bytes, kept.guide, old)[1])
+
+
 def receive(
     record: DenseWindow, kept: DenseState | None, old: Source, head: Exchange
 ) -> Finished | Estimate | Pending:
     size, guide = record.size_bytes, (kept or record).guide or (0, 0)
-    likely = min(guide[0] // 8, old.size)
-    first = max(likely - _SLACK_BYTES, 0)
-    length = min(likely + size + size // 8 + _SLACK_BYTES, old.size) - first
+    first, length = _stretch(size, guide, old)
     step = dense.receive(
         dense.Answer(pivots=record.pivots, hints=record.hints, parity=record.parity),
         kept.state if kept else None,

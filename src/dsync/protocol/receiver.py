@@ -125,10 +125,7 @@ class Receiver:
     def _apply(self, task: _Task) -> Finished | Estimate | Pending:
         _, kept, answer = task
         if isinstance(answer, layout.DenseWindow):
-            from dsync.protocol import dense_windows
-
-            kept = kept if isinstance(kept, layout.DenseState) else None
-            return dense_windows.receive(answer, kept, self._old, self._head)
+            return self._apply_dense(answer, kept if isinstance(kept, layout.DenseState) else None)
         if self._state and isinstance(kept, layout.FinishedState):
             with self._state.blamed():
                 return state.load_finished(kept, self._old)
@@ -144,6 +141,19 @@ class Receiver:
         if estimate.close(answer, self._old, answer_seed(self._head)):
             return Finished(estimate.window, estimate.size_bytes, estimate.pieces)
         return requests.restart(estimate, self._old)
+
+    def _apply_dense(
+        self, answer: layout.DenseWindow, kept: layout.DenseState | None
+    ) -> Finished | Estimate | Pending:
+        from dsync.protocol import dense_windows
+
+        try:
+            return dense_windows.receive(answer, kept, self._old, self._head)
+        except Malformed:
+            if self._state and kept:
+                with self._state.blamed():
+                    dense_windows.check_state(kept, self._old)
+            raise
 
     def finish(self, write: Write | None) -> bool:
         """Write the new file, each window once it is verified. False if another pass is needed."""

@@ -13,6 +13,7 @@ from dsync.protocol.fetch import fetch_into
 from dsync.wire.delta import window_check
 from dsync.wire.gaps import decode_gaps, encode_gaps
 from dsync.wire.layout import FinishedState, OpenState
+from dsync.wire.limits import MOST_PASS_NUMBER
 from dsync.wire.pieces import decode_pieces, encode_pieces
 
 
@@ -34,7 +35,7 @@ def keep_open(estimate: Estimate, old: Source) -> OpenState:
     pieces, residue = _split(estimate.window, estimate.size_bytes, estimate.pieces, old)
     return OpenState(
         size_bytes=estimate.size_bytes,
-        failures=estimate.failures,
+        failures=min(estimate.failures, MOST_PASS_NUMBER),
         guide=estimate.guide,
         pieces=pieces,
         residue=residue,

@@ -31,6 +31,8 @@ _FEWEST_TWINS = 3
 _ONE_PASS_TOLERANCE = 2.0**-22
 # All uncovered data is searched for every group while the groups together get no more than this.
 _SHARED_BITS = 8 * limits.GROUP_BYTES
+# Only so many groups go down their levels, so that a vast old file cannot keep the sender busy.
+_GROUPS_A_WINDOW = 4
 _MOST_HAYSTACK_BITS = 10 * limits.GROUP_BYTES
 
 
@@ -145,9 +147,13 @@ class Survey:
         # Where no comparison failed, none can have been false either, and nothing needs checking.
         certain = sum(sum(each.doubt.expected.values()) for each in self._scanned) < 1e-8
 
+        placed = np.add.reduceat(self.places != MISSING, self._first_blocks[:-1], dtype=np.int64)
+        most = _GROUPS_A_WINDOW * len(self.windows) + limits.SPARE_RECORDS
+        chosen = set(np.argsort(-placed, kind="stable")[:most].tolist())
+
         def descend(group: tuple[int, Description]) -> Located:
             own = copies[self._first_blocks[group[0]] : self._first_blocks[group[0] + 1]]
-            if certain and (own != MISSING).all():
+            if group[0] not in chosen or (certain and (own != MISSING).all()):
                 return Located()
             return self._descend(group[1], int(self._first_blocks[group[0]]), own)
 

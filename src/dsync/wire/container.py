@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from xxhash import xxh3_64, xxh3_64_intdigest
 
-from dsync.base.errors import Malformed, MessageError
+from dsync.base.errors import FileError, Malformed, MessageError
 from dsync.base.job import Source, Write, read_bytes
 from dsync.wire.limits import MOST_FRAME_BYTES, MOST_FRAMES
 from dsync.wire.records import Cursor, varint
@@ -78,12 +78,21 @@ class Reader:
         with self.blamed():
             end = self._walk()
             self.checksum = self._verify(end)
+        self._frame_checks = array("Q", bytes(8 * len(self)))
 
     def __len__(self) -> int:
         return len(self._starts)
 
     def frame(self, index: int) -> bytes:
-        return read_bytes(self.source, self._starts[index], self._sizes[index])
+        """The same bytes every time, since kernels rely on what was validated the first time."""
+        data = read_bytes(self.source, self._starts[index], self._sizes[index])
+        check = xxh3_64_intdigest(data) | 1
+        if self._frame_checks[index] not in (0, check):
+            raise FileError(
+                f"{self.source.name} changed while it was read; try again when it is at rest"
+            )
+        self._frame_checks[index] = check
+        return data
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -10,6 +10,11 @@ GROUP_BYTES = 32 << 20
 MOST_FILE_BYTES = 1 << 44
 MOST_FRAMES = (1 << 20) + 2
 MOST_FRAME_BYTES = 4 * WINDOW_BYTES
+MEAN_WINDOW_BYTES = 256 << 10
+MEAN_GROUP_BYTES = 8 << 20
+SPARE_RECORDS = 16
+"""Each window or group costs a search however small it is. So a message may have one for every so
+many bytes of its file, and this many more."""
 MOST_PASSES = 64
 MOST_PASS_NUMBER = 1000
 """Failed repairs may carry an exchange past the passes that were asked for."""

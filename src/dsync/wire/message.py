@@ -94,6 +94,14 @@ class _Tally:
         )
 
 
+def _check_count(count: int, head: layout.Exchange, tail: Record) -> None:
+    name, size, mean = "groups", head.old_size, limits.MEAN_GROUP_BYTES
+    if isinstance(tail, layout.Tail):
+        name, size, mean = "windows", tail.new_size, limits.MEAN_WINDOW_BYTES
+    if count > size // mean + limits.SPARE_RECORDS:
+        raise Malformed(f"{count} {name} are over the limit for a file of {size} bytes")
+
+
 def _unpack_map(packed: bytes) -> tuple[int, ...]:
     return tuple(byte >> shift & 3 for byte in packed for shift in (6, 4, 2, 0))
 
@@ -121,10 +129,11 @@ class Message(container.Reader):
         super().__init__(source, *expected)
         with self.blamed():
             self.head = unpack(self.frame(0), layout.Exchange)
-            tally = _Tally(self.kind, self.head)
+            tally, tail = _Tally(self.kind, self.head), self.tail(TAILS[self.kind])
+            _check_count(len(self) - 2, self.head, tail)
             for record in self.middles(*MIDDLES[self.kind]):
                 tally.add(record)
-            self.summary = tally.summary(self.tail(TAILS[self.kind]), source.size)
+            self.summary = tally.summary(tail, source.size)
 
     def middles(self, *kinds: type[Middle]) -> Iterator[Middle]:
         for index in range(1, len(self) - 1):
