@@ -75,6 +75,13 @@ def test_a_slipped_and_moved_stretch_with_flips_is_one_piece() -> None:
     assert wrong_bits(old, new, pieces) == 14
 
 
+def test_slips_in_repetitive_data_are_followed_past_byte_matches() -> None:
+    lines = [noise(300, seed) for seed in range(20)]
+    clean = b"".join(lines[index] for index in np.random.default_rng(14).integers(20, size=600))
+    slipped = generators.bit_edited(clean, 50, 14)[1]
+    assert len(align(slipped, clean)) < 70
+
+
 def test_byte_edits_give_whole_bytes() -> None:
     pieces = align(*generators.edited(generators.text(200_000, 10), 300, 40, 10))
     assert not (pieces & 7).any()

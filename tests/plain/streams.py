@@ -181,18 +181,33 @@ def apply_changes(data, window, pieces):
     if not data:
         return
     digits = "".join(get_bits(window, target, target + length) for target, _, length in pieces)
-    old = pack_bits(digits)
+    read = changes_as_literals if data[0] >= 254 else modelled_changes
+    new, taken = read(data, pack_bits(digits)), 0
+    for target, _, length in pieces:
+        put_bits(window, target, get_bits(new, taken, taken + length))
+        taken += length
+
+
+def changed(old, spelt, by_flips):
+    return old ^ spelt if by_flips else (old + spelt) % 256
+
+
+def changes_as_literals(data, old):
+    spelt = bytearray(len(old))
+    read_literals(data[1:], spelt, [(0, 8 * len(old))], [])
+    return bytes(changed(*pair, data[0] & 1) for pair in zip(old, spelt, strict=True))
+
+
+def modelled_changes(data, old):
     table_bytes, rest = read_prefix(data[2:])
     (scale, by_flips), trust = divmod(data[0], 2), data[1]
     require(trust <= 17 and scale <= len(old).bit_length() and table_bytes <= len(rest))
     skips = [skip for (skip,) in read_table(rest[:table_bytes], 1, min(len(old), 2**scale))]
     require(all(skip >= 0 for skip in skips))
     model = NumberModel(rest[table_bytes:], 4 * 2**scale)
-    new, taken = change_line(model, old, skips, by_flips, 2**trust // 2), 0
+    new = change_line(model, old, skips, by_flips, 2**trust // 2)
     model.coder.finish()
-    for target, _, length in pieces:
-        put_bits(window, target, get_bits(new, taken, taken + length))
-        taken += length
+    return new
 
 
 def change_line(model, line, skips, by_flips, gain):
@@ -213,8 +228,7 @@ def change_line(model, line, skips, by_flips, gain):
             for side in (left, right):
                 credit[side] = max(credit[side] - 1, 0)
             continue
-        spelt = model.symbol(1 if since == 1 else 2, 8)
-        new[at] = old[at] ^ spelt if by_flips else (old[at] + spelt) % 256
+        new[at] = changed(old[at], model.symbol(1 if since == 1 else 2, 8), by_flips)
         for side in (left, right):
             credit[side] = min(credit[side] + gain, 65536)
         if since > 1:

@@ -7,6 +7,7 @@ from benchmarks.generators import bit_flips, noise, text
 from dsync.base import bits, spans
 from dsync.base.arrays import padded_copy, rows
 from dsync.base.errors import Malformed
+from dsync.wire import changes
 from dsync.wire.changes import apply_changes, encode_changes
 
 
@@ -64,6 +65,17 @@ def test_both_readers_change_the_pieces_and_nothing_else(
     data = encode(old, new, pieces, level)
     assert apply(data, old, pieces) == expected[: len(old)].tolist()
     assert apply_plainly(data, old, pieces) == expected[: len(old)].tolist()
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_too_many_changes_go_as_literals(name: str, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr(changes, "_MOST_MODELLED", 0)
+    old, new = PAIRS[name]
+    data = encode(old, new, whole(old), level=2)
+    assert data[0] >= 254
+    assert apply(data, old, whole(old)) == apply_plainly(data, old, whole(old)) == list(new)
+    with pytest.raises(Malformed):
+        apply(data, old, whole(old[:-1]))
 
 
 def test_no_changes_take_no_bytes() -> None:

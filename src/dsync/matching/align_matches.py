@@ -20,8 +20,9 @@ NOTED_SHIFTS = 1024
 _AMPLE_BYTES = 2048
 # A match this long is followed to its end without looking for a better one inside it.
 _GOOD_BYTES = 32
-# The search takes longer strides through data that matches nothing. They are odd, so that they
-# still meet seeds at any step that is a power of two.
+# The search takes longer strides through data whose matches are too short to be more than chance.
+# Strides are odd, so that they still meet seeds at any step that is a power of two.
+_TELLING_BYTES = 20
 _MISSES_PER_STRIDE = 128
 _LONGEST_STRIDE_BYTES = 61
 
@@ -45,7 +46,7 @@ def find_matches(
                 room = min(end - last, old.size_bytes - last - found)
                 last += equal_bytes(old.data, last + found, new, last, room)
             matches[count, 0], matches[count, 1], matches[count, 2] = first, last, found
-            count, misses = count + 1, 0
+            count, misses = count + 1, 0 if last - first >= _TELLING_BYTES else misses
             slot = word_hash(found) & NOTED_SHIFTS - 1
             noted[slot, 0], noted[slot, 1] = found, last
             if last > reach and last - first >= _GOOD_BYTES:

@@ -107,7 +107,8 @@ def parse(
             nodes[ended_node, END] = at
         if lanes[leader, COST] <= gap:
             lanes[leader, END], wanted = max(lanes[leader, END], at), max(wanted, at)
-    return _trace(trellis, ended_node if ended <= gap else gap_node, pieces)
+    # Ending in a gap means paying for another piece in the next segment.
+    return _trace(trellis, ended_node if ended <= gap + prices.piece else gap_node, pieces)
 
 
 @inline

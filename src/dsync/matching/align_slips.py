@@ -1,5 +1,7 @@
 """Decides where the exact alignment follows bit slips instead of bytes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsync.base import bits, spans
@@ -9,40 +11,63 @@ from dsync.matching.align_index import Reference
 
 # A piece this long settles that its stretch has not slipped by bits.
 _SETTLED_BITS = 1024
+# Slipped data that repeats itself has long byte matches in the wrong places, so once slips are
+# known, a second round doubts longer pieces too.
+_LONG_SETTLED_BITS = 1 << 17
 _FEWEST_REGION_BITS = 24
 # Byte-aligned data pays for the search in these samples only.
 _SAMPLES = 64
 _SAMPLE_BITS = 384
 
 
+class _Search(NamedTuple):
+    old: Reference
+    new: U8
+    size_bits: int
+    shift: int
+    """The likely one at the window's start."""
+    most_pieces: int
+
+
 def with_slips(
     old: Reference, new: U8, size_bytes: int, shift: int, pieces: Pieces, most_pieces: int
 ) -> Pieces | None:
-    """Replace the pieces of each unsettled region by bit-level ones, where those cost less.
-
-    `shift` is the likely one at the start, in bits. None means that there are too many pieces.
-    """
-    settled = pieces[pieces[:, 2] >= _SETTLED_BITS]
-    regions = spans.complement(spans.targets(settled), 8 * size_bytes)
-    regions = regions[bits.lengths(regions) >= _FEWEST_REGION_BITS]
-    shifts = np.r_[shift, settled[:, 1] - settled[:, 0]]
-
-    def follow(ranges: Ranges) -> Pieces | None:
-        likely = shifts[np.searchsorted(settled[:, 0], ranges[:, 0])]
-        return _follow(old, new, np.c_[ranges, likely], most_pieces)
-
-    sample = follow(_sample(regions)) if len(regions) else None
-    if sample is None or not (_slipped(sample) & (sample[:, 2] >= _SAMPLE_BITS // 4)).any():
+    """Replace pieces by bit-level ones wherever those cost less, or None if that takes too many."""
+    search = _Search(old, new, 8 * size_bytes, shift, most_pieces)
+    if not _has_slips(search, pieces):
         return pieces
-    runs = follow(regions)
+    improved = _improve(search, pieces, _SETTLED_BITS)
+    if improved is None:
+        return None
+    again = _improve(search, improved, _LONG_SETTLED_BITS)
+    return improved if again is None else again
+
+
+def _has_slips(search: _Search, pieces: Pieces) -> bool:
+    settled, regions = _unsettled(search, pieces, _SETTLED_BITS)
+    runs = _follow(search, settled, _sample(regions)) if len(regions) else None
+    return runs is not None and bool((_slipped(runs) & (runs[:, 2] >= _SAMPLE_BITS // 4)).any())
+
+
+def _unsettled(search: _Search, pieces: Pieces, settled_bits: int) -> tuple[Pieces, Ranges]:
+    """The pieces that stand, and the regions between them."""
+    settled = pieces[pieces[:, 2] >= settled_bits]
+    regions = spans.complement(spans.targets(settled), search.size_bits)
+    return settled, regions[bits.lengths(regions) >= _FEWEST_REGION_BITS]
+
+
+def _improve(search: _Search, pieces: Pieces, settled_bits: int) -> Pieces | None:
+    settled, regions = _unsettled(search, pieces, settled_bits)
+    runs = _follow(search, settled, regions)
     if runs is None:
         return None
     slipped_bits = _sum_by_region(regions, runs, runs[:, 2] * _slipped(runs))
-    better = _saving_bits(regions, runs) > _saving_bits(regions, spans.clip(pieces, regions))
+    joined = spans.clip(_bridge_flips(runs), regions)
+    better = _saving_bits(regions, joined) > _saving_bits(regions, spans.clip(pieces, regions))
     chosen = regions[better & (4 * slipped_bits > bits.lengths(regions))]
-    kept = spans.clip(pieces, spans.complement(chosen, 8 * size_bytes))
+    kept = spans.clip(pieces, spans.complement(chosen, search.size_bits))
     merged = _bridge_flips(spans.tidy(kept, spans.clip(runs, chosen)))
-    return merged if len(merged) <= most_pieces else None
+    return merged if len(merged) <= search.most_pieces else None
 
 
 def _sample(regions: Ranges) -> Ranges:
@@ -54,10 +79,13 @@ def _sample(regions: Ranges) -> Ranges:
     return spans.intersect(regions, spans.union(rows(starts, starts + _SAMPLE_BITS)))
 
 
-def _follow(old: Reference, new: U8, regions: I64, most_pieces: int) -> Pieces | None:
+def _follow(search: _Search, settled: Pieces, regions: Ranges) -> Pieces | None:
+    """Equal runs in the regions. Each region starts from the shift of the piece before it."""
+    shifts = np.r_[search.shift, settled[:, 1] - settled[:, 0]]
+    starts = rows(*regions.T, shifts[np.searchsorted(settled[:, 0], regions[:, 0])])
     waves = np.zeros((MOST_EDITS + 1, 2 * MOST_EDITS + 3), np.int64)
-    runs = np.empty((most_pieces, 3), np.int64)
-    count = follow_bits(old, new, np.ascontiguousarray(regions), waves, runs)
+    runs = np.empty((search.most_pieces, 3), np.int64)
+    count = follow_bits(search.old, search.new, starts, waves, runs)
     return None if count < 0 else spans.tidy(runs[:count])
 
 
@@ -79,5 +107,6 @@ def _saving_bits(regions: Ranges, pieces: Pieces) -> I64:
 def _bridge_flips(pieces: Pieces) -> Pieces:
     """Join pieces of one shift across a flipped bit, which is cheaper as a change."""
     steps = pieces[1:, :2] - pieces[:-1, :2] - pieces[:-1, 2:]
-    pieces[:-1, 2] += (steps == 1).all(axis=1)
-    return spans.tidy(pieces)
+    longer = pieces.copy()
+    longer[:-1, 2] += (steps == 1).all(axis=1)
+    return spans.tidy(longer)

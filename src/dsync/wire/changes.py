@@ -4,19 +4,23 @@ The pieces' bits are laid end to end as a line of bytes. A byte is a suspect if 
 change, or if its surroundings in the old file have lately come with one: the opcode before an
 address, say, or the word that an update replaces. Each suspect gets a modelled flag. Any other
 change is a surprise, and a table counts the bytes up to it.
+
+Too many changes would take too long that way. Their whole line goes as literals instead.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base import bits
-from dsync.base.arrays import I32, I64, U8, Pieces, padded, rows
+from dsync.base import bits, spans
+from dsync.base.arrays import I32, I64, U8, Pieces, Ranges, no_rows, padded, rows
 from dsync.base.errors import Malformed
 from dsync.base.jit import inline, kernel
+from dsync.base.job import DEFAULT_LEVEL
 from dsync.base.primitives import load_word, trailing_zeros
 from dsync.wire import coder as coding
 from dsync.wire.coder import DECODING, Coder, exhausted, widen
+from dsync.wire.literals import decode_literals, encode_literals
 from dsync.wire.numbers import Model, bit_length, code_symbol, join, new_model
 from dsync.wire.tables import decode_table, encode_table
 
@@ -28,6 +32,7 @@ _FLAG, _IN_RUN, _ALONE = range(3)
 _CONTEXTS = 8
 _LOW_SEVENS = 0x7F7F7F7F7F7F7F7F
 _LOW_ONES = 0x0101010101010101
+_AS_LITERALS = 0xFE
 _NAME = "the stream of changes"
 
 # Fewer changes than this teach too little about their surroundings to be worth a scan.
@@ -35,6 +40,8 @@ _FEWEST_FOR_CREDIT = 48
 # From this many on, credit nearly always pays, and trying both ways would double the time.
 _PLENTY = 1 << 15
 _FIRST_CREDIT_LEVEL = 3
+# Up to ten seconds' worth. Each level above the default doubles it.
+_MOST_MODELLED = 1 << 20
 _SAMPLED_CHANGES = 1 << 16
 
 
@@ -63,6 +70,10 @@ def encode_changes(estimate: U8, window: U8, size_bits: int, pieces: Pieces, lev
     sample = step * np.flatnonzero(changed[::step])
     old, new = before[sample], after[sample]
     by_flips = _entropy(new ^ old) < _entropy(new - old)
+    if count > _MOST_MODELLED << level >> DEFAULT_LEVEL:
+        line, gap = after ^ before if by_flips else after - before, _whole_line(pieces)
+        spelt = encode_literals(line, 8 * _end(pieces), gap, no_rows(2), level)
+        return bytes([_AS_LITERALS | by_flips]) + spelt
 
     def attempt(trust: int) -> bytes:
         skips, surprises = np.empty(count, np.int64), 0
@@ -83,6 +94,18 @@ def encode_changes(estimate: U8, window: U8, size_bits: int, pieces: Pieces, lev
 def apply_changes(data: bytes, window: U8, size_bits: int, pieces: Pieces) -> None:
     if not data:
         return
+    apply = _apply_literals if data[0] >= _AS_LITERALS else _apply_modelled
+    after = apply(data, _line_up(window, pieces), pieces)
+    bits.copy_pieces(window, after, rows(pieces[:, 0], _places(pieces), pieces[:, 2]))
+
+
+def _apply_literals(data: bytes, before: U8, pieces: Pieces) -> U8:
+    line = np.zeros_like(before)
+    decode_literals(data[1:], line, 8 * _end(pieces), _whole_line(pieces), no_rows(2))
+    return before ^ line if data[0] & 1 else before + line
+
+
+def _apply_modelled(data: bytes, before: U8, pieces: Pieces) -> U8:
     table_bytes, rest = coding.split_prefix(data[2:], _NAME)
     scale, by_flips, trust = data[0] >> 1, data[0] & 1, data[1]
     size = _end(pieces) - _MARGIN_BYTES
@@ -91,13 +114,13 @@ def apply_changes(data: bytes, window: U8, size_bits: int, pieces: Pieces) -> No
     skips = decode_table(rest[:table_bytes], 1, min(size, 1 << scale)).ravel()
     if ((skips < 0) | (skips >= size)).any():
         raise Malformed("a change lies outside the pieces")
-    before, coder = _line_up(window, pieces), coding.decoder(rest[table_bytes:])
+    coder = coding.decoder(rest[table_bytes:])
     scan = _new_scan(before, before.copy(), pieces, by_flips, trust, skips)
     surprises = _code_changes(coder, _new_model(scale), scan)
     coding.confirm_end(coder, _NAME)
     if surprises < len(skips):
         raise Malformed("a change lies outside the pieces")
-    bits.copy_pieces(window, scan.after, rows(pieces[:, 0], _places(pieces), pieces[:, 2]))
+    return scan.after
 
 
 def _trusts(count: int, level: int) -> list[int]:
@@ -130,6 +153,10 @@ def _places(pieces: Pieces) -> I64:
 
 def _end(pieces: Pieces) -> int:
     return _MARGIN_BYTES + (int(pieces[:, 2].sum()) + 7) // 8
+
+
+def _whole_line(pieces: Pieces) -> Ranges:
+    return spans.span(8 * _MARGIN_BYTES, 8 * _end(pieces))
 
 
 def _line_up(window: U8, pieces: Pieces) -> U8:

@@ -35,7 +35,20 @@ def encode(plain: U8, window: U8, context: Ranges, level: int) -> bytes:
     )
     dictionary = _dictionary(window, context)
     packer = zstandard.ZstdCompressor(dict_data=dictionary, compression_params=settings)
-    return packer.compress(plain.data)
+    return min(packer.compress(plain.data), _without_matches(plain), key=len)
+
+
+def _without_matches(plain: U8) -> bytes:
+    """Hardly more than Huffman coding, which wins on DNA or hex, where matches are mere chance."""
+    settings = zstandard.ZstdCompressionParameters(
+        format=_FORMAT,
+        window_log=17,
+        hash_log=6,
+        min_match=7,
+        strategy=zstandard.STRATEGY_FAST,
+        write_content_size=False,
+    )
+    return zstandard.ZstdCompressor(compression_params=settings).compress(plain.data)
 
 
 def decode(frame: bytes, size_bytes: int, window: U8, context: Ranges) -> bytes:

@@ -11,8 +11,8 @@ import numpy as np
 
 from dsync.base.arrays import I64
 from dsync.base.bits import GOLDEN
-from dsync.base.jit import kernel
-from dsync.base.primitives import leading_zeros, shift_right
+from dsync.base.jit import inline, kernel
+from dsync.base.primitives import leading_zeros, prefetch, shift_right
 from dsync.wire.coder import Coder, code_bit, widen
 from dsync.wire.logistic import squash, stretch
 
@@ -103,7 +103,11 @@ def _decide(
     mixer, total = field * _STAGES + stage, 0
     for index in range(len(inputs)):
         context = contexts[index - 2] if index >= 2 else 0
-        slot = _find(slots, join(join(context, index * FIELDS + field), node if index else aside))
+        key = join(join(context, index * FIELDS + field), node if index else aside)
+        inputs[index, 0] = join(key, 0) * GOLDEN
+        prefetch(slots, inputs[index, 0] >> 12 & len(slots) - 1)
+    for index in range(len(inputs)):
+        slot = _find(slots, inputs[index, 0])
         trust = min(bit_length(slots[slot] & _COUNT_MASK), _TRUSTS - 1)
         logit = stretch(slots[slot] >> 16) if trust else 0
         inputs[index, 0], inputs[index, 1], inputs[index, 2] = slot, trust, logit
@@ -117,10 +121,9 @@ def _decide(
     return bit
 
 
-@kernel
-def _find(slots: I64, context: int) -> int:
-    """The context's slot. A new context takes the less used of its two."""
-    word = join(context, 0) * GOLDEN
+@inline
+def _find(slots: I64, word: int) -> int:
+    """The slot for a hashed context. A new context takes the less used of its two."""
     check, slot = shift_right(word, 33), word >> 12 & len(slots) - 1
     if slots[slot] >> 32 == check:
         return slot
@@ -132,7 +135,7 @@ def _find(slots: I64, context: int) -> int:
     return slot
 
 
-@kernel
+@inline
 def _learn(slot: int, bit: int) -> int:
     count, chance = slot & _COUNT_MASK, slot >> 10 & _CHANCE_MASK
     chance += ((_CHANCE_MASK & -bit) - chance) * widen(_RATES[count]) >> 16
