@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.paper_awkward import CONTENTS, awkward_exchange
-from benchmarks.paper_channel import exchange, packed, random_sample
+from benchmarks.paper_channel import exchange, noise, packed, random_sample
 from dsync.matching.pivots import Rates
 from dsync.protocol import dense, dense_receiver
 from dsync.protocol.dense_state import decode_state, encode_state
@@ -81,6 +81,15 @@ def test_missing_and_moved_stretches_cost_little_more_than_the_missing_bits(answ
     plain = spent_bits(exchange(sample.old, sample.new, sample.channel, answers))
     old = np.r_[sample.old[150_000:], sample.old[:50_000], sample.old[80_000:150_000]]
     assert spent_bits(exchange(old, sample.new, sample.channel, answers)) < plain + 32_000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_replacements_that_never_keep_their_length_do_not_escape_the_audit(seed):
+    sample, rng = random_sample(SIZE_BITS, Rates(0.002, 0, 0), seed), np.random.default_rng(seed)
+    old = sample.old
+    for at in rng.integers(len(old) - 100, size=200):
+        old = np.r_[old[:at], noise(20 + rng.choice([-3, -2, -1, 1, 2, 3]), rng), old[at + 20 :]]
+    assert exchange(old, sample.new, dense.Channel(0.001, 0, 0.001), 2).rebuilt
 
 
 def test_an_unchanged_window_needs_only_the_opening():

@@ -1,6 +1,7 @@
 """The receiver's recovery module: rebuilds gaps from old with their syndromes and hashes."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,6 +26,8 @@ LEAST_WORK = 50e6
 
 # A gap that has failed once may hold anything, so it gets a strong check and no closing hint.
 _LATER_RISK = 0.8
+# Replaced bits change a cell's length by any of about this many amounts that would be searched.
+_STRAY_LENGTHS = 8
 
 
 def classes(grid: Grid, gaps: np.ndarray) -> Iterator[tuple[I64, int, int, int]]:
@@ -49,31 +52,45 @@ def work_allowed(grid: Grid) -> float:
 
 
 def audit_cells(state: State, hashes: I64, old: U8, seed: int) -> None:
-    """Check the cells that kept their length, and judge from them how far to trust the others.
-
-    Flips, misplaced pivots and slips that cancel are no rarer in those cells than in the rest.
-    """
+    """Check the cells that kept their length, and judge from them how far to trust the others."""
     gaps, check_bits = state.gaps, state.terms.check_bits
     missing, single = missing_bits(state.grid, gaps), gaps["risk"] == 0
     gaps["hash"][single] = hashes[gaps["first"][single] >> DEPTH]
     gaps["hash_bits"][single] = check_bits
     level = np.flatnonzero(single & (missing == 0))
     failed = level[~_copies_fit(state, gaps[level], old, seed)]
-    dirty = most_dirty(len(failed), check_bits)
-    # Cells of zeros always pass, so no more count than the slipped cells can account for.
-    slips = state.rates.slips * state.grid.cell_bits(0)
-    alike = (single.sum() - len(level)) / max(math.expm1(min(slips, 9)), 1e-9)
-    gaps["risk"][single] = min(dirty / max(min(len(level), 1.5 * alike), 1), 1)
+    dirty, slips = most_dirty(len(failed), check_bits), Counter(missing[single].tolist())
+    gaps["risk"][single] = _slipped_risk(state, slips, len(failed))
     gaps["risk"][level] = min(dirty / max(len(level), 1), 1)
     gaps["extra_edits"][failed] = 2
-    gaps["risk"][failed] = 1 - min(_cancelling_pairs(missing[single]) / dirty, 0.9)
+    gaps["risk"][failed] = 1 - min(0.9 * _cancelling_pairs(slips, 2.5) / dirty, 0.9)
 
 
-def _cancelling_pairs(missing: I64) -> float:
-    """A lower bound on the cells with one lost and one extra bit, if edits are independent."""
-    lost, gained, level = (int((missing == amount).sum()) for amount in (1, -1, 0))
-    lost_least, gained_least = (max(count - 2.5 * math.sqrt(count), 0) for count in (lost, gained))
-    return 0.9 * lost_least * gained_least / max(level, 1)
+def _slipped_risk(state: State, slips: Counter[int], failed: int) -> float:
+    """A bound on the share of cells with another length that have more edits than it implies.
+
+    `slips` counts the cells by the bits that they lack.
+    """
+    size, check_bits = state.grid.cell_bits(0), state.terms.check_bits
+    level, slipped = slips[0], slips.total() - slips[0]
+    # Flips and slips that cancel are no commoner there than in the cells that were checked. Cells
+    # of zeros always pass, so no more of those count than the slipped cells can account for.
+    alike = slipped / max(math.expm1(min(state.rates.slips * size, 9)), 1e-9)
+    scattered = most_dirty(failed, check_bits) / max(min(level, 1.5 * alike), 1)
+    # Replaced bits and stray matches seldom keep the length. They show as failures that single
+    # edits do not explain, and as too many cells that are two bits off against the drift.
+    flipped = 0.7 * level * -math.expm1(-state.rates.flipped * size)
+    unexplained = failed / (1 - 0.5**check_bits) - _cancelling_pairs(slips, 0) - flipped
+    side = 1 if slips[1] < slips[-1] else -1
+    surplus = slips[2 * side] - slips[side] ** 2 / max(2 * level, 1)
+    strays = _STRAY_LENGTHS * max(unexplained, surplus)
+    return min(max(scattered, strays / max(slipped, 1)), 1)
+
+
+def _cancelling_pairs(slips: Counter[int], standard_errors: float) -> float:
+    """The cells with one lost and one extra bit if edits are independent, less a margin."""
+    lost, gained = (max(slips[by] - standard_errors * math.sqrt(slips[by]), 0) for by in (1, -1))
+    return lost * gained / max(slips[0], 1)
 
 
 def copy_level_gaps(state: State, gaps: np.ndarray, old: U8) -> None:
