@@ -203,7 +203,7 @@ def _scan(
     size, count, last_key = blocks.block_bits, 0, -1
     silence = max(_SILENT_BLOCKS * size, _SILENT_SYMBOLS * step)
     # A lone sighting counts for less where many come by chance.
-    short_silence = min(silence, (step << blocks.field.width) // (4 * len(keys)))
+    short_silence = min(silence, (1 << blocks.field.width) // (4 * len(keys)) * step)
     for area in range(len(areas)):
         at, end = areas[area, 0], areas[area, 1]
         fresh, value, next_at, next_value = True, 0, -size, 0

@@ -10,14 +10,15 @@ from dsync.protocol.survey import Survey
 from dsync.wire.summary import Advice, Summary
 
 # Smaller savings are within the error of the estimate.
-_LEAST_SHARE = 0.25
+_LEAST_SHARE = 0.2
 _LEAST_BYTES = 4096
 # With more of the blocks open, only the probes can tell that the files are related at all.
 _NEARLY_ALL = 0.98
 # Blocks are taken to hold this many times more edits than if those fell at random.
 _CLUSTERING = 1.5
+_GROWTH = 1.3
 # Some of the literals are new data, which no signature saves.
-_SAVED_SHARE = 0.7
+_SAVED_SHARE = 0.85
 
 
 def advise(survey: Survey, reading: Reading, signature: Summary, delta: Summary) -> Advice | None:
@@ -44,7 +45,9 @@ def advise(survey: Survey, reading: Reading, signature: Summary, delta: Summary)
     larger = budget(signature.old_size, SignOptions(edits=rounded))
     finest = larger.shape.block_bytes >> len(larger.shape.cells)
     edits_saving = signature.size + wasted - larger.most_bytes - edits * finest * cost
-    damage = planner.Damage(size_bytes=signature.old_size, edits=edits + 1, literal_cost=cost)
+    damage = planner.Damage(
+        size_bytes=stuck_bytes, edits=edits + 1, literal_cost=cost, growth=_GROWTH
+    )
     passes_saving = signature.size + wasted - planner.plan(damage, 2).cost_bytes
     if passes_saving < _LEAST_SHARE * total:
         return None

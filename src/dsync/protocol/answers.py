@@ -1,6 +1,6 @@
 """The sender's answer for one window: closed with literals, or left open and described."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from xxhash import xxh3_64_digest
@@ -78,6 +78,9 @@ def close(draft: Draft, head: Exchange, level: int, failure: float) -> Answered:
         copied = settled(window, gaps)
         check = settled_check(copied, size)
         parity = repair.encode(copied, size, *draft.doubt.worst_case(failure), answer_seed(head))
+        if 8 * len(parity) > spans.total(known):
+            whole = spans.span(0, 8 * size)
+            return close(replace(draft, pieces=b"", reopened=whole, gaps=whole), head, level, 1)
     record = ClosedWindow(
         size_bytes=size,
         check=window_check(window, size),

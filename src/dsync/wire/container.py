@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from xxhash import xxh3_64, xxh3_64_intdigest
 
@@ -25,6 +25,7 @@ HEADER_BYTES = len(MAGIC) + 3
 CHECKSUM_BYTES = 4
 _LONGEST_LENGTH_BYTES = 5
 _CHUNK_BYTES = 1 << 20
+_BAD_LENGTH = "a frame's length fails its check; copy it again"
 _SWAPPED = "; check the order of the arguments"
 _LIBRSYNC = {b"rs\x01": "an rdiff signature", b"rs\x02": "an rdiff delta"}
 
@@ -113,27 +114,27 @@ class Reader:
             head = read_bytes(self.source, at, min(self.source.size - at, _LONGEST_LENGTH_BYTES))
             if len(head) < _LONGEST_LENGTH_BYTES:
                 break
-            cursor = Cursor(head)
-            size = cursor.number()
-            if not head.startswith(_guarded(varint(size))):
-                raise Malformed("a frame's length fails its check; copy it again")
+            size = _length(head)
+            if size is None:
+                raise Malformed(_BAD_LENGTH)
             if size > MOST_FRAME_BYTES or len(self) > MOST_FRAMES:
                 raise Malformed("its frames are over the limit in size or number")
-            at += cursor.at + 1
-            if at + size + CHECKSUM_BYTES > self.source.size:
+            start = at + len(varint(size)) + 1
+            if start + size + CHECKSUM_BYTES > self.source.size:
+                lengths = (other for other in _flips(head) if _length(other) not in (None, size))
+                if any(_is_sound_with(self.source, at, other) for other in lengths):
+                    raise Malformed(_BAD_LENGTH)
                 break
             if not size:
-                return at
-            self._starts.append(at)
+                return start
+            self._starts.append(start)
             self._sizes.append(size)
-            at += size
+            at = start + size
         raise self._error(f"is truncated after {self.source.size} bytes; copy it again")
 
     def _verify(self, end: int) -> bytes:
-        digest, chunk = xxh3_64(), memoryview(bytearray(min(end, _CHUNK_BYTES)))
-        for at in range(0, end, _CHUNK_BYTES):
-            self.source.read_into(at, chunk[: end - at])
-            digest.update(chunk[: end - at])
+        digest = xxh3_64()
+        _feed(digest, self.source, 0, end)
         checksum = read_bytes(self.source, end, CHECKSUM_BYTES)
         if checksum != digest.digest()[-CHECKSUM_BYTES:]:
             raise Malformed("its checksum does not match; copy it again")
@@ -146,6 +147,36 @@ class Reader:
         return checksum
 
 
+def _length(head: bytes) -> int | None:
+    """Of the frame that starts with these bytes. None if it fails its guard."""
+    with suppress(Malformed):
+        size = Cursor(head).number()
+        if head.startswith(_guarded(varint(size))):
+            return size
+    return None
+
+
+def _flips(data: bytes) -> Iterator[bytes]:
+    for bit in range(8 * len(data)):
+        yield (int.from_bytes(data) ^ 1 << bit).to_bytes(len(data))
+
+
+def _feed(digest: xxh3_64, source: Source, start: int, end: int) -> None:
+    chunk = memoryview(bytearray(min(end, _CHUNK_BYTES)))
+    for at in range(start, end, _CHUNK_BYTES):
+        source.read_into(at, chunk[: end - at])
+        digest.update(chunk[: end - at])
+
+
+def _is_sound_with(source: Source, at: int, mended: bytes) -> bool:
+    """Whether other bytes here would satisfy the checksum. A guard misses one flip in 256."""
+    digest, end = xxh3_64(), source.size - CHECKSUM_BYTES
+    _feed(digest, source, 0, at)
+    digest.update(mended)
+    _feed(digest, source, at + len(mended), end)
+    return read_bytes(source, end, CHECKSUM_BYTES) == digest.digest()[-CHECKSUM_BYTES:]
+
+
 def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
     start = read_bytes(source, 0, min(source.size, 64))
     wanted = "a dsync " + (" or ".join(map(noun, expected)) or "signature or delta")
@@ -156,7 +187,9 @@ def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
         fault = f"is truncated after {len(start)} bytes; copy it again"
     elif not start.startswith(MAGIC):
         fault = _explain_foreign(start, wanted, _SWAPPED if expected else "")
-    elif start[len(MAGIC) : HEADER_BYTES] != _guarded(version_and_kind):
+    elif start[len(MAGIC) : HEADER_BYTES] != _guarded(version_and_kind) or (
+        version_and_kind[0] > VERSION and _is_sound_with(source, len(MAGIC), bytes([VERSION]))
+    ):
         fault = "is damaged: its header fails its check; copy it again"
     elif version_and_kind[0] > VERSION:
         fault = f"has the newer format version {version_and_kind[0]}; upgrade dsync to read it"

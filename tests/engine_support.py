@@ -1,0 +1,56 @@
+"""A sender and a receiver wired together in memory."""
+
+from dataclasses import dataclass, field
+
+from dsync.base.job import Job, Memory
+from dsync.protocol.options import SignOptions
+from dsync.protocol.receiver import Receiver
+from dsync.protocol.sender import answer
+from dsync.protocol.signer import sign
+from dsync.wire.message import MIDDLES, Message
+
+QUICK = Job(level=1)
+
+
+@dataclass
+class Transcript:
+    requests: list[bytes] = field(default_factory=list)
+    deltas: list[bytes] = field(default_factory=list)
+    summaries: list = field(default_factory=list)
+    rebuilt: bytes = b""
+
+    @property
+    def size(self):
+        return sum(map(len, self.requests + self.deltas))
+
+
+def written(operation):
+    out = bytearray()
+    result = operation(out.extend)
+    return bytes(out), result
+
+
+def signature(old, job=QUICK, **options):
+    return written(lambda write: sign(Memory(old), write, SignOptions(**options), job))[0]
+
+
+def records(message):
+    opened = Message(Memory(message))
+    return list(opened.middles(*MIDDLES[opened.kind]))
+
+
+def exchange(old, new, job=QUICK, most_passes=24, **options):
+    transcript, request, state = Transcript(), signature(old, job, **options), b""
+    for _ in range(most_passes):
+        out = bytearray()
+        transcript.summaries.append(answer(Memory(request), Memory(new), out.extend, job))
+        transcript.requests.append(request)
+        transcript.deltas.append(bytes(out))
+        receiver = Receiver(Memory(old), Memory(bytes(out)), job, load_state=lambda: Memory(state))  # noqa: B023
+        transcript.rebuilt, finished = written(receiver.finish)
+        if finished:
+            return transcript
+        handshake, kept = bytearray(), bytearray()
+        receiver.postpone(handshake.extend, kept.extend)
+        request, state = bytes(handshake), bytes(kept)
+    raise AssertionError(f"not finished after {most_passes} passes")
