@@ -1,0 +1,35 @@
+"""Each attack is refused or handled by the command, under caps on its memory and its CPU time."""
+
+import resource
+import subprocess
+from pathlib import Path
+
+import pytest
+from costly.attacks import ATTACKS
+from golden.cases import CASES
+from golden.refresh import record
+
+SIZE_BYTES = 1 << 19
+# Several times what any attack takes here with bounds checks, and with a kernel left to compile.
+CAPS = {resource.RLIMIT_CPU: 20, resource.RLIMIT_DATA: 640 << 20, resource.RLIMIT_CORE: 0}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled_kernels() -> None:
+    for case in CASES:
+        record(case)
+
+
+def _cap() -> None:
+    for limit, most in CAPS.items():
+        resource.setrlimit(limit, (most, most))
+
+
+@pytest.mark.parametrize("name", ATTACKS)
+def test_an_attack_stays_under_the_caps(name: str, tmp_path: Path) -> None:
+    attack = ATTACKS[name](SIZE_BYTES)
+    command = attack.lay_out(tmp_path)
+    done = subprocess.run(command, cwd=tmp_path, preexec_fn=_cap, capture_output=True, text=True)
+    assert done.returncode == attack.status, done.stderr
+    assert attack.said in done.stderr
+    assert (tmp_path / "out").exists() == (attack.status == 0)
