@@ -54,7 +54,7 @@ complete -c dsync -n '__fish_seen_subcommand_from diff' -s h -l help -d 'Print t
 
 complete -c dsync -n '__fish_seen_subcommand_from sync' -s e -l rsh -x -a '(__fish_complete_command)' -d 'Run COMMAND with the host, then the remote command'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -l remote-path -x -d 'Where dsync is on the other machine'
-complete -c dsync -n '__fish_seen_subcommand_from sync' -l passes -x -d 'Take at most N round trips'
+complete -c dsync -n '__fish_seen_subcommand_from sync' -l passes -x -d 'Take at most N round trips after the greeting'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -l timeout -x -d 'Give up when the other side is silent for this long'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -l level -x -d 'From 1, fastest, to 9, smallest'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -l threads -x -d 'Work on at most N threads'

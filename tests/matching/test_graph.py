@@ -6,6 +6,14 @@ import pytest
 from dsync.matching import graph
 
 PIVOT_BITS, SEGMENT_BITS = 5, 20
+# The paper's graph: bits may only be lost, and nothing has a price.
+DELETIONS_ONLY = graph.Prices(
+    lost=np.zeros(65, np.int64),
+    gained=np.array([0] + [graph.NEVER] * 64),
+    jump=graph.NEVER,
+    start=0,
+    reach=graph.NEVER,
+)
 
 
 def paper_vertices(seed):
@@ -37,7 +45,7 @@ def test_the_path_is_as_long_as_a_plain_search_of_the_papers_graph_finds(seed):
     def longest_from(vertex):
         return 1 + max((longest_from(after) for after in rows if is_edge(vertex, after)), default=0)
 
-    path = vertices[graph.longest_path(vertices, graph.deletions_only())]
+    path = vertices[graph.longest_path(vertices, DELETIONS_ONLY)]
     assert all(map(is_edge, path, path[1:]))
     assert len(path) == max(map(longest_from, rows))
 
@@ -52,4 +60,4 @@ def test_a_path_follows_slips_and_moves_but_not_strays():
 
 
 def test_no_vertices_give_no_path():
-    assert not len(graph.longest_path(np.empty((0, 4), np.int64), graph.deletions_only()))
+    assert not len(graph.longest_path(np.empty((0, 4), np.int64), DELETIONS_ONLY))

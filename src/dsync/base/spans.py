@@ -93,6 +93,11 @@ def compose(outer: Pieces, inner: Pieces) -> Pieces:
     return rows(target, part[:, 0] - inner[second, 0] + inner[second, 1], part[:, 1] - part[:, 0])
 
 
+def within(pieces: Pieces, source_bits: int) -> Pieces:
+    """The parts of the pieces whose sources lie in a file of this size."""
+    return compose(pieces, np.array([[0, 0, source_bits]]))
+
+
 def invert(pieces: Pieces) -> I64:
     """Targets and sources swapped. The result needs `tidy` before it counts as pieces."""
     return np.ascontiguousarray(pieces[:, [1, 0, 2]])

@@ -37,12 +37,6 @@ class Prices(NamedTuple):
     """The most vertices to look back over. The path is exact if this never binds."""
 
 
-def deletions_only(reach: int = NEVER) -> Prices:
-    """The paper's graph."""
-    free = np.zeros(_SLIP_CLASSES, np.int64)
-    return Prices(free, np.r_[0, free[1:] + NEVER], NEVER, 0, reach)
-
-
 def any_edits(symbol_bits: int, places: int, reach: int) -> Prices:
     """A slip costs the bits that it takes to name it, and a jump those to name one of `places`."""
     jump = places.bit_length()

@@ -249,6 +249,6 @@ class _Descent:
         """Without the filler, on either side."""
         result, size_bits = self.result, self.description.size_bits
         inside = spans.clip(result.pieces, spans.span(0, size_bits))
-        result.pieces = spans.compose(inside, np.array([[0, 0, self.haystack.size_bits]]))
+        result.pieces = spans.within(inside, self.haystack.size_bits)
         result.symbols = result.symbols[result.symbols[:, 0] < size_bits]
         return result

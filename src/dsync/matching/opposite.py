@@ -67,6 +67,11 @@ def packing(ranges: Ranges) -> Pieces:
     return rows(bits.offsets(sizes), ranges[:, 0], sizes)
 
 
+def block_pieces(blocks: I64, places: I64, block_bits: int) -> Pieces:
+    """From numbered blocks to their places."""
+    return spans.tidy(rows(blocks * block_bits, places, np.full(len(blocks), block_bits)))
+
+
 def packed_places(ranges: Ranges, places: I64) -> I64:
     """How much of the sorted ranges lies before each place."""
     if not len(ranges):

@@ -2,6 +2,8 @@
 
 from math import log
 
+import numpy as np
+
 from dsync.matching.probes import Reading
 from dsync.protocol import planner
 from dsync.protocol.budget import budget
@@ -25,9 +27,9 @@ def advise(survey: Survey, reading: Reading, signature: Summary, delta: Summary)
     if signature.passes > 1 or not (delta.changed_bytes and signature.old_size):
         return None
     edits = stuck_bytes = 0.0
-    for group, blocks in zip(survey.groups, survey.group_blocks, strict=True):
+    for group, blocks in zip(survey.groups, np.diff(survey.top.first_blocks).tolist(), strict=True):
         levels, left = len(group.spare_checks), sum(group.open_counts[-1:])
-        share, open_bytes = left / (blocks << levels), left * (survey.block_bits // 8 >> levels)
+        share, open_bytes = left / (blocks << levels), left * (survey.top.block_bits // 8 >> levels)
         stuck = levels < (signature.levels or 1)
         if share < _NEARLY_ALL:
             edits += -log(1 - share) * (blocks << levels) * (_CLUSTERING if stuck else 1)

@@ -14,7 +14,8 @@ from dsync.matching.opposite import facing_bits, likely_places, seams
 from dsync.protocol import answers, planner
 from dsync.protocol.evidence import Evidence
 from dsync.protocol.seeds import request_seed
-from dsync.protocol.survey import MISSING, Survey
+from dsync.protocol.survey import Survey
+from dsync.protocol.top_level import MISSING
 from dsync.wire import limits
 from dsync.wire.delta import Answered, read_window, split
 from dsync.wire.layout import SignatureTail
@@ -39,33 +40,29 @@ _PROBE_REACH_BYTES = 48 << 10
 class FirstAnswer:
     def __init__(self, signature: Message, survey: Survey, new: Source, job: Job) -> None:
         self._head, self._survey, self._new, self._job = signature.head, survey, new, job
-        self._anchors, self.reading = survey.anchors, probes.NO_READING
-        if survey.windows:
+        self._anchors, self.reading = survey.top.anchors, probes.NO_READING
+        if survey.top.scanned:
             self.reading = self._probe(probes.split(signature.tail(SignatureTail).probes))
             self._anchors = np.r_[self._anchors, self.reading.anchors]
 
     def _probe(self, encoded: list[bytes]) -> probes.Reading:
         """Only the probes in blocks that were not found have anything to tell."""
-        survey, sites = self._survey, []
-        starts = probes.places(self._head.old_size, len(encoded))[:, 0]
-        if not len(survey.places):
-            return probes.NO_READING
-        asked = np.flatnonzero(survey.places[starts // survey.block_bits] == MISSING)
+        top, starts = self._survey.top, probes.places(self._head.old_size, len(encoded))[:, 0]
+        asked = np.flatnonzero(top.places[starts // top.block_bits] == MISSING)
         if len(asked) < _FEWEST_PROBES:
             return probes.NO_READING
-        for index, place in zip(
-            asked, likely_places(survey.anchors, starts[asked]).tolist(), strict=True
-        ):
-            first = min(max(place // 8 - _PROBE_REACH_BYTES, 0), self._new.size)
-            size = min(2 * _PROBE_REACH_BYTES, self._new.size - first)
-            stream = read_window(self._new, first, size + probes.LONGEST_BITS // 8)
-            sites.append(
-                probes.Site(encoded[index], int(starts[index]), stream, 8 * first, 8 * size)
-            )
+        likely = likely_places(top.anchors, starts).tolist()
+        sites = [self._site(encoded[index], int(starts[index]), likely[index]) for index in asked]
         return probes.read(sites, request_seed(self._head))
 
+    def _site(self, probe: bytes, old_bit: int, likely_bit: int) -> probes.Site:
+        first = min(max(likely_bit // 8 - _PROBE_REACH_BYTES, 0), self._new.size)
+        size = min(2 * _PROBE_REACH_BYTES, self._new.size - first)
+        stream = read_window(self._new, first, size + probes.LONGEST_BITS // 8)
+        return probes.Site(probe, old_bit, stream, 8 * first, 8 * size)
+
     def __iter__(self) -> Iterator[Answered]:
-        for parts in self._job.map(self._answer, range(len(self._survey.windows))):
+        for parts in self._job.map(self._answer, range(len(self._survey.top.windows))):
             yield from parts
 
     def _guide(self, start: int, size: int) -> tuple[int, ...]:
@@ -74,7 +71,7 @@ class FirstAnswer:
 
     def _answer(self, index: int) -> list[Answered]:
         survey, head = self._survey, self._head
-        (start, size), matched = survey.windows[index], survey.matched(index)
+        (start, size), matched = survey.top.windows[index], survey.matched(index)
         pieces = answers.worthwhile(matched.pieces)
         draft = answers.Draft(
             window=read_window(self._new, start, size),
@@ -93,24 +90,25 @@ class FirstAnswer:
             facing = facing_bits(draft.gaps, anchors)
             if answered := answers.leave_open(draft, facing, evidence, head, guide):
                 return [answered]
-        return [answers.close(draft, head, self._job.level, FAILURE / len(survey.windows))]
+        return [answers.close(draft, head, self._job.level, FAILURE / len(survey.top.windows))]
 
     def _evidence(self, draft: answers.Draft, symbol_bits: int) -> Evidence:
         survey, reading = self._survey, self.reading
         symbol_bits = 1 if reading.slips or reading.flips else symbol_bits
         recovered = sum(group.recovered for group in survey.groups)
         left = sum(sum(group.open_counts[-1:]) for group in survey.groups)
-        intact = max(len(survey.places) - left - recovered, 1)
-        by_chance = intact * log(max(len(survey.places) / intact, 1))
+        intact = max(len(survey.top.places) - left - recovered, 1)
+        by_chance = intact * log(max(len(survey.top.places) / intact, 1))
         share = spans.total(draft.gaps) / (8 * draft.size_bytes)
         evidence = Evidence(
-            block_bytes=survey.block_bits // 8,
+            block_bytes=survey.top.block_bits // 8,
             open_share=share,
-            moves_bytes=_MOVED_BLOCKS * survey.block_bits // 8,
+            moves_bytes=_MOVED_BLOCKS * survey.top.block_bits // 8,
             symbol_bits=symbol_bits,
             # Where no block survives, nothing speaks against the wider pivots that recovery needs.
             single=recovered > _RECOVERED_SHARE * by_chance or share > 0.98,
-            recovering=can_recover(survey.width, survey.block_bits, symbol_bits) and share < 0.9,
+            recovering=can_recover(survey.top.width, survey.top.block_bits, symbol_bits)
+            and share < 0.9,
             rate=reading.rate if reading.found >= _FEWEST_PROBES else 0.0,
         )
         # Where bits were only lost or only gained, the sizes count the edits better than probes.

@@ -1,8 +1,4 @@
-"""The sender's search for a signature's blocks, in a new file of any size.
-
-First every window of the new file is scanned for all pivots, so that moves match over any
-distance. Then each group of the old file goes down its coded levels, near its open blocks.
-"""
+"""All that a signature gives the sender: its top level, and each group's coded levels below."""
 
 from dataclasses import dataclass, replace
 
@@ -10,27 +6,26 @@ import numpy as np
 
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, rows
-from dsync.base.job import Job, Scratch, Source, read_bytes
-from dsync.codes import fingerprint
-from dsync.matching import scan
-from dsync.matching.describe import pivots_of
+from dsync.base.job import Job, Scratch, Source
 from dsync.matching.doubt import Doubt
 from dsync.matching.locate import Haystack, Head, Located, locate, slack_bytes
-from dsync.matching.opposite import first_bits, opposite, packed_places, packing, seams
-from dsync.matching.search import Found, search, slips_by_bits, starts_within
+from dsync.matching.opposite import (
+    block_pieces,
+    first_bits,
+    opposite,
+    packed_places,
+    packing,
+    seams,
+)
 from dsync.protocol.fetch import fetch, fetch_into
 from dsync.protocol.seeds import request_seed
+from dsync.protocol.top_level import MISSING, TopLevel
 from dsync.wire import limits
-from dsync.wire.delta import read_window, split
 from dsync.wire.layout import Description
 from dsync.wire.message import Message
 
-MISSING = -1
-# A fingerprint that this many blocks share is no collision: they are the same filler.
-_FEWEST_TWINS = 3
 _ONE_PASS_TOLERANCE = 2.0**-22
-# All uncovered data is searched for every group while the groups together get no more than this.
-_SHARED_BITS = 8 * limits.GROUP_BYTES
+_NO_DOUBT = 1e-8
 # Only so many groups go down their levels, so that a vast old file cannot keep the sender busy.
 _GROUPS_A_WINDOW = 4
 _MOST_HAYSTACK_BITS = 10 * limits.GROUP_BYTES
@@ -45,201 +40,117 @@ class Matched:
     symbol_bits: int
 
 
-@dataclass(frozen=True)
-class _Scanned:
-    stored: tuple[int, int]
-    """Where its matches lie in the scratch space. Repeats can make them too many for memory."""
-    doubt: Doubt
-    symbol_bits: int
-
-
 class Survey:
     def __init__(self, signature: Message, new: Source, job: Job, scratch: Scratch) -> None:
-        self._signature, self._new, self._job, self._scratch = signature, new, job, scratch
-        self._seed, self._old_bits = request_seed(signature.head), 8 * signature.head.old_size
-        self.windows = split(new.size)
-        self.block_bits = 8 * (signature.summary.block_size or limits.FEWEST_BLOCK_BYTES)
-        self.width = next(signature.middles(Description), Description()).width
+        self._head, self._new = signature.head, new
+        self.top = TopLevel(signature, new, job, scratch)
         self.groups: list[Located] = []
         """Their pieces lead from the new file to the old, and all places are absolute."""
-        self.anchors = np.array([[0, 0, 0], [self._old_bits, 8 * new.size, 0]])
-        """Rows of (old, new, length) for the two ends and the top level's matches."""
-        self._scanned: list[_Scanned] = []
-        self._uncovered: list[Ranges] | None = []
-        pivots = [pivots_of(group) for group in signature.middles(Description)]
-        self.group_blocks = list(map(len, pivots))
-        self._first_blocks = np.cumsum([0, *self.group_blocks])
-        self.places = np.full(self._first_blocks[-1], MISSING, np.int64)
-        """Where each of the old file's blocks was found."""
-        if pivots and self.windows:
-            self._scan_all(np.concatenate(pivots))
-            self._descend_all(np.concatenate(pivots))
+        if self.top.scanned:
+            self._descend_all(signature, job)
+        self._refined = spans.tidy(no_rows(3), *(group.pieces for group in self.groups))
+        self._refuted = spans.union(no_rows(2), *(group.refuted for group in self.groups))
 
     @property
     def finest_bits(self) -> int:
-        return self.block_bits >> max((len(group.spare_checks) for group in self.groups), default=0)
+        levels = max((len(group.spare_checks) for group in self.groups), default=0)
+        return self.top.block_bits >> levels
 
-    def _scan_all(self, pivots: I64) -> None:
-        starts = np.arange(len(pivots)) * self.block_bits
-        field = fingerprint.field(self.width, self._seed)
-        index = scan.index(scan.Blocks(field, self.block_bits, starts, pivots))
-        run_bits = np.zeros(len(pivots), np.int64)
-        uncovered_bits = 0
-        results = self._job.map(lambda window: self._scan(index, *window), self.windows)
-        for (start, size), (found, symbol_bits) in zip(self.windows, results, strict=True):
-            stored = self._scratch.size, found.matches.nbytes
-            self._scratch.append(found.matches.tobytes())
-            self._scanned.append(_Scanned(stored, found.doubt, symbol_bits))
-            self._place(found.matches, run_bits)
-            covered = spans.union(spans.sources(self._scan_matches(len(self._scanned) - 1)))
-            uncovered = spans.subtract(spans.span(8 * start, 8 * (start + size)), covered)
-            uncovered_bits += spans.total(uncovered)
-            if uncovered_bits * (len(self._first_blocks) - 1) > _SHARED_BITS:
-                self._uncovered = None
-            if self._uncovered is not None:
-                self._uncovered.append(uncovered)
-            self._job.progress("matching", start + size, self._new.size)
-
-    def _scan(self, index: scan.Index, start: int, size: int) -> tuple[Found, int]:
-        stream = read_window(self._new, start, size + slack_bytes(self.block_bits // 8))
-        origin, whole = np.array([0, 8 * start, 0]), spans.span(0, 8 * size)
-        anchors = self.anchors[:2][[start == 0, start + size == self._new.size]] - origin
-        found, symbol_bits = search(index, stream, whole, anchors, 8, -8 * start), 8
-        covered = spans.union(spans.sources(found.matches))
-        areas = starts_within(spans.complement(covered, 1 << 62), self.block_bits)
-        areas = spans.intersect(areas, whole)
-        if slips_by_bits(index, stream, areas):
-            more = search(index, stream, areas, np.r_[anchors, found.matches], 1, -8 * start)
-            found, symbol_bits = (
-                Found(np.r_[found.matches, more.matches], found.doubt + more.doubt),
-                1,
-            )
-        return Found(found.matches + origin, found.doubt), symbol_bits
-
-    def _place(self, matches: I64, run_bits: I64) -> None:
-        """A block that occurs more than once is placed in the longest run that has it."""
-        matches = matches[np.argsort(matches[:, 2], kind="stable")]
-        match, step = spans.spread(matches[:, 2] // self.block_bits)
-        blocks = matches[match, 0] // self.block_bits + step
-        longer = matches[match, 2] > run_bits[blocks]
-        order = np.flatnonzero(longer)[np.argsort(blocks[longer], kind="stable")]
-        last = order[np.diff(blocks[order], append=-1) != 0]
-        self.places[blocks[last]] = matches[match[last], 1] + step[last] * self.block_bits
-        run_bits[blocks[last]] = matches[match[last], 2]
-
-    def _scan_matches(self, window: int) -> I64:
-        """Those of a window and of the one before, which may reach into it."""
-        first, last = self._scanned[max(window - 1, 0)].stored, self._scanned[window].stored
-        data = read_bytes(self._scratch, first[0], sum(last) - first[0])
-        return np.frombuffer(data, np.int64).reshape(-1, 3)
-
-    def _descend_all(self, pivots: I64) -> None:
-        found = np.flatnonzero(self.places != MISSING)
-        runs = rows(
-            found * self.block_bits, self.places[found], np.full(len(found), self.block_bits)
-        )
-        self.anchors = np.r_[self.anchors, spans.tidy(runs)]
-        kinds = np.searchsorted(np.sort(pivots), pivots)
-        twins = np.full(len(pivots), MISSING, np.int64)
-        np.maximum.at(twins, kinds, self.places)
-        twins[np.bincount(kinds, minlength=len(pivots)) < _FEWEST_TWINS] = MISSING
-        copies = np.where(self.places == MISSING, twins[kinds], self.places)
+    def _descend_all(self, signature: Message, job: Job) -> None:
+        top, old_size = self.top, self._head.old_size
+        copies = np.split(top.copies(), top.first_blocks[1:-1])
         # Where no comparison failed, none can have been false either, and nothing needs checking.
-        certain = sum(sum(each.doubt.expected.values()) for each in self._scanned) < 1e-8
-
-        placed = np.add.reduceat(self.places != MISSING, self._first_blocks[:-1], dtype=np.int64)
-        most = _GROUPS_A_WINDOW * len(self.windows) + limits.SPARE_RECORDS
+        certain = sum(sum(each.doubt.expected.values()) for each in top.scanned) < _NO_DOUBT
+        placed = np.add.reduceat(top.places != MISSING, top.first_blocks[:-1], dtype=np.int64)
+        most = _GROUPS_A_WINDOW * len(top.windows) + limits.SPARE_RECORDS
         chosen = set(np.argsort(-placed, kind="stable")[:most].tolist())
 
-        def descend(group: tuple[int, Description]) -> Located:
-            own = copies[self._first_blocks[group[0]] : self._first_blocks[group[0] + 1]]
-            if group[0] not in chosen or (certain and (own != MISSING).all()):
+        def descend(numbered: tuple[int, Description]) -> Located:
+            group, description = numbered
+            if group not in chosen or (certain and (copies[group] != MISSING).all()):
                 return Located()
-            return self._descend(group[1], int(self._first_blocks[group[0]]), own)
+            origin = int(top.first_blocks[group]) * top.block_bits
+            return self._descend(description, origin, copies[group])
 
-        for located in self._job.map(descend, enumerate(self._signature.middles(Description))):
+        for located in job.map(descend, enumerate(signature.middles(Description))):
             self.groups.append(located)
-            done_bits = int(self._first_blocks[len(self.groups)]) * self.block_bits
-            self._job.progress("refining", min(done_bits, self._old_bits) // 8, self._old_bits // 8)
-        self._refined = spans.tidy(*(group.pieces for group in self.groups))
-        self._refuted = spans.union(*(group.refuted for group in self.groups))
+            done_bytes = int(top.first_blocks[len(self.groups)]) * top.block_bits // 8
+            job.progress("refining", min(done_bytes, old_size), old_size)
 
-    def _descend(self, description: Description, first_block: int, copies: I64) -> Located:
-        size, origin = self.block_bits, first_block * self.block_bits
+    def _descend(self, description: Description, origin: int, copies: I64) -> Located:
+        size = self.top.block_bits
         found, missing = np.flatnonzero(copies != MISSING), np.flatnonzero(copies == MISSING)
         if not len(found) and len(missing) >= max(description.cells[:1], default=0) + 8:
             return Located(open_counts=[len(missing)])
-        gaps = spans.union(
-            rows(missing * size, np.minimum((missing + 1) * size, description.size_bits))
-        )
-        new_bits = 8 * self._new.size
-        facing = opposite(gaps + origin, self.anchors, spans.span(0, new_bits), new_bits, size)
-        ranges = spans.union(facing.ranges, *(self._uncovered or []) if len(gaps) else [])
+        ends = np.minimum((missing + 1) * size, description.size_bits)
+        gaps = spans.union(rows(missing * size, ends))
+        haystack, ranges = self._haystack(gaps, origin, self._symbol_bits(copies[found]))
+        head = Head(found, lambda: self._image(copies[found]))
+        located = locate(description, request_seed(self._head), haystack, head)
+        pieces = spans.compose(located.pieces, packing(ranges)) + np.array([origin, 0, 0])
+        return replace(located, pieces=spans.invert(pieces), refuted=located.refuted + origin)
+
+    def _symbol_bits(self, places: I64) -> int:
+        """1 if any window that holds one of these places has slipped by bits."""
+        scanned, window_bits = self.top.scanned, 8 * self.top.windows[0][1]
+        windows = spans.distinct(np.minimum(places // window_bits, len(scanned) - 1))
+        return min(each.symbol_bits for each in [scanned[window] for window in windows] or scanned)
+
+    def _haystack(self, gaps: Ranges, origin: int, symbol_bits: int) -> tuple[Haystack, Ranges]:
+        """The parts of the new file where a group's gaps may be, and where those parts lie."""
+        top, new_bits = self.top, 8 * self._new.size
+        whole = spans.span(0, new_bits)
+        facing = opposite(gaps + origin, top.anchors, whole, new_bits, top.block_bits)
+        ranges = spans.union(facing.ranges, *(top.uncovered if len(gaps) else ()))
         ranges = first_bits(ranges, _MOST_HAYSTACK_BITS)
-        windows = spans.distinct(
-            np.minimum(copies[found] // (8 * self.windows[0][1]), len(self.windows) - 1)
-        )
-        scanned = [self._scanned[window] for window in windows] or self._scanned
-        symbol_bits = min(each.symbol_bits for each in scanned)
         if symbol_bits == 8:
             ranges = spans.union((ranges + np.array([0, 7])) & -8)
-        haystack = Haystack(
-            fetch(self._new, ranges, slack_bytes(size // 8)),
-            spans.total(ranges),
-            seams(gaps, packed_places(ranges, facing.ends)),
-            symbol_bits,
-        )
-        if not self._signature.head.passes_left:
+        stream = fetch(self._new, ranges, slack_bytes(top.block_bits // 8))
+        anchors = seams(gaps, packed_places(ranges, facing.ends))
+        haystack = Haystack(stream, spans.total(ranges), anchors, symbol_bits)
+        if not self._head.passes_left:
             haystack = replace(haystack, tolerance=_ONE_PASS_TOLERANCE)
+        return haystack, ranges
 
-        def image() -> U8:
-            # Only a block at the end of the new file can be cut short.
-            whole = (copies[found] + size <= 8 * self._new.size).all()
-            buffer = padded(len(found) * size // 8, unset_bytes=whole * len(found) * size // 8)
-            pieces = spans.tidy(
-                rows(np.arange(len(found)) * size, copies[found], np.full(len(found), size))
-            )
-            fetch_into(
-                buffer, self._new, spans.compose(pieces, np.array([[0, 0, 8 * self._new.size]]))
-            )
-            return buffer
-
-        located = locate(description, self._seed, haystack, Head(found, image))
-        pieces = spans.invert(
-            spans.compose(located.pieces, packing(ranges)) + np.array([origin, 0, 0])
-        )
-        return replace(located, pieces=pieces, refuted=located.refuted + origin)
+    def _image(self, places: I64) -> U8:
+        """The blocks at these places, end to end."""
+        size_bytes = len(places) * self.top.block_bits // 8
+        wanted = block_pieces(np.arange(len(places)), places, self.top.block_bits)
+        pieces = spans.within(wanted, 8 * self._new.size)
+        image = padded(size_bytes, unset_bytes=size_bytes if np.array_equal(pieces, wanted) else 0)
+        fetch_into(image, self._new, pieces)
+        return image
 
     def matched(self, window: int) -> Matched:
-        if not self._scanned:
+        if not self.top.scanned:
             return Matched(no_rows(3), Doubt(), 8)
-        start, size = self.windows[window]
-        whole, matches = spans.span(8 * start, 8 * (start + size)), self._scan_matches(window)
+        start, size = self.top.windows[window]
+        whole, matches = spans.span(8 * start, 8 * (start + size)), self.top.matches(window)
         # The levels check only the place that was chosen for a block, so another must be a run.
-        chosen = self.places[matches[:, 0] // self.block_bits] == matches[:, 1]
-        matches = matches[chosen | (matches[:, 2] > self.block_bits)]
-        sound = spans.complement(self._refuted, self._old_bits)
+        chosen = self.top.places[matches[:, 0] // self.top.block_bits] == matches[:, 1]
+        matches = matches[chosen | (matches[:, 2] > self.top.block_bits)]
+        sound = spans.complement(self._refuted, 8 * self._head.old_size)
         pieces = spans.clip(spans.tidy(spans.invert(spans.clip(matches, sound))), whole)
         first, last = np.searchsorted(self._refined[:, 0], whole[0])
         free = spans.subtract(whole, spans.targets(pieces))
         refined = spans.clip(self._refined[max(first - 1, 0) : last], free)
         doubt = self._doubt(window, pieces, refined)
         pieces = spans.tidy(pieces, refined) - np.array([8 * start, 0, 0])
-        symbol_bits = 1 if (pieces & 7).any() else self._scanned[window].symbol_bits
+        symbol_bits = 1 if (pieces & 7).any() else self.top.scanned[window].symbol_bits
         return Matched(pieces, doubt, symbol_bits)
 
     def _doubt(self, window: int, pieces: Pieces, refined: Pieces) -> Doubt:
         """The scan's, as the least checked of its groups leaves it, and the groups' own."""
         doubt = Doubt()
         if len(pieces):
-            scanned = self._scanned[max(window - 1, 0) : window + 1]
+            scanned = self.top.scanned[max(window - 1, 0) : window + 1]
             doubt = sum((each.doubt for each in scanned), doubt)
             checks = zip(*(group.spare_checks for group in self._groups_of(pieces)), strict=False)
             for level, spare in enumerate(checks, 1):
-                doubt = doubt.checked((self.block_bits >> level) // 8 + 1, min(spare))
+                doubt = doubt.checked((self.top.block_bits >> level) // 8 + 1, min(spare))
         return sum((group.doubt for group in self._groups_of(refined)), doubt)
 
     def _groups_of(self, pieces: Pieces) -> list[Located]:
-        edges = self._first_blocks * self.block_bits
+        edges = self.top.first_blocks * self.top.block_bits
         touched = spans.overlaps(spans.sources(pieces), rows(edges[:-1], edges[1:]))[1]
         return [self.groups[group] for group in spans.distinct(touched)]

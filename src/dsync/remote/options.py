@@ -5,7 +5,8 @@ from typing import Literal, TypeAlias, get_args
 
 DEFAULT_SHELL = "ssh"
 DEFAULT_REMOTE_PATH = "dsync"
-DEFAULT_PASSES = 16
+DEFAULT_PASSES = 15
+"""With the greeting, that makes 16 round trips."""
 DEFAULT_TIMEOUT = 0.0
 """Seconds of silence after which a link counts as dead. 0 waits for ever, as rsync does."""
 

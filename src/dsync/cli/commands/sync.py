@@ -33,7 +33,7 @@ Passes = Annotated[
         "--passes",
         metavar="N",
         parse=parse_count,
-        help=f"Take at most N round trips. Default: {DEFAULT_PASSES}.",
+        help=f"Take at most N round trips after the greeting. Default: {DEFAULT_PASSES}.",
     ),
 ]
 Timeout = Annotated[
