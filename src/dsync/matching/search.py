@@ -8,12 +8,15 @@ from dsync.base.arrays import I64, U8, Ranges, rows
 from dsync.base.spans import total
 from dsync.matching import graph
 from dsync.matching.doubt import Doubt, comparisons
+from dsync.matching.opposite import first_bits
 from dsync.matching.scan import Index, scan
 
 _REACH = 96
 """Vertices to look back over: enough to see past the chance sightings of some dozen blocks."""
 _AUDIT_BITS = 1024
 """What it costs to be ready for one more false match, however short."""
+_MOST_CHANCE_HITS = 1 << 22
+"""Each takes a lookup. Only fingerprints far narrower than the planner's cut a search short."""
 _SAMPLES = 16
 _BLOCKS_A_SAMPLE = 12
 
@@ -37,6 +40,9 @@ def search(
 ) -> Found:
     """`anchors` are rows of (described, found, length) that are known or presumed already."""
     width, block_bits = index.blocks.field.width, index.blocks.block_bits
+    most_places = max((_MOST_CHANCE_HITS << width) // len(index.keys), _MOST_CHANCE_HITS)
+    if total(areas) > most_places * symbol_bits:
+        areas = first_bits(areas, most_places * symbol_bits)
     matches, tally = scan(index, stream, areas, symbol_bits, shift)
     places, stretches, follow_ups = map(int, tally)
     prices = graph.any_edits(symbol_bits, total(areas) // symbol_bits + 1, _REACH)
