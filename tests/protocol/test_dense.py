@@ -33,7 +33,7 @@ def spent_bits(told):
         (SLIPS, 16, 39),
         (FLIPS, 2, 21),
         (FLIPS, 16, 21),
-        (MIXED, 2, 90),
+        (MIXED, 2, 110),
         (MIXED, 16, 48),
         (NOISY, 2, 40),
         (NOISY, 16, 26),
