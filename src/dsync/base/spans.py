@@ -48,7 +48,7 @@ def complement(ranges: Ranges, size: int) -> Ranges:
 def distinct(*values: I64) -> I64:
     """Sorted. `np.unique` would import numpy's masked arrays, which slows every start."""
     ordered = np.sort(np.concatenate(values))
-    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+    return ordered[np.flatnonzero(np.diff(ordered, prepend=ordered[:1] - 1))]
 
 
 def spread(counts: I64) -> tuple[I64, I64]:

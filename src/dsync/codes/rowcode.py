@@ -102,7 +102,8 @@ def _tile_for(cells: int, row_words: int) -> _Tile | None:
 
 
 def _times(values: I64, factor: int) -> I64:
-    return ((values << 16) % PRIME * (factor >> 16) + values * (factor & 0xFFFF)) % PRIME
+    product: I64 = (values << 16) % PRIME * (factor >> 16) + values * (factor & 0xFFFF)
+    return product % PRIME
 
 
 @kernel

@@ -63,7 +63,7 @@ def shifts(anchors: I64, starts: I64, block_bits: int | I64) -> tuple[I64, I64, 
 
 
 def symbols_at(stream: U8, places: I64, symbol_bits: int) -> I64:
-    pairs = stream[places >> 3].astype(np.int64) << 8 | stream[(places >> 3) + 1]
+    pairs: I64 = stream[places >> 3].astype(np.int64) << 8 | stream[(places >> 3) + 1]
     return pairs >> (16 - symbol_bits - (places & 7)) & (1 << symbol_bits) - 1
 
 

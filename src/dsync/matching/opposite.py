@@ -37,7 +37,8 @@ def likely_places(anchors: I64, places: I64) -> I64:
     nearer = np.where((share < 0.5)[:, None], left, right)
     in_order = (there >= 0) & (there <= _STRETCH_RATIO * here)
     between = left[:, 1] + np.round(share * there).astype(np.int64)
-    return np.where(in_order, between, places + nearer[:, 1] - nearer[:, 0])
+    likely: I64 = np.where(in_order, between, places + nearer[:, 1] - nearer[:, 0])
+    return likely
 
 
 def facing_bits(gaps: Ranges, anchors: I64) -> I64:

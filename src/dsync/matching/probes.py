@@ -73,7 +73,8 @@ def split(probes: bytes) -> list[bytes]:
 def read(sites: list[Site], seed: int) -> Reading:
     """The streams must be followed by LONGEST_BITS of any data."""
     depths, found_at = _look(sites, seed, 8)
-    if 2 * np.count_nonzero(depths) < len(sites):
+    # In text, the raw bytes alone turn up anywhere.
+    if 2 * np.count_nonzero(depths >= 2) < len(sites):
         depths, found_at = _look(sites, seed, 1)
     pairs = rows(np.array([site.old_bit for site in sites]), found_at, np.zeros_like(depths))
     held = pairs[depths >= 2]

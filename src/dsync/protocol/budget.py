@@ -89,7 +89,8 @@ def _pivots_within(old_size: int, block_bytes: int, most_bytes: float, width: in
 def _first_of_several(old_size: int, most_bytes: float, options: SignOptions) -> Budget:
     wanted = (_ROOTS_A_BLOCK if options.passes == 2 else _ROOTS_A_LIVE_BLOCK) * sqrt(old_size)
     if options.edits is not None:
-        wanted = old_size / (2 * options.edits + 1)
+        # A few edits may be moves, which blocks much larger than usual would miss.
+        wanted = min(old_size / (2 * options.edits + 1), 2 * wanted)
     if options.size is not None:
         wanted = old_size * options.width / 8 / options.size
     return _pivots_within(old_size, _block_size(old_size, wanted), most_bytes, options.width)

@@ -141,8 +141,8 @@ class Estimate:
         surplus = np.where(longer, step, -step)
         starts = np.clip(facing_ends(gaps, self.anchors())[:, 0], 0, 8 * old.size)
         copies = rows(bits.offsets(sizes + surplus), starts, sizes + surplus)
-        source, whole_old = padded(int(copies[:, 2].sum()) // 8), np.array([[0, 0, 8 * old.size]])
-        fetch_into(source, old, spans.compose(copies, whole_old))
+        source = padded(int(copies[:, 2].sum()) // 8)
+        fetch_into(source, old, spans.within(copies, 8 * old.size))
         offsets = hints.recover(data, self.window, gaps, source, spans.targets(copies), step, seed)
         right = offsets >= 0
         bits.clear(self.window, gaps[~right])
@@ -150,7 +150,7 @@ class Estimate:
         resume = offsets + step * ~longer
         before = rows(gaps[:, 0], starts, offsets)[right]
         after = rows(gaps[:, 0] + resume, starts + resume + surplus, sizes - resume)[right]
-        self._settle(spans.compose(spans.tidy(before, after), whole_old), gaps[right])
+        self._settle(spans.within(spans.tidy(before, after), 8 * old.size), gaps[right])
 
     def _locate(
         self, description: Description, gaps: Ranges, old: Source, unused: Ranges, seed: int

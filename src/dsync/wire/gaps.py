@@ -7,7 +7,7 @@ import numpy as np
 from dsync.base import bits
 from dsync.base.arrays import I64, Ranges, rows
 from dsync.base.errors import Malformed
-from dsync.wire.limits import MOST_GAPS
+from dsync.wire.limits import MOST_GAPS, most_rows
 from dsync.wire.tables import decode_table, encode_table
 
 
@@ -47,7 +47,7 @@ def decode_gaps(
     data: bytes, size_bits: int, facing_bits: int = 0, unit: int = 1
 ) -> tuple[Ranges, I64]:
     """With no bits to face them, there are no such columns, and all places are 0."""
-    table = decode_table(data, 4 if facing_bits else 2, min(MOST_GAPS, size_bits))
+    table = decode_table(data, 4 if facing_bits else 2, min(MOST_GAPS, most_rows(size_bits)))
     if (table[:, :2] < (0, 1)).any():
         raise Malformed("its gaps are empty or out of order")
     gaps = _places(table[:, :2], unit, size_bits)

@@ -11,10 +11,10 @@ MOST_FILE_BYTES = 1 << 44
 MOST_FRAMES = (1 << 20) + 2
 MOST_FRAME_BYTES = 4 * WINDOW_BYTES
 MEAN_WINDOW_BYTES = 256 << 10
-MEAN_GROUP_BYTES = 8 << 20
+MEAN_SEARCHED_BYTES = WINDOW_BYTES // 4
 SPARE_RECORDS = 16
-"""Each window or group costs a search however small it is. So a message may have one for every so
-many bytes of its file, and this many more."""
+"""A window costs some time however small it is, and a group or an open window a whole search. So a
+message may have one for every so many bytes of its file, and this many more."""
 MOST_PASSES = 64
 MOST_PASS_NUMBER = 1000
 """Failed repairs may carry an exchange past the passes that were asked for."""
@@ -33,3 +33,8 @@ MOST_CELLS = 1 << 19
 MOST_GAPS = 1 << 20
 """In one window."""
 MOST_PROBES = 1024
+
+
+def most_rows(size_bits: int) -> int:
+    """Of gaps or pieces within this length, so that a small window cannot cost as a large one."""
+    return size_bits // 8 + 1024

@@ -32,13 +32,12 @@ class _Tally:
     def __init__(self, kind: Kind, head: layout.Exchange) -> None:
         self.kind, self.head = kind, head
         self.parts: Counter[str] = Counter()
-        self.end_bytes = self.pivots = 0
+        self.end_bytes = self.pivots = self.open_windows = 0
         self.last_group: layout.Description | None = None
-        self.has_open_window = False
 
     def add(self, record: Record) -> None:
         self.parts += record.parts()
-        self.has_open_window |= isinstance(record, layout.OpenWindow)
+        self.open_windows += isinstance(record, layout.OpenWindow)
         if isinstance(record, layout.Description):
             self._add_group(record)
         elif isinstance(record, layout.GapRequest | layout.DenseRequest):
@@ -67,7 +66,8 @@ class _Tally:
         if self.end_bytes > size or (self.end_bytes < size and (first or self.kind == "state")):
             raise Malformed(f"it covers {self.end_bytes} bytes of a file of {size}")
         if isinstance(tail, layout.DeltaTail):
-            hides_gaps = self.has_open_window and not tail.open_bytes
+            _check_count(self.open_windows, "open windows", size, limits.MEAN_SEARCHED_BYTES)
+            hides_gaps = self.open_windows and not tail.open_bytes
             if hides_gaps or not tail.open_bytes <= tail.changed_bytes <= size:
                 raise Malformed("its counts of open and changed bytes are wrong")
 
@@ -94,12 +94,9 @@ class _Tally:
         )
 
 
-def _check_count(count: int, head: layout.Exchange, tail: Record) -> None:
-    name, size, mean = "groups", head.old_size, limits.MEAN_GROUP_BYTES
-    if isinstance(tail, layout.Tail):
-        name, size, mean = "windows", tail.new_size, limits.MEAN_WINDOW_BYTES
-    if count > size // mean + limits.SPARE_RECORDS:
-        raise Malformed(f"{count} {name} are over the limit for a file of {size} bytes")
+def _check_count(count: int, name: str, size_bytes: int, mean_bytes: int) -> None:
+    if count > size_bytes // mean_bytes + limits.SPARE_RECORDS:
+        raise Malformed(f"{count} {name} are over the limit for a file of {size_bytes} bytes")
 
 
 def _unpack_map(packed: bytes) -> tuple[int, ...]:
@@ -130,7 +127,11 @@ class Message(container.Reader):
         with self.blamed():
             self.head = unpack(self.frame(0), layout.Exchange)
             tally, tail = _Tally(self.kind, self.head), self.tail(TAILS[self.kind])
-            _check_count(len(self) - 2, self.head, tail)
+            count = len(self) - 2
+            if isinstance(tail, layout.Tail):
+                _check_count(count, "windows", tail.new_size, limits.MEAN_WINDOW_BYTES)
+            else:
+                _check_count(count, "groups", self.head.old_size, limits.MEAN_SEARCHED_BYTES)
             for record in self.middles(*MIDDLES[self.kind]):
                 tally.add(record)
             self.summary = tally.summary(tail, source.size)
