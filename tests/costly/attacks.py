@@ -13,12 +13,15 @@ from blake3 import blake3
 from crafting import sealed
 from xxhash import xxh3_64_digest
 
-from benchmarks.generators import noise
+from benchmarks.generators import bit_flips, noise
 from dsync.base import bits, spans
 from dsync.base.arrays import Ranges, no_rows, padded, padded_copy, rows
+from dsync.base.job import Memory
 from dsync.codes import repair, vt
 from dsync.matching.hints import CHECK_WIDTH
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts
+from dsync.matching.probes import NO_READING
+from dsync.protocol import dense_windows
 from dsync.wire import dense, layout, limits, modelled
 from dsync.wire.changes import encode_changes
 from dsync.wire.dense_grid import FEWEST_CELL_BITS
@@ -52,11 +55,19 @@ def attack(make: Callable[[int], Attack]) -> Callable[[int], Attack]:
 
 
 def _description(
-    size_bits: int, block_bytes: int, cells: tuple[int, ...] = ()
+    size_bits: int, block_bytes: int, cells: tuple[int, ...] = (), width: int = 8
 ) -> layout.Description:
-    """Of the narrowest fingerprints, which match by chance nearly everywhere."""
-    shape = layout.Description(size_bits=size_bits, width=8, block_bytes=block_bytes, cells=cells)
-    return replace(shape, pivots=noise(shape.blocks, 9), parity=noise(sum(cells), 8))
+    """Of fingerprints so narrow that they match by chance nearly everywhere."""
+    shape = layout.Description(
+        size_bits=size_bits, width=width, block_bytes=block_bytes, cells=cells
+    )
+    pivots, parity = (noise(-(-count * width // 8), 9) for count in (shape.blocks, sum(cells)))
+    return replace(shape, pivots=pivots, parity=parity)
+
+
+def _crowded(size: int) -> layout.Description:
+    """Every place matches some blocks, but hardly any matches two in a row and is skipped over."""
+    return _description(8 * size, 16, width=size.bit_length() - 8)
 
 
 def _strewn(count: int, size_bits: int, length_bits: int) -> Ranges:
@@ -94,6 +105,11 @@ def signature_of_tiny_blocks(size: int) -> Attack:
 
 
 @attack
+def signature_of_crowded_pivots(size: int) -> Attack:
+    return _signature([_crowded(size)], noise(size, 1))
+
+
+@attack
 def signature_of_huge_blocks(size: int) -> Attack:
     cells = (999,) * limits.MOST_LEVELS
     group = _description(8 * limits.GROUP_BYTES, limits.MOST_BLOCK_BYTES, cells)
@@ -114,7 +130,7 @@ def signature_of_tiny_groups(size: int) -> Attack:
 
 @attack
 def signature_of_probes_that_hold_everywhere(size: int) -> Attack:
-    group = replace(_description(8 * size, size // 4), width=32, pivots=noise(16, 1))
+    group = _description(8 * size, size // 4, width=32)
     return _signature([group], bytes(size), (bytes(11) + b"\1") * limits.MOST_PROBES)
 
 
@@ -140,6 +156,11 @@ def handshake_of_narrow_pivots(size: int) -> Attack:
 @attack
 def handshake_of_tiny_blocks(size: int) -> Attack:
     return _gap_request(size, spans.span(0, 8 * size), _description(2 * size, 4))
+
+
+@attack
+def handshake_of_crowded_pivots(size: int) -> Attack:
+    return _gap_request(size, spans.span(0, 8 * size), _crowded(size))
 
 
 @attack
@@ -220,8 +241,8 @@ def delta_of_a_zstd_bomb(size: int) -> Attack:
 
 @attack
 def delta_of_the_slowest_literals(size: int) -> Attack:
-    """A counter is easy to predict, and never repeats for long enough to be taken as sure."""
-    data = padded_copy((np.arange(size // 2) % 4096).astype(">u2").tobytes())
+    """Nearly all zeros, but in runs too short for the model to become sure and skip its work."""
+    data = padded_copy(noise(size, 1).translate(bytes(254) + b"ab"))
     coded = modelled.encode(data, spans.span(0, size), no_rows(2), modelled.Recipe(0, 0, 7, 512))
     return _delta([layout.ClosedWindow(size_bytes=size, literals=b"\xe0\xe0" + coded)], b"")
 
@@ -242,9 +263,15 @@ def delta_of_the_hardest_parity(size: int) -> Attack:
 
 
 @attack
-def delta_of_narrow_pivots(size: int) -> Attack:
-    window = layout.OpenWindow(size_bytes=size, description=_description(8 * size, size // 400))
-    return _delta([window], noise(size, 1))
+def delta_of_crowded_pivots(size: int) -> Attack:
+    return _delta([layout.OpenWindow(size_bytes=size, description=_crowded(size))], noise(size, 1))
+
+
+@attack
+def delta_of_small_open_windows(size: int) -> Attack:
+    part = limits.MEAN_WINDOW_BYTES
+    window = layout.OpenWindow(size_bytes=part, description=_description(8 * part, 1024))
+    return _delta([window] * 64, noise(size, 1)).refused("open windows")
 
 
 @attack
@@ -283,11 +310,25 @@ def delta_of_one_bit_dense_pivots(size: int) -> Attack:
     return _delta([window], noise(size, 1))
 
 
-def _with_state(kept: layout.OpenState, window: layout.Window, old: bytes) -> Attack:
+def _with_state(kept: layout.Window, window: layout.Window, old: bytes) -> Attack:
     made = _delta([window], old, pass_number=2)
     head = layout.Exchange(pass_number=2, passes=9, old_size=len(old))
     tail = layout.StateTail(old_check=xxh3_64_digest(old), new_size=kept.size_bytes)
     return replace(made, files=made.files | {"next.state": sealed("state", [head, kept, tail])})
+
+
+@attack
+def delta_of_dense_parity_that_never_fits(size: int) -> Attack:
+    """The opening is of a related file, and the parity that is then asked for of another."""
+    old, new = bit_flips(size, 0.02, seed=1)
+    head = layout.Exchange(passes=2, old_size=len(old))
+    reading = replace(NO_READING, rate=0.02, flips=True)
+    opening = dense_windows.opening(np.frombuffer(new, np.uint8), reading, (0, size), head).record
+    pending = dense_windows.receive(opening, None, Memory(old), head)
+    other = padded_copy(noise(len(new), 2))
+    answer = dense_windows.answer(other, pending.request, replace(head, pass_number=2)).record
+    assert answer.parity
+    return _with_state(pending.state, answer, old)
 
 
 @attack

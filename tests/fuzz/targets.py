@@ -6,15 +6,17 @@ file, writes a message that it cannot read, warns, or raises any error but those
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from random import Random
 from typing import Literal
+from unittest.mock import patch
 
 from crafting import linked, records_of, sealed
 from fuzz.forger import Forger
 from fuzz.mutations import mutated, one_in, other_bytes
 from golden.cases import CASES, Case
+from golden.refresh import STEERING
 
 import dsync
 from dsync.base.errors import Malformed
@@ -67,7 +69,7 @@ def _forgers(
         start += window.size_bytes
 
 
-def _patch(old: bytes, new: bytes, delta: bytes, state: bytes | None) -> Outcome:
+def _receive(old: bytes, new: bytes, delta: bytes, state: bytes | None) -> Outcome:
     for _ in range(_FURTHER_PASSES + 1):
         try:
             rebuilt = dsync.patch(old, delta, state=state).data
@@ -104,7 +106,9 @@ def signature(random: Random) -> Outcome:
         groups = Forger(random, head, old, new).groups()
     request = _changed("signature", [head, *groups, tail], not forged, random)
     new = random.choice((new, new, new, old, new[:1], bytes(len(new)), new[:70] * 99))
-    return _patch(old, new, _answer(request, new, random), None)
+    with patch(*STEERING["small-windows"]) if one_in(2, random) else nullcontext():
+        answer = _answer(request, new, random)
+    return _receive(old, new, answer, None)
 
 
 def handshake(random: Random) -> Outcome:
@@ -115,7 +119,7 @@ def handshake(random: Random) -> Outcome:
         requests = [forger.gap_request(start) for forger, start, _ in forgers]
     request = _changed("handshake", [head, *requests, tail], not forged, random)
     answer = _answer(request, case.pair[1], random)
-    return _patch(*case.pair, answer, linked(case.messages[f"{number}.state"], request))
+    return _receive(*case.pair, answer, linked(case.messages[f"{number}.state"], request))
 
 
 def _forged_answers(
@@ -145,7 +149,9 @@ def delta(random: Random) -> Outcome:
         windows = list(_forged_answers(case, head, kept, random))
         head = head if state else replace(head, passes=random.choice((1, 2, 9)))
         tail = _left_open(tail, windows)
-    return _patch(*case.pair, _changed("delta", [head, *windows, tail], not forged, random), state)
+    return _receive(
+        *case.pair, _changed("delta", [head, *windows, tail], not forged, random), state
+    )
 
 
 def state(random: Random) -> Outcome:
@@ -163,7 +169,7 @@ def state(random: Random) -> Outcome:
         with suppress(Malformed, dsync.MessageError):
             windows = list(_forged_answers(case, head, records_of(changed)[1:-1], random))
             answer = sealed("delta", [head, *windows, _left_open(records_of(answer)[-1], windows)])
-    return _patch(*case.pair, answer, changed)
+    return _receive(*case.pair, answer, changed)
 
 
 def info(random: Random) -> Outcome:

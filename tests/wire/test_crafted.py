@@ -9,7 +9,10 @@ from crafting import records_of, sealed
 from golden.cases import CASES
 
 import dsync
+from dsync.protocol.budget import budget
+from dsync.protocol.options import SignOptions
 from dsync.wire import container, layout, limits
+from dsync.wire.delta import split
 from dsync.wire.gaps import encode_gaps
 from dsync.wire.pieces import encode_pieces
 from dsync.wire.records import Record, varint
@@ -108,6 +111,7 @@ CRAFTED: list[tuple[str, Edit, str]] = [
     (DELTA, setting(1, pieces=pieces((1 << 30, 0, 8))), "outside its window"),
     (DELTA, setting(1, reopened=table((0, 0))), "empty or out of order"),
     (DELTA, setting(1, reopened=table(*[(FAR, FAR)] * 4)), "out of range"),
+    (DELTA, setting(1, reopened=table(*[(1, 1)] * 9999)), "9999 rows where at most"),
     (DELTA, setting(1, literals=b""), "literals"),
     (DELTA, setting(1, settled_check=b"none", parity=b"\xff" * 9), "repair parity"),
     (DIFF, setting(1, pieces=b""), "changes"),
@@ -162,6 +166,17 @@ def test_the_number_of_windows_follows_the_size(size_bytes: int) -> None:
     assert dsync.info(delta(most)).new_size == most * size_bytes
     with pytest.raises(dsync.MessageError, match=f"{most + 1} windows are over the limit"):
         dsync.info(delta(most + 1))
+
+
+@pytest.mark.parametrize("power", range(20, 37, 4))
+def test_honest_files_are_well_inside_those_limits(power: int) -> None:
+    for size in ((1 << power) - 1, (1 << power) + 1, 3 << power >> 1):
+        windows = split(size)
+        searched = max(len(windows), len(budget(size, SignOptions()).groups))
+        assert searched <= size // limits.MEAN_SEARCHED_BYTES // 2 + 1
+        assert (
+            len(split(size, limits.DENSE_WINDOW_BYTES)) <= size // limits.MEAN_WINDOW_BYTES // 4 + 1
+        )
 
 
 def test_an_exchange_cannot_be_kept_going_for_ever() -> None:
