@@ -19,7 +19,7 @@ import dsync as library
 pytestmark = pytest.mark.usefixtures("pair")
 
 # Only a hang takes this long, even with a cold cache on a busy machine.
-PATIENCE_SECONDS = 300
+PATIENCE_SECONDS = 200
 
 
 def shell(line: str, **environment: str) -> subprocess.CompletedProcess[bytes]:
@@ -128,11 +128,37 @@ def test_a_signal_ends_the_command_and_leaves_the_target(number: int, said: str)
     assert listing() == {"old", "new", "sig"}
 
 
+MISSED_SIGNALS = {
+    "while the main thread is blocked": (
+        "threading.Timer(0.1, signal.raise_signal, [signal.SIGTERM]).start()"
+    ),
+    "in a finaliser": "weakref.finalize(set(), signal.raise_signal, signal.SIGTERM)",
+}
+SLEEPER = """
+import os, signal, threading, time, weakref
+from dsync.cli.signals import stopping_cleanly
+with stopping_cleanly():
+    try:
+        {send}
+        os.read(os.pipe()[0], 1)
+    finally:
+        time.sleep(0.3)
+        print("cleaned up", flush=True)
+"""
+
+
+@pytest.mark.parametrize("when", MISSED_SIGNALS)
+def test_a_signal_that_python_would_miss_still_stops_and_cleans_up(when: str) -> None:
+    command = [sys.executable, "-c", SLEEPER.format(send=MISSED_SIGNALS[when])]
+    done = subprocess.run(command, capture_output=True, timeout=PATIENCE_SECONDS)
+    assert (done.returncode, done.stdout) == (-signal.SIGTERM, b"cleaned up\n")
+
+
 @pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="needs Linux's /proc")
 def test_no_blas_threads_are_started() -> None:
     with stalled_sign("-q", env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}) as process:
         assert "numpy" in Path(f"/proc/{process.pid}/maps").read_text()
-        assert len(os.listdir(f"/proc/{process.pid}/task")) == 1
+        assert len(os.listdir(f"/proc/{process.pid}/task")) == 2  # The second awaits a signal.
         process.kill()
 
 
