@@ -163,7 +163,7 @@ def read_pieces(data, target_bits, source_bits):
     header, data = read_prefix(data)
     grid, data = read_prefix(data) if header & 2 else (0, data)
     count, unit = header // 4, 1 if header & 1 else 8
-    require(0 < count <= 2**21 and grid < 2**40)
+    require(0 < count <= min(2**21, target_bits // 8 + 1024) and grid < 2**40)
     reader, pieces = PieceReader(data, count, grid), []
     for _ in range(count):
         target, source, length = (unit * value for value in reader.piece())

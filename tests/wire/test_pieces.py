@@ -63,6 +63,12 @@ def test_pieces_must_fit() -> None:
         decode_pieces(prefix(MOST_PIECES + 1 << 2 | 1), WINDOW_BITS, OLD_BITS)
 
 
+def test_a_small_window_cannot_hold_a_piece_for_every_bit() -> None:
+    places = np.arange(2000)
+    with pytest.raises(Malformed, match="impossible header"):
+        decode_pieces(encode_pieces(rows(places, 2 * places, np.ones_like(places)), 0), 2000, 4000)
+
+
 @pytest.mark.parametrize("pieces", [[[0, 0, 0]], [[0, -8, 8]], [[0, 0, 9], [8, 0, 8]]])
 def test_the_encoder_refuses_what_are_not_pieces(pieces: list[list[int]]) -> None:
     with pytest.raises(ValueError, match="sorted, disjoint"):

@@ -74,7 +74,10 @@ def _best_match(
     noted: I64,
     reach: int,
 ) -> tuple[int, int, int]:
-    """The new match through a place that promises most, as (start, end, shift)."""
+    """The new match through a place that promises most, as (start, end, shift).
+
+    It tries three kinds of candidate: the likely shift, long seeds and short seeds.
+    """
     best, best_worth = (0, 0, 0), 0
     for kind in range(3):
         seeds = old.long if kind == 1 else old.short

@@ -13,6 +13,7 @@ from dsync.base.errors import Malformed
 from dsync.base.jit import inline, kernel
 from dsync.wire import coder as coding
 from dsync.wire.coder import DECODING, Coder, exhausted, widen
+from dsync.wire.limits import most_rows
 from dsync.wire.numbers import (
     Model,
     bit_length,
@@ -79,7 +80,7 @@ def decode_pieces(data: bytes, target_bits: int, source_bits: int) -> Pieces:
     header, body = coding.split_prefix(data, _NAME)
     grid, body = coding.split_prefix(body, _NAME) if header & 2 else (0, body)
     count, symbol_bits = header >> 2, 1 if header & 1 else 8
-    if not 0 < count <= min(MOST_PIECES, target_bits // symbol_bits) or grid >= _TARGET_LIMIT:
+    if not 0 < count <= min(MOST_PIECES, most_rows(target_bits)) or grid >= _TARGET_LIMIT:
         raise Malformed(f"{_NAME} has an impossible header")
     table, coder = np.zeros((count, 3), np.int64), coding.decoder(body)
     if not _run(coder, table, grid):
