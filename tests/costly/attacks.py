@@ -24,6 +24,7 @@ from dsync.matching.probes import NO_READING
 from dsync.protocol import dense_windows
 from dsync.wire import dense, layout, limits, modelled
 from dsync.wire.changes import encode_changes
+from dsync.wire.delta import window_check
 from dsync.wire.dense_grid import FEWEST_CELL_BITS
 from dsync.wire.gaps import Treatment, encode_gaps, encode_treatments
 from dsync.wire.pieces import MOST_PIECES, encode_pieces
@@ -248,10 +249,18 @@ def delta_of_the_slowest_literals(size: int) -> Attack:
 
 
 @attack
-def delta_that_changes_every_byte(size: int) -> Attack:
-    changes = encode_changes(padded(size), ~padded(size), 8 * size, np.array([[0, 0, 8 * size]]), 9)
-    window = layout.ClosedWindow(size_bytes=size, pieces=_whole(size), changes=changes)
-    return _delta([window], bytes(size))
+def delta_that_copies_and_changes_each_byte(size: int) -> Attack:
+    """In as many windows as are allowed, each with a piece for every byte. Its checks hold."""
+    part = limits.MEAN_WINDOW_BYTES
+    targets, new = 8 * np.arange(part), ~padded(part)
+    pieces = rows(targets, targets % 448 * (size // 56), np.full(part, 8))
+    window = layout.ClosedWindow(
+        size_bytes=part,
+        check=window_check(new, part),
+        pieces=encode_pieces(pieces, 0),
+        changes=encode_changes(padded(part), new, 8 * part, pieces, 1),
+    )
+    return _delta([window] * (size // part), bytes(size)).refused("BLAKE3")
 
 
 @attack

@@ -8,15 +8,17 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
+from itertools import pairwise
 from random import Random
 from typing import Literal
 from unittest.mock import patch
 
 from crafting import linked, records_of, sealed
 from fuzz.forger import Forger
-from fuzz.mutations import mutated, one_in, other_bytes
+from fuzz.mutations import mutated, one_in, other_bytes, scaled
 from golden.cases import CASES, Case
 from golden.refresh import STEERING
+from xxhash import xxh3_64_digest
 
 import dsync
 from dsync.base.errors import Malformed
@@ -69,6 +71,13 @@ def _forgers(
         start += window.size_bytes
 
 
+def _recut(new: bytes, random: Random) -> list[layout.Window]:
+    """The file in other windows, often tiny ones."""
+    cuts = {scaled(len(new), random) for _ in range(random.randrange(4))}
+    edges = sorted({0, len(new), *cuts})
+    return [layout.Window(size_bytes=end - start) for start, end in pairwise(edges)]
+
+
 def _receive(old: bytes, new: bytes, delta: bytes, state: bytes | None) -> Outcome:
     for _ in range(_FURTHER_PASSES + 1):
         try:
@@ -102,7 +111,9 @@ def signature(random: Random) -> Outcome:
     case, _ = _stored("signature", random)
     (old, new), (head, *groups, tail) = case.pair, records_of(case.messages["1.signature"])
     if forged := one_in(2, random):
-        head = replace(head, passes=random.choice((1, 2, 9)))
+        old = old[: scaled(len(old), random)] if one_in(3, random) else old
+        head = replace(head, passes=random.choice((1, 2, 9)), old_size=len(old))
+        tail = replace(tail, old_check=xxh3_64_digest(old))
         groups = Forger(random, head, old, new).groups()
     request = _changed("signature", [head, *groups, tail], not forged, random)
     new = random.choice((new, new, new, old, new[:1], bytes(len(new)), new[:70] * 99))
@@ -115,7 +126,8 @@ def handshake(random: Random) -> Outcome:
     case, number = _stored("handshake", random)
     head, *requests, tail = records_of(case.messages[f"{number}.handshake"])
     if forged := one_in(3, random):
-        forgers = _forgers(case, head, requests, random)
+        windows = _recut(case.pair[1], random) if one_in(3, random) else requests
+        forgers = _forgers(case, head, windows, random)
         requests = [forger.gap_request(start) for forger, start, _ in forgers]
     request = _changed("handshake", [head, *requests, tail], not forged, random)
     answer = _answer(request, case.pair[1], random)
@@ -145,7 +157,7 @@ def delta(random: Random) -> Outcome:
     head, *windows, tail = records_of(case.messages[f"{number}.delta"])
     state = case.messages.get(f"{number}.state")
     if forged := one_in(2, random):
-        kept = records_of(state)[1:-1] if state else windows
+        kept = records_of(state)[1:-1] if state else _recut(case.pair[1], random)
         windows = list(_forged_answers(case, head, kept, random))
         head = head if state else replace(head, passes=random.choice((1, 2, 9)))
         tail = _left_open(tail, windows)
