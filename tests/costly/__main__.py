@@ -17,7 +17,8 @@ def main(names: list[str]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             command = attack.lay_out(Path(folder))
             usage = measure(*command, folder=Path(folder), allow=[attack.status])
-        title, size = name.replace("_", " ").capitalize(), len(attack.files["message"])
+        title = name.replace("_", " ").capitalize()
+        size = sum(len(data) for file, data in attack.files.items() if file not in ("old", "new"))
         figures = f"{size:,} | {attack.status} | {usage.cpu_seconds:.1f} | {usage.peak_mib:.0f}"
         print(f"| {title} | {figures} |", flush=True)
 
