@@ -69,7 +69,8 @@ class Forger:
 
     def _audit(self, gaps: Ranges, seed: int) -> layout.Audit:
         doubt = Doubt({1 + scaled(9999, self.random): scaled(99, self.random)})
-        settled = answers.settled(self._content(self.new), gaps)
+        settled = self._content(self.new)
+        bits.clear(settled, gaps)
         return audit(settled, len(self.new), doubt, 0.1, seed)
 
     def _guide(self, unit: int) -> tuple[int, ...]:
@@ -137,7 +138,8 @@ class Forger:
 
     def _closing(self, gaps: Ranges, copied: Pieces) -> dict[str, bytes]:
         random, window, size = self.random, padded_copy(self.new), len(self.new)
-        settled, level = answers.settled(window, gaps), random.choice((1, 5))
+        settled, level = window.copy(), random.choice((1, 5))
+        bits.clear(settled, gaps)
         damage = scaled(size, random), scaled(99, random)
         before = self._content(self.new) if one_in(3, random) else window
         return {

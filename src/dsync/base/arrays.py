@@ -62,7 +62,10 @@ def padded_copy(data: bytes | U8) -> U8:
 
 def rows(*columns: I64) -> I64:
     """A table with these columns."""
-    return np.stack(columns, axis=1).astype(np.int64, copy=False)
+    table = np.empty((len(columns[0]), len(columns)), np.int64)
+    for index, column in enumerate(columns):
+        table[:, index] = column
+    return table
 
 
 def no_rows(columns: int) -> I64:

@@ -85,8 +85,7 @@ def _flatten(values: tuple[Any, ...], words: list[int], classes: dict[str, type]
             if not value.flags.c_contiguous:
                 raise TypeError("a kernel takes only C-contiguous arrays")
             words += (value.ctypes.data, *value.shape)
-            shape = "".join(f"w[{index}]," for index in range(at + 1, len(words)))
-            parts.append(f"array_at(w[{at}],({shape}),np.{value.dtype.type.__name__})")
+            parts.append(_array_text(at, value.ndim, value.dtype.type))
         elif isinstance(value, tuple):
             classes[type(value).__name__] = type(value)
             parts.append(f"{type(value).__name__}({_flatten(value, words, classes)})")
@@ -94,6 +93,12 @@ def _flatten(values: tuple[Any, ...], words: list[int], classes: dict[str, type]
             words.append(value.__index__())
             parts.append(f"w[{at}]")
     return ",".join(parts)
+
+
+@cache
+def _array_text(at: int, dimensions: int, item: type) -> str:
+    shape = "".join(f"w[{at + 1 + axis}]," for axis in range(dimensions))
+    return f"array_at(w[{at}],({shape}),np.{item.__name__})"
 
 
 def _load(target: Kernel, call: str, classes: dict[str, type]) -> Entry:

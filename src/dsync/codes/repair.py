@@ -67,11 +67,16 @@ def parity_bytes(size_bytes: int, wrong_bytes: int, stretches: int) -> int:
     return shape.parity_bytes if shape else HEADER_BYTES + size_bytes
 
 
-def encode(window: U8, size_bytes: int, wrong_bytes: int, stretches: int, seed: int) -> bytes:
-    """Parity that repairs up to `stretches` runs of wrong bytes, `wrong_bytes` long in all."""
+def encode(
+    window: U8, size_bytes: int, wrong_bytes: int, stretches: int, seed: int, haste: int = 1
+) -> bytes:
+    """Parity that repairs up to `stretches` runs of wrong bytes, `wrong_bytes` long in all.
+
+    `haste` multiplies the bytes that it is worth to save some time.
+    """
     if min(size_bytes, wrong_bytes, stretches) <= 0:
         return b""
-    if shape := choose_shape(size_bytes, wrong_bytes, stretches):
+    if shape := choose_shape(size_bytes, wrong_bytes, stretches, haste):
         for salt in range(SALTS):
             _, cells, sums = _measure(window, shape, seed, salt)
             # One cell word in 300 million is too large to be stored.
@@ -99,7 +104,7 @@ def repair(window: U8, size_bytes: int, parity: bytes, seed: int) -> bool:
 
 
 @lru_cache(maxsize=256)
-def choose_shape(size_bytes: int, wrong_bytes: int, stretches: int) -> Shape | None:
+def choose_shape(size_bytes: int, wrong_bytes: int, stretches: int, haste: int = 1) -> Shape | None:
     """The best trade of bytes for time. None where the window itself is the best parity."""
     stretches = min(stretches, wrong_bytes)
     shapes = []
@@ -112,12 +117,13 @@ def choose_shape(size_bytes: int, wrong_bytes: int, stretches: int) -> Shape | N
         )
         shapes.append(Shape(size_bytes, row_words, wrong_rows))
         row_words += 1 << max(row_words.bit_length() - 3, 0)
-    return min((shape for shape in shapes if shape.allowed), key=_price, default=None)
+    allowed = (shape for shape in shapes if shape.allowed)
+    return min(allowed, key=lambda shape: _price(shape, haste), default=None)
 
 
-def _price(shape: Shape) -> int:
+def _price(shape: Shape, haste: int) -> int:
     row_cycles = _ROW_CYCLES + _EDGE_CYCLES * min(shape.cells, rowcode.WEIGHT) + shape.wrong_rows
-    return shape.parity_bytes * _CYCLES_PER_BYTE + shape.rows * row_cycles
+    return shape.parity_bytes * _CYCLES_PER_BYTE + shape.rows * row_cycles * haste
 
 
 def _read_header(parity: bytes, size_bytes: int) -> tuple[Shape, int]:

@@ -158,7 +158,7 @@ class _Descent:
         areas = starts_within(unused, size)
         if len(areas):
             where = self.haystack.stream, areas, anchors, self.haystack.symbol_bits
-            self._accept(*search(scan.index(blocks), *where))
+            self._accept(*search(scan.index(blocks), *where, alone=not self.description.cells))
 
     def _accept(self, matches: I64, doubt: Doubt) -> None:
         self.result.doubt += doubt

@@ -20,6 +20,9 @@ _LOW = (1 << 31) - 1
 _SILENT_BLOCKS = 48
 _SILENT_SYMBOLS = 1 << 18
 _SKIPPED_BLOCKS = 3
+# Most edits are far shorter than a long block, and then need no roll through all of it.
+_LEAP_SHARE = 32
+_SHORTEST_LEAP_BITS = 1024
 # A lone block that has more equals than this is common filler, and says little about its place.
 _MOST_EQUALS = 3
 _RECENT = 256
@@ -181,6 +184,21 @@ def _run_length(blocks: Blocks, stream: U8, row: int, at: int, end: int) -> int:
 
 
 @kernel
+def _leap(blocks: Blocks, roller: _Roller, stream: U8, failed: int, at: int, end: int) -> int:
+    """Where to go on after a block failed at `at`: at the next one, if that is near its place."""
+    size = blocks.block_bits
+    reach = size // _LEAP_SHARE & -8
+    first, last = at + size - reach, min(at + size + reach, end)
+    if reach >= _SHORTEST_LEAP_BITS and failed + 1 < len(blocks.values) and first < last:
+        value = fingerprint(blocks.field, stream, first, size)
+        for place in range(first, last, roller.symbol_bits):
+            if value == blocks.values[failed + 1]:
+                return place
+            value = _roll(blocks, roller, stream, place, value)
+    return at
+
+
+@kernel
 def _note(found: Sightings, count: int, described: int, at: int, length: int) -> int:
     if count == len(found.matches):
         return count
@@ -224,10 +242,8 @@ def _scan(
             low = _first_above(keys, 0, len(keys), (value << 31) - 1)
             if low < len(keys) and keys[low] >> 31 == value:
                 if (at + size - next_at) // step * _ROLL_COST_BITS > size:
-                    next_at, next_value = (
-                        at + size,
-                        fingerprint(blocks.field, stream, at + size, size),
-                    )
+                    next_at = at + size
+                    next_value = fingerprint(blocks.field, stream, next_at, size)
                 while next_at < at + size:
                     next_value = _roll(blocks, roller, stream, next_at, next_value)
                     next_at += step
@@ -237,12 +253,12 @@ def _scan(
                     first = _first_above(keys, low, high, key - 1)
                     found.tally[2] += 2 * (high - low if first == high or keys[first] != key else 1)
                     if first < high and keys[first] == key:
-                        row = _nearest(
-                            index, first, _first_above(keys, first, high, key), at - shift
-                        )
+                        last = _first_above(keys, first, high, key)
+                        row = _nearest(index, first, last, at - shift)
                         length = _run_length(blocks, stream, row, at, end)
                         count = _note(found, count, blocks.starts[row], at, length)
-                        fresh, shift, at = True, at - blocks.starts[row], at + length
+                        fresh, shift = True, at - blocks.starts[row]
+                        at = _leap(blocks, roller, stream, row + length // size, at + length, end)
                         pause = at + silence
                         continue
                     slot, last_key = value & (_RECENT - 1), key

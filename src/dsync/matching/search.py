@@ -36,9 +36,20 @@ def margin_bits(block_bits: int) -> int:
 
 
 def search(
-    index: Index, stream: U8, areas: Ranges, anchors: I64, symbol_bits: int, shift: int = 0
+    index: Index,
+    stream: U8,
+    areas: Ranges,
+    anchors: I64,
+    symbol_bits: int,
+    shift: int = 0,
+    *,
+    alone: bool = True,
 ) -> Found:
-    """`anchors` are rows of (described, found, length) that are known or presumed already."""
+    """`anchors` are rows of (described, found, length) that are known or presumed already.
+
+    A search that is not `alone` adds its doubt to that of others, so all its chances must count,
+    whether or not it took a lone block.
+    """
     width, block_bits = index.blocks.field.width, index.blocks.block_bits
     most_places = max((_MOST_CHANCE_HITS << width) // len(index.keys), _MOST_CHANCE_HITS)
     if total(areas) > most_places * symbol_bits:
@@ -59,7 +70,7 @@ def search(
     vouched = vouched[~sure[vouched]]
 
     tried = follow_ups + 2.0**-width * places * len(index.keys)
-    if len(vouched):
+    if len(vouched) or not alone:
         # A lone block passes within a band about the places where its neighbours put it.
         band, symbols = 2 ** (width - margin), block_bits // symbol_bits
         in_bands = min(places * max(2, band / symbols), (places / symbols + 2 * stretches) * band)

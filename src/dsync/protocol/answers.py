@@ -1,12 +1,14 @@
 """The sender's answer for one window: closed with literals, or left open and described."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from xxhash import xxh3_64_digest
 
 from dsync.base import bits, spans
-from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded
+from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows
 from dsync.codes import repair
 from dsync.matching import hints
 from dsync.matching.audit import audit
@@ -27,6 +29,9 @@ LATER_FAILURE = 1e-5
 # A shorter piece takes more bytes to name than to spell.
 _SHORTEST_PIECE_BITS = 32
 _MOST_PIECES = limits.MOST_GAPS
+# In a large file, a little more parity is worth the time that it saves.
+_HASTY_BYTES = 64 << 20
+_MOST_HASTE = 12
 # A gap this short costs less to spell than to ask for again.
 _SPELLED_BITS = 32
 # With less than this share of a gap's length opposite it, the gap is mostly new data.
@@ -56,14 +61,13 @@ def worthwhile(pieces: Pieces) -> Pieces:
     return pieces[np.sort(np.argsort(-pieces[:, 2], kind="stable")[:_MOST_PIECES])]
 
 
-def settled(window: U8, gaps: Ranges) -> U8:
-    """The window with zeros in its gaps."""
-    if len(gaps):
-        copy = padded(len(window), unset_bytes=len(window))
-        copy[: len(window)] = window
-        bits.clear(copy, gaps)
-        return copy
-    return window
+@contextmanager
+def cleared(window: U8, gaps: Ranges) -> Iterator[None]:
+    """Meanwhile the window has zeros in its gaps, as the receiver's estimate does."""
+    content = bits.gather(window, gaps)
+    bits.clear(window, gaps)
+    yield
+    bits.scatter(window, gaps, content)
 
 
 def settled_check(settled_window: U8, size_bytes: int) -> bytes:
@@ -75,9 +79,11 @@ def close(draft: Draft, head: Exchange, level: int, failure: float) -> Answered:
     window, size, gaps = draft.window, draft.size_bytes, draft.gaps
     known, check, parity = spans.complement(gaps, 8 * size), b"", b""
     if len(known):
-        copied = settled(window, gaps)
-        check = settled_check(copied, size)
-        parity = repair.encode(copied, size, *draft.doubt.worst_case(failure), answer_seed(head))
+        wrong_bytes, stretches = draft.doubt.worst_case(failure)
+        haste = min(1 + head.old_size // _HASTY_BYTES, _MOST_HASTE)
+        with cleared(window, gaps):
+            check = settled_check(window, size)
+            parity = repair.encode(window, size, wrong_bytes, stretches, answer_seed(head), haste)
         if 8 * len(parity) > spans.total(known):
             whole = spans.span(0, 8 * size)
             return close(replace(draft, pieces=b"", reopened=whole, gaps=whole), head, level, 1)
@@ -117,10 +123,12 @@ def leave_open(
     if not description.size_bits and at_stake < _PASS_BYTES:
         return None
     spelled = gaps[treatments == Treatment.SPELLED]
+    with cleared(window, gaps):
+        checks = audit(window, draft.size_bytes, draft.doubt, LATER_FAILURE, seed)
     record = OpenWindow(
         size_bytes=draft.size_bytes,
         symbol_bits=symbol_bits,
-        audit=audit(settled(window, gaps), draft.size_bytes, draft.doubt, LATER_FAILURE, seed),
+        audit=checks,
         guide=guide,
         pieces=draft.pieces,
         reopened=encode_gaps(draft.reopened),

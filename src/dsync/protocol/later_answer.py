@@ -59,7 +59,8 @@ def _answer_gaps(window: U8, request: GapRequest, head: Exchange, level: int) ->
     pieces = answers.worthwhile(spans.tidy(spans.invert(located.pieces)))
     gaps = spans.subtract(asked, spans.targets(spans.compose(spans.invert(places), pieces)))
 
-    wrong = differences(request.audit, answers.settled(window, asked), size, request_seed(head))
+    with answers.cleared(window, asked):
+        wrong = differences(request.audit, window, size, request_seed(head))
     grid_bits = 8 * description.block_bytes >> len(located.spare_checks)
     draft = answers.Draft(
         window=window,

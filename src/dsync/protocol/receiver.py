@@ -160,15 +160,23 @@ class Receiver:
         if not self.summary.complete:
             return False
         digest, done = blake3(), 0
+
+        def hashed(outcome: Finished | Estimate | Pending) -> memoryview | None:
+            if not isinstance(outcome, Finished):
+                return None
+            data = outcome.window[: outcome.size_bytes].data
+            digest.update(data)
+            return data
+
         with self._delta.blamed(), self._old_held():
-            for outcome in self._job.map(self._apply, self._tasks()):
-                if not isinstance(outcome, Finished):
+            outcomes = self._job.map(self._apply, self._tasks())
+            # One window is hashed while the one before is written.
+            for data in replace(self._job, threads=1).map(hashed, outcomes):
+                if data is None:
                     return False
-                data = outcome.window[: outcome.size_bytes].data
-                digest.update(data)
                 if write:
                     write(data)
-                done += outcome.size_bytes
+                done += len(data)
                 self._job.progress("patching" if write else "verifying", done, self._tail.new_size)
             if digest.digest() != self._tail.digest:
                 raise Malformed("the rebuilt file does not match its BLAKE3")
