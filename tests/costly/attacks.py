@@ -121,7 +121,7 @@ def signature_of_huge_blocks(size: int) -> Attack:
 def signature_of_a_vast_file_of_zeros(size: int) -> Attack:
     group = _description(8 * limits.GROUP_BYTES, limits.MOST_BLOCK_BYTES, (8,))
     group = replace(group, pivots=bytes(group.blocks - 1) + b"\1")
-    return _signature([group] * (size >> 9), bytes(size))
+    return _signature([group] * max(size >> 9, 8192), bytes(size))
 
 
 @attack
@@ -225,7 +225,7 @@ def delta_of_a_vast_file(size: int) -> Attack:
     old = noise(size, 1)
     window = layout.ClosedWindow(size_bytes=size, check=xxh3_64_digest(old), pieces=_whole(size))
     made = _delta([window] * (size >> 7), old)
-    return replace(made, command=made.command + " --max-size 1G").refused("--max-size")
+    return replace(made, command=made.command + " --max-size 100M").refused("--max-size")
 
 
 @attack
