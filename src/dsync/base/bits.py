@@ -5,9 +5,11 @@ import numpy as np
 from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, padded_copy, rows
 from dsync.base.jit import kernel
 from dsync.base.primitives import load_word, move_bytes, shift_right, store_word, swap_bytes
+from dsync.base.spans import spread
 
 STEP_BITS = 56
 """The most bits that one word can hold at any bit offset."""
+_ZERO_BITS = 1 << 18
 
 GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
 _FIRST = 0xBF58476D1CE4E5B9 - (1 << 64)
@@ -80,8 +82,10 @@ def scatter(buffer: U8, ranges: Ranges, packed: U8) -> None:
 
 def clear(buffer: U8, ranges: Ranges) -> None:
     sizes = lengths(ranges)
-    zeros = padded(int(sizes.max(initial=0)) // 8 + 1)
-    copy_pieces(buffer, zeros, rows(ranges[:, 0], np.zeros_like(sizes), sizes))
+    row, part = spread(-(-sizes // _ZERO_BITS))
+    done = part * _ZERO_BITS
+    pieces = rows(ranges[row, 0] + done, 0 * done, np.minimum(sizes[row] - done, _ZERO_BITS))
+    copy_pieces(buffer, padded(_ZERO_BITS // 8), pieces)
 
 
 def pack(values: I64, widths: I64 | int) -> bytes:

@@ -3,7 +3,7 @@
 A word is a signed 64-bit integer, so that numba never mixes signed and unsigned types.
 """
 
-from dsync.base.arrays import U8
+from dsync.base.arrays import I64, U8
 from dsync.base.jit import primitive
 
 _WORD = (1 << 64) - 1
@@ -62,7 +62,7 @@ def trailing_zeros(word: int) -> int:
 
 @primitive
 def has_carryless() -> bool:
-    """Whether the processor has the next two. A constant, so the other branch costs nothing."""
+    """Whether the processor has the next four. A constant, so the other branch costs nothing."""
     return True
 
 
@@ -75,6 +75,24 @@ def carryless_low(left: int, right: int) -> int:
 @primitive
 def carryless_high(left: int, right: int) -> int:
     return _signed(_carryless(left, right) >> 64)
+
+
+@primitive
+def fold_low(buffer: U8, at: int, factors: I64) -> int:
+    """The low word of the sum of eight big-endian words, each times its factor, over GF(2)."""
+    return _signed(_fold(buffer, at, factors))
+
+
+@primitive
+def fold_high(buffer: U8, at: int, factors: I64) -> int:
+    return _signed(_fold(buffer, at, factors) >> 64)
+
+
+def _fold(buffer: U8, at: int, factors: I64) -> int:
+    total = 0
+    for place in range(8):
+        total ^= _carryless(swap_bytes(load_word(buffer, at + 8 * place)), int(factors[place]))
+    return total
 
 
 def _carryless(left: int, right: int) -> int:

@@ -15,6 +15,8 @@ from dsync.base.jit import inline, kernel
 from dsync.base.primitives import (
     carryless_high,
     carryless_low,
+    fold_high,
+    fold_low,
     has_carryless,
     load_word,
     shift_right,
@@ -23,7 +25,8 @@ from dsync.base.primitives import (
 from dsync.codes import polynomials
 from dsync.codes.polynomials import X
 
-_STRIDE_BITS = 256
+_FOLDED_WORDS = (7, 6, 5, 4, 3, 2, 1, 0, 8, 9)
+_UP_1, _UP_4, _UP_5, _UP_8, _UP_9 = map(_FOLDED_WORDS.index, (1, 4, 5, 8, 9))
 
 
 class Field(NamedTuple):
@@ -32,7 +35,7 @@ class Field(NamedTuple):
     reciprocal: int
     """x**64 divided by the modulus, for Barrett's reduction."""
     folds: I64
-    """x**(64 i) for i from 0 to 5."""
+    """x**(64 i) for each i of _FOLDED_WORDS: first those of a stride's words, in their order."""
     residues: I64
     """Row i holds each byte times x**(8 i), for processors without carry-less multiplication."""
 
@@ -47,7 +50,7 @@ class Field(NamedTuple):
 @lru_cache(maxsize=64)
 def field(width: int, seed: int) -> Field:
     modulus = polynomials.irreducible(width, seed)
-    folds = np.array([polynomials.power(X, 64 * step, modulus) for step in range(6)])
+    folds = np.array([polynomials.power(X, 64 * step, modulus) for step in _FOLDED_WORDS])
     factors = (polynomials.power(X, 8 * place, modulus) for place in range(8))
     residues = np.stack([polynomials.multiples(factor, modulus) for factor in factors])
     return Field(width, modulus, polynomials.divide(1 << 64, modulus)[0], folds, residues)
@@ -90,27 +93,40 @@ def _word_at(buffer: U8, at: int) -> int:
     return word
 
 
+@inline
+def _fold_strides(field: Field, buffer: U8, at: int, end: int) -> tuple[int, int]:
+    """The fingerprint of as many whole strides as there are, and where they end.
+
+    The words of a stride are multiplied independently, and the sum so far is 96 bits wide.
+    """
+    folds, high, low = field.folds, 0, 0
+    while at & 7 == 0 and at + 512 <= end:
+        high, low = (
+            fold_high(buffer, at >> 3, folds) ^ carryless_high(low, folds[_UP_8]),
+            fold_low(buffer, at >> 3, folds)
+            ^ carryless_low(low, folds[_UP_8])
+            ^ carryless_low(high, folds[_UP_9]),
+        )
+        at += 512
+    while at + 256 <= end:
+        high, low = (
+            carryless_high(low, folds[_UP_4]),
+            carryless_low(low, folds[_UP_4]) ^ carryless_low(high, folds[_UP_5]),
+        )
+        for place in range(4):
+            word = _word_at(buffer, at + 64 * place)
+            high ^= carryless_high(word, folds[4 + place])
+            low ^= carryless_low(word, folds[4 + place])
+        at += 256
+    return reduce(field, low ^ carryless_low(high, folds[_UP_1])), at
+
+
 @kernel
 def fingerprint(field: Field, buffer: U8, at: int, count: int) -> int:
-    """Of `count` bits. Four words at a time are folded by independent vector multiplications."""
+    """Of `count` bits."""
     end, residue = at + count, 0
-    if has_carryless() and count >= _STRIDE_BITS:
-        one, two, three = field.folds[1], field.folds[2], field.folds[3]
-        four, five = field.folds[4], field.folds[5]
-        high = low = 0
-        while at + _STRIDE_BITS <= end:
-            first, second = _word_at(buffer, at), _word_at(buffer, at + 64)
-            third, fourth = _word_at(buffer, at + 128), _word_at(buffer, at + 192)
-            fresh_high = carryless_high(first, three) ^ carryless_high(second, two)
-            fresh_low = carryless_low(first, three) ^ carryless_low(second, two)
-            fresh_high ^= carryless_high(third, one)
-            fresh_low ^= carryless_low(third, one) ^ fourth
-            high, low = (
-                fresh_high ^ carryless_high(low, four),
-                fresh_low ^ carryless_low(low, four) ^ carryless_low(high, five),
-            )
-            at += _STRIDE_BITS
-        residue = reduce(field, low ^ carryless_low(high, one))
+    if has_carryless() and count >= 256:
+        residue, at = _fold_strides(field, buffer, at, end)
     while at < end:
         step = min(end - at, 32)
         residue = reduce(field, residue << step | read_bits(buffer, at, step))

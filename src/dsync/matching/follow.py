@@ -84,9 +84,7 @@ def follow(
     solver = single_edit.solver(blocks.field, size, symbol_bits)
     spare_bits = width - _SAFETY_BITS - (size // symbol_bits << symbol_bits).bit_length()
     reward = _TRIAL * min(2 ** max(spare_bits + 1, 0), _MOST_TRIALS_EARNED) if edits else 0
-    tried = sum(
-        _sweep(blocks, solver, stream, size_bits, sweep, direction, reward) for direction in (1, -1)
-    )
+    tried = _sweep_both_ways(blocks, solver, stream, size_bits, sweep, reward)
 
     found = outcome[:, 0] != _NOWHERE
     start, (at, surplus, offset, symbol) = blocks.starts[found], outcome[found].T
@@ -102,6 +100,16 @@ def follow(
         # Only a failed trial shows that a block had more than one edit; a false match hides it.
         tried += _HIDDEN_TRIALS * (size // symbol_bits << symbol_bits)
     return Followed(matches[matches[:, 2] > 0], symbols, recovered, comparisons(tried, width, size))
+
+
+@kernel
+def _sweep_both_ways(
+    blocks: Blocks, solver: Solver, stream: U8, size_bits: int, sweep: _Sweep, reward: int
+) -> int:
+    tried = 0
+    for way in range(1, -2, -2):
+        tried += _sweep(blocks, solver, stream, size_bits, sweep, way, reward)
+    return tried
 
 
 @kernel

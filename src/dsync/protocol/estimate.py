@@ -64,9 +64,11 @@ class Estimate:
     evidence: Evidence | None = None
 
     @classmethod
-    def blank(cls, size_bytes: int, old: Source) -> "Estimate":
+    def blank(cls, size_bytes: int, old: Source, *, unset: bool = False) -> "Estimate":
+        """An `unset` one is fit only to take a record, which sets all of it."""
+        window = padded(size_bytes, unset_bytes=size_bytes * unset)
         whole, all_old = spans.span(0, 8 * size_bytes), spans.span(0, 8 * old.size)
-        return cls(size_bytes=size_bytes, window=padded(size_bytes), gaps=whole, offered=all_old)
+        return cls(size_bytes=size_bytes, window=window, gaps=whole, offered=all_old)
 
     def anchors(self) -> I64:
         guide = np.array(self.guide or (0, 8 * self.size_bytes))
@@ -123,6 +125,7 @@ class Estimate:
         pieces = spans.compose(inside, packing(self.offered))
         fetch_into(self.window, old, pieces)
         self._settle(pieces, spans.targets(pieces))
+        bits.clear(self.window, self.gaps)
         return pieces
 
     def _reopen(self, wrong: Ranges) -> None:

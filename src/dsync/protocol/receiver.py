@@ -134,7 +134,7 @@ class Receiver:
             with self._state.blamed():
                 estimate = state.load_open(kept, self._old)
         else:
-            estimate = Estimate.blank(answer.size_bytes, self._old)
+            estimate = Estimate.blank(answer.size_bytes, self._old, unset=True)
         if isinstance(answer, layout.OpenWindow):
             estimate.advance(answer, self._old, self._unused, answer_seed(self._head))
             return estimate
