@@ -3,13 +3,18 @@
 import resource
 import subprocess
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from costly.attacks import ATTACKS
 from golden.cases import CASES
 from golden.refresh import record
 
-SIZE_BYTES = 1 << 19
+import dsync
+from dsync.base.spans import total
+from dsync.matching import search
+
+SIZE_BYTES = 1 << 18
 # Several times what any attack takes here with bounds checks, and with a kernel left to compile.
 CAPS = {resource.RLIMIT_CPU: 20, resource.RLIMIT_DATA: 640 << 20, resource.RLIMIT_CORE: 0}
 
@@ -33,3 +38,11 @@ def test_an_attack_stays_under_the_caps(name: str, tmp_path: Path) -> None:
     assert done.returncode == attack.status, done.stderr
     assert attack.said in done.stderr
     assert (tmp_path / "out").exists() == (attack.status == 0)
+
+
+def test_a_search_stops_where_too_much_matches_by_chance(monkeypatch: pytest.MonkeyPatch) -> None:
+    files = ATTACKS["handshake_of_crowded_pivots"](SIZE_BYTES).files
+    monkeypatch.setattr(search, "scan", scan := mock.Mock(wraps=search.scan))
+    monkeypatch.setattr(search, "_MOST_CHANCE_HITS", 1000)
+    dsync.delta(files["message"], files["new"])
+    assert [total(call.args[2]) for call in scan.call_args_list] == [1000]

@@ -24,7 +24,11 @@ def main() -> None:
         outcomes, seed = Counter(), options.seed
         end, cpu_seconds = time.monotonic() + 60 * options.minutes, time.process_time()
         while time.monotonic() < end:
-            outcomes += run(target, _TRIALS_A_SEED, seed)
+            try:
+                outcomes += run(target, _TRIALS_A_SEED, seed)
+            except Exception as error:
+                error.add_note(f"Repeat it with --only {target} --seed {seed}")
+                raise
             seed += 1
         counts = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.most_common())
         print(f"{counts}, in {time.process_time() - cpu_seconds:.0f} s of CPU time")

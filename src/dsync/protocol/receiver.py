@@ -117,7 +117,9 @@ class Receiver:
                 assert isinstance(window, layout.Window)
                 data = getattr(window, "pieces", b"")
                 pieces = decode_pieces(data, 8 * window.size_bytes, 8 * self._old.size)
-                unused = spans.subtract(unused, spans.union(spans.sources(pieces)))
+                # Whole bytes only, or bits taken by one window would shift another off its grid.
+                used = (spans.sources(pieces) + np.array([7, 0])) & -8
+                unused = spans.subtract(unused, spans.union(used))
                 longest = np.argsort(unused[:, 0] - unused[:, 1], kind="stable")[:_MOST_UNUSED]
                 unused = unused[np.sort(longest)]
         return unused
