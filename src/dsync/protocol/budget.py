@@ -24,8 +24,9 @@ _ROOTS_A_LIVE_BLOCK = 16
 # A user's count is rough, and an edit that spans two blocks opens both.
 _EDITS_RESERVE = 1.25
 _MOST_PROBES = 128
-# In one pass, probes serve only to tell too many edits from an unrelated file.
-_ADVICE_PROBE_SHARE = 4
+# By the passes. In one, probes serve only to tell too many edits from an unrelated file. With more
+# than two, a poor estimate is soon corrected.
+_PROBE_SHARES = {1: 0.25, 2: 1, 3: 0.625}
 _FRAMING_BYTES = 64
 _GROUP_FRAMING_BYTES = 48
 
@@ -54,8 +55,7 @@ def budget(old_size: int, options: SignOptions) -> Budget:
     probes = int(
         min(_MOST_PROBES, isqrt(old_size) // 8, max(most_bytes - least, 0) / 4 / PROBE_BYTES)
     )
-    if not several:
-        probes //= _ADVICE_PROBE_SHARE
+    probes = int(probes * _PROBE_SHARES[min(options.passes, 3)])
     most_bytes -= probes * PROBE_BYTES
     if several:
         chosen = _first_of_several(old_size, most_bytes, options)
