@@ -2,13 +2,13 @@
 
 import resource
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 from unittest import mock
 
 import pytest
 from costly.attacks import ATTACKS
 from golden.cases import CASES
-from golden.refresh import record
 
 import dsync
 from dsync.base.spans import total
@@ -21,8 +21,16 @@ CAPS = {resource.RLIMIT_CPU: 20, resource.RLIMIT_DATA: 640 << 20, resource.RLIMI
 
 @pytest.fixture(scope="module", autouse=True)
 def compiled_kernels() -> None:
+    """The golden exchanges fill the cache, so that compiling does not count towards the caps."""
     for case in CASES:
-        record(case)
+        (old, new), messages = case.pair, case.messages
+        for name, data in messages.items():
+            number, kind = name.split(".")
+            if kind == "delta":
+                with suppress(dsync.AnotherPassNeeded):
+                    dsync.patch(old, data, state=messages.get(f"{number}.state"))
+            elif kind != "state":
+                dsync.delta(data, new)
 
 
 def _cap() -> None:

@@ -66,8 +66,9 @@ def _false_match() -> Pair:
 
 
 def _edited_end() -> Pair:
+    """The first window is finished at once, with a few bytes of its own."""
     old, new = _bytes(12_000, 4)
-    return noise(8192, 4) + old, noise(8192, 4) + new
+    return noise(8180, 4) + old, b"twelve bytes" + noise(8180, 4) + new
 
 
 def _bits(size: int, edits: int, kinds: str) -> Pair:
@@ -112,10 +113,12 @@ CASES = (
     Case("deferred-bits", lambda: _bits_and_zeros(6_000, 30), {"passes": 4, "edits": 20}),
     Case("offered", lambda: _bits_and_zeros(9_000, 6), {"passes": 4, "width": 8, "edits": 2}),
     Case("reopened", lambda: slipped(noise(4_000, 7), 30), {"passes": 3}, "narrow no-levels"),
-    Case("reopened-bits", lambda: _bits(6_000, 150, "a"), {"passes": 3}, "narrow"),
+    Case("reopened-bits", lambda: _bits(9_000, 30, "a"), {"passes": 4, "edits": 10}, "narrow"),
     Case("failed-repair", lambda: _bytes(24_000, 12), {"passes": 4}, "no-parity narrow"),
-    Case("dense", lambda: _bits(6_000, 30, "a"), {"passes": 2, "width": 8, "edits": 30}, "dense"),
-    Case("dense-splits", lambda: _bits(6_000, 400, "a"), {"passes": 3}, "dense"),
-    Case("dense-flips", lambda: _bits(6_000, 1000, "f"), {"passes": 3}, "dense"),
-    Case("dense-windows", lambda: _bits_and_zeros(9_000, 30), {"passes": 2}, "dense small-windows"),
+    Case("dense", lambda: _bits(4_000, 100, "a"), {"passes": 2}, "dense slips"),
+    Case("dense-splits", lambda: _bits(4_000, 300, "da"), {"passes": 4}, "dense slips"),
+    Case("dense-flips", lambda: _bits(4_000, 600, "f"), {"passes": 2}, "dense flips"),
+    Case(
+        "dense-windows", lambda: _bits(9_000, 200, "da"), {"passes": 2}, "dense slips small-windows"
+    ),
 )

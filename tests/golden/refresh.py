@@ -7,6 +7,7 @@ been released, since they are the proof that old messages stay readable.
 import shutil
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import count
 from unittest.mock import patch
 
@@ -14,9 +15,11 @@ from golden.cases import CASES, FOLDER, Case, Messages
 
 import dsync
 from dsync.base.job import DEFAULT_LEVEL, Job, Memory
+from dsync.matching.probes import NO_READING
 from dsync.protocol.options import SignOptions
 from dsync.protocol.signer import sign
 
+_PROBE = "dsync.protocol.first_answer.FirstAnswer._probe"
 # Each replaces a choice that the format leaves to the writer.
 STEERING = {
     "small-windows": ("dsync.wire.delta.split.__defaults__", (8192,)),
@@ -25,6 +28,8 @@ STEERING = {
     "narrow": ("dsync.protocol.planner.Damage.width", lambda *_: 9),
     "no-levels": ("dsync.protocol.planner._cells", lambda *_: 1 << 19),
     "many-changes": ("dsync.wire.changes._MOST_MODELLED", 0),
+    "slips": (_PROBE, lambda *_: replace(NO_READING, rate=0.003, slips=True)),
+    "flips": (_PROBE, lambda *_: replace(NO_READING, rate=0.02, flips=True)),
     "dense": ("dsync.protocol.dense_windows.cost_bytes", lambda *_: 0),
 }
 
