@@ -115,3 +115,14 @@ def test_gaps_that_differ_by_one_byte_get_vt_syndromes():
     assert isinstance(window, layout.OpenWindow) and window.syndromes
     assert transcript.rebuilt == new
     assert transcript.size < 2500
+
+
+def test_a_gap_whose_hint_fails_is_refined_in_the_handshake():
+    old = make.noise(1 << 20, 11)
+    new = bytearray(old)
+    for place in range(1_000_000, 0, -100_000):
+        new[place : place + 20] = make.noise(21, place)
+    transcript = exchange(old, bytes(new), passes=2, edits=16, width=20)
+    assert records(transcript.deltas[0])[0].syndromes
+    assert transcript.rebuilt == new
+    assert transcript.size < 10_000

@@ -32,6 +32,9 @@ _MOST_PIECES = limits.MOST_GAPS
 # In a large file, a little more parity is worth the time that it saves.
 _HASTY_BYTES = 64 << 20
 _MOST_HASTE = 12
+_PATIENT_WINDOWS = 5
+_MOST_PATIENCE = 2.5
+_LEAST_PATIENCE = 1 / 64
 # A gap this short costs less to spell than to ask for again.
 _SPELLED_BITS = 32
 # With less than this share of a gap's length opposite it, the gap is mostly new data.
@@ -49,6 +52,7 @@ class Draft:
 
     window: U8
     size_bytes: int
+    file_bytes: int
     pieces: bytes
     reopened: Ranges = field(default_factory=lambda: no_rows(2))
     """What the receiver's audit showed to be wrong. The gaps include it."""
@@ -80,7 +84,7 @@ def close(draft: Draft, head: Exchange, level: int, failure: float) -> Answered:
     known, check, parity = spans.complement(gaps, 8 * size), b"", b""
     if len(known):
         wrong_bytes, stretches = draft.doubt.worst_case(failure)
-        haste = min(1 + head.old_size // _HASTY_BYTES, _MOST_HASTE)
+        haste = min(1 + draft.file_bytes // _HASTY_BYTES, _MOST_HASTE)
         with cleared(window, gaps):
             check = settled_check(window, size)
             parity = repair.encode(window, size, wrong_bytes, stretches, answer_seed(head), haste)
@@ -94,9 +98,15 @@ def close(draft: Draft, head: Exchange, level: int, failure: float) -> Answered:
         reopened=encode_gaps(draft.reopened),
         settled_check=check,
         parity=parity,
-        literals=encode_literals(window, 8 * size, gaps, known, level),
+        literals=encode_literals(window, 8 * size, gaps, known, level, _patience(draft.file_bytes)),
     )
     return Answered(window[:size], record, gaps)
+
+
+def _patience(file_bytes: int) -> float:
+    """The literals of a whole file get about the same time, however many windows share it."""
+    windows = file_bytes / limits.WINDOW_BYTES
+    return min(max(_PATIENT_WINDOWS / max(windows, 1), _LEAST_PATIENCE), _MOST_PATIENCE)
 
 
 def leave_open(
@@ -146,7 +156,9 @@ def _treat(gaps: Ranges, facing_bits: I64, evidence: Evidence) -> I64:
     treatments = np.full(len(sizes), Treatment.DESCRIBED, np.int64)
     inserted = (_FACING_SHARE * facing_bits < sizes) & (sizes > 8 * evidence.moves_bytes)
     treatments[inserted | evidence.hopeless(gaps)] = Treatment.DEFERRED
-    surplus = (facing_bits - sizes) * (sizes >= _HINTED_BITS)
+    # One edit opens two blocks at most.
+    fits = (sizes >= _HINTED_BITS) & (sizes <= 16 * evidence.block_bytes + evidence.symbol_bits)
+    surplus = (facing_bits - sizes) * fits
     by_one = np.abs(surplus) == evidence.symbol_bits
     if not evidence.recovering and by_one.sum() >= _HINTED_SHARE * (sizes > _SPELLED_BITS).sum():
         treatments[by_one] = np.where(

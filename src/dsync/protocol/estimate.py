@@ -62,6 +62,8 @@ class Estimate:
     doubt: Doubt = field(default_factory=Doubt)
     failures: int = 0
     evidence: Evidence | None = None
+    missed: Ranges = field(default_factory=lambda: no_rows(2))
+    """Gaps whose hints failed. No block of them has been looked for in this pass."""
 
     @classmethod
     def blank(cls, size_bytes: int, old: Source, *, unset: bool = False) -> "Estimate":
@@ -149,6 +151,10 @@ class Estimate:
         offsets = hints.recover(data, self.window, gaps, source, spans.targets(copies), step, seed)
         right = offsets >= 0
         bits.clear(self.window, gaps[~right])
+        self.missed = gaps[~right]
+        if len(self.missed):
+            longest = -(-int(sizes[~right].max()) // 8)
+            self.evidence = Evidence(block_bytes=longest, open_share=0.5, symbol_bits=step)
         self.doubt += comparisons(len(gaps), hints.CHECK_WIDTH, int(sizes.max()))
         resume = offsets + step * ~longer
         before = rows(gaps[:, 0], starts, offsets)[right]

@@ -76,6 +76,7 @@ class FirstAnswer:
         draft = answers.Draft(
             window=read_window(self._new, start, size),
             size_bytes=size,
+            file_bytes=self._new.size,
             pieces=encode_pieces(pieces, survey.finest_bits),
             gaps=spans.complement(spans.targets(pieces), 8 * size),
             doubt=matched.doubt,

@@ -38,7 +38,7 @@ def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered
         start, size, request = task
         window = read_window(new, start, size)
         if isinstance(request, GapRequest):
-            return _answer_gaps(window, request, head, job.level)
+            return _answer_gaps(window, request, head, job.level, new.size)
         if isinstance(request, DenseRequest):
             from dsync.protocol import dense_windows
 
@@ -48,7 +48,9 @@ def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered
     return job.map(answer, tasks())
 
 
-def _answer_gaps(window: U8, request: GapRequest, head: Exchange, level: int) -> Answered:
+def _answer_gaps(
+    window: U8, request: GapRequest, head: Exchange, level: int, file_bytes: int
+) -> Answered:
     size, description, symbol_bits = request.size_bytes, request.description, request.symbol_bits
     asked, facing = decode_gaps(request.gaps, 8 * size, description.size_bits, symbol_bits)
     places = packing(asked)
@@ -65,6 +67,7 @@ def _answer_gaps(window: U8, request: GapRequest, head: Exchange, level: int) ->
     draft = answers.Draft(
         window=window,
         size_bytes=size,
+        file_bytes=file_bytes,
         pieces=encode_pieces(pieces, grid_bits),
         reopened=wrong,
         gaps=spans.union(gaps, wrong),

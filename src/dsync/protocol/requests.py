@@ -30,6 +30,7 @@ def ask(
     gaps, description, ends = estimate.gaps, Description(), None
     evidence, seed = estimate.evidence, request_seed(head)
     hopeful = gaps[~evidence.hopeless(gaps)] if evidence else gaps[:0]
+    hopeful = spans.union(hopeful, estimate.missed)
     facing = opposite(hopeful, estimate.anchors(), unused, 8 * old.size, _SLACK_BITS)
     offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
     if evidence and 0 < len(offered) <= limits.MOST_GAPS:

@@ -17,6 +17,7 @@ _FEWEST_CONTEXT_BYTES = 8
 _CHUNK_BYTES = 1 << 20
 # Below this size zstd finds every repeat without its long-distance search.
 _NEAR_BYTES = 1 << 18
+_SAMPLES = 8
 _MARK = 0x5AC3
 _MOST_MARKS = 1024
 
@@ -74,6 +75,17 @@ def quick_size(data: U8) -> int:
     packer = zstandard.ZstdCompressor(level=1)
     starts = range(0, len(data), _CHUNK_BYTES)
     return sum(len(packer.compress(data[at : at + _CHUNK_BYTES].data)) for at in starts)
+
+
+def is_memoryless(data: U8) -> bool:
+    """Whether this is much data of the kind where Huffman coding leaves nothing to model."""
+    if len(data) < _CHUNK_BYTES:
+        return False
+    samples = (part[: _NEAR_BYTES // _SAMPLES] for part in np.array_split(data, _SAMPLES))
+    return all(
+        len(_without_matches(sample)) < 0.95 * len(zstandard.compress(sample.data, 3))
+        for sample in samples
+    )
 
 
 def has_repeats(noise: U8) -> bool:

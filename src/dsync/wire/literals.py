@@ -36,7 +36,7 @@ class _Effort(NamedTuple):
     sure_bytes: int
 
 
-# The more work there is, the lighter the model, so that a window takes two seconds at most.
+# The more work there is, the lighter the model, so that a window takes about two seconds.
 _EFFORTS = (
     _Effort(most_work=1 << 17, most_trained_bytes=1 << 19, contexts=7, sure_bytes=32),
     _Effort(most_work=3 << 17, most_trained_bytes=1 << 18, contexts=5, sure_bytes=16),
@@ -44,13 +44,16 @@ _EFFORTS = (
 )
 
 
-def encode_literals(window: U8, size_bits: int, gaps: Ranges, known: Ranges, level: int) -> bytes:
+def encode_literals(
+    window: U8, size_bits: int, gaps: Ranges, known: Ranges, level: int, patience: float = 1
+) -> bytes:
+    """`patience` scales the most work that the mixing model may take."""
     whole, ragged = _split(gaps)
     ends = bits.gather(window, ragged)[: -(-spans.total(ragged) // 8)].tobytes()
     plain = surroundings.gather(window, whole)
     if len(plain) >= _FEWEST_BYTES:
         around = _known_bytes(known, gaps)
-        packed = _pack(window, size_bits // 8, whole, around, plain, level)
+        packed = _pack(window, size_bits // 8, whole, around, plain, level, patience)
         if packed and len(packed) < len(plain):
             return ends + packed
     return b"".join((ends, plain.data))
@@ -80,12 +83,13 @@ def _known_bytes(known: Ranges, gaps: Ranges) -> Ranges:
 
 
 def _pack(
-    window: U8, size_bytes: int, gaps: Ranges, known: Ranges, plain: U8, level: int
+    window: U8, size_bytes: int, gaps: Ranges, known: Ranges, plain: U8, level: int, patience: float
 ) -> bytes | None:
     quick_bytes = compressed.quick_size(plain)
     if _is_noise(window[:size_bytes], gaps, plain, quick_bytes):
         return None
-    if recipe := _choose_recipe(size_bytes, gaps, quick_bytes, level):
+    recipe = _choose_recipe(size_bytes, gaps, quick_bytes, level, patience)
+    if recipe and not compressed.is_memoryless(plain):
         sureness = (recipe.sure_bytes // _SHORTEST_SURE_BYTES).bit_length() - 1
         first = recipe.contexts * _REACHES + recipe.train_reach
         second = sureness * _REACHES + recipe.index_reach
@@ -116,7 +120,9 @@ def _is_noise(data: U8, gaps: Ranges, plain: U8, quick_bytes: int) -> bool:
     return len(plain) >= _TELLING_BYTES or compressed.quick_size(nearby) >= len(nearby)
 
 
-def _choose_recipe(size_bytes: int, gaps: Ranges, quick_bytes: int, level: int) -> Recipe | None:
+def _choose_recipe(
+    size_bytes: int, gaps: Ranges, quick_bytes: int, level: int, patience: float
+) -> Recipe | None:
     """None if the model would take too long, or if zstd leaves next to nothing to gain."""
 
     def allowed(amount: int) -> int:
@@ -125,9 +131,13 @@ def _choose_recipe(size_bytes: int, gaps: Ranges, quick_bytes: int, level: int) 
     size = spans.total(gaps)
     # The model's time follows the bytes that are hard to predict far more than the rest.
     work = quick_bytes + size // 8
-    effort = next((effort for effort in _EFFORTS if work <= allowed(effort.most_work)), None)
-    if not effort or level < _FIRST_MODELLED_LEVEL or quick_bytes <= size // 1024:
+    too_long = work > allowed(_EFFORTS[-1].most_work) * patience
+    if too_long or level < _FIRST_MODELLED_LEVEL or quick_bytes <= size // 1024:
         return None
+    fitting = (
+        effort for effort in _EFFORTS if work <= allowed(effort.most_work) * min(patience, 1)
+    )
+    effort = next(fitting, _EFFORTS[-1])
     # Training costs as much a byte as coding does, and indexing a hundredth of that.
     trained = allowed(min(128 * size, 8 * size + (1 << 16), effort.most_trained_bytes))
     indexed = allowed(min(128 * size + (1 << 18), 1 << 23))
