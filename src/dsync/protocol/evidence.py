@@ -71,7 +71,7 @@ class Evidence:
             size_bytes=size_bits / 8,
             edits=edits,
             block_bytes=self.block_bytes,
-            share=1 if single else share,
+            share=share,
             literal_cost=literal_cost(data, gaps),
             symbol_bits=self.symbol_bits,
             single=single,

@@ -32,6 +32,10 @@ _STEP_BYTES_A_GAP = 2.5
 _STEP_BYTES = 400
 _STEP_FACTOR = 1.05
 _MOST_STEPS = 4
+# Where this share of the blocks is open, little is known about the edits. If more steps than these
+# remain, plain pivots scout first. Bit edits need no scout, since probes count them well.
+_BLIND_SHARE = 0.45
+_SCOUT_STEPS = 3
 # Where most edits are of one symbol, this share of them is, by the bits in a symbol.
 _SINGLE_SHARE = {1: 0.998, 8: 0.96}
 _HEMMED_IN = 1.7
@@ -58,6 +62,11 @@ class Damage:
     spread: float = EDITS_SPREAD
     """By what factor `edits` may be off. 1 takes all of this at its word."""
 
+    @property
+    def _dilution(self) -> float:
+        """Blocks with a single edit are not among the open ones, so their share says nothing."""
+        return 1 if self.single else self.share
+
     def cases(self) -> list["Damage"]:
         """From mild to bad."""
         if self.spread == 1:
@@ -71,7 +80,7 @@ class Damage:
 
     def density(self, block_bytes: int) -> float:
         """Edits in the mean block."""
-        mean = self.edits * block_bytes * self.share / self.size_bytes
+        mean = self.edits * block_bytes * self._dilution / self.size_bytes
         return mean * pow(
             self.growth, max(min(-log2(mean), log2(self.block_bytes / block_bytes)), 0)
         )
@@ -82,7 +91,7 @@ class Damage:
         missed = _HEMMED_IN * (1 - exp(-mean) * (1 + mean)) ** 2
         recovered = self.single * _SINGLE_SHARE[self.symbol_bits] * max(1 - missed, 0)
         found = exp(-mean) * (1 + recovered * mean)
-        return self.size_bytes / block_bytes * min((1 - found) / self.share, 1)
+        return self.size_bytes / block_bytes * min((1 - found) / self._dilution, 1)
 
     def width(self, block_bytes: int, blocks: float) -> int:
         wanted = max(margin_bits(8 * block_bytes) + _SLIP_BITS, ceil(log2(blocks + 1)) + 7)
@@ -135,7 +144,14 @@ def plan(damage: Damage, steps: int, *, may_close: bool = True) -> Plan:
         mean = fmean(rest(case, _finest_reached(case, shape), later) for case in cases)
         return Plan(shape.cost_bytes(ceil(8 * damage.size_bytes)) + _STEP_BYTES + mean, shape)
 
-    plans = [priced(shape) for case in cases[-2:] for shape in _shapes(case, coarsest)]
+    blind = steps > _SCOUT_STEPS and damage.symbol_bits == 8 and damage.share > _BLIND_SHARE
+    levels = 0 if blind else limits.MOST_LEVELS
+    plans = [
+        priced(shape)
+        for case in cases[-2:]
+        for shape in _shapes(case, coarsest)
+        if len(shape.cells) <= levels
+    ]
     literals = Plan(damage.size_bytes * damage.literal_cost)
     return min(plans + [literals] * may_close, key=lambda plan: plan.cost_bytes, default=literals)
 
