@@ -19,8 +19,10 @@ def main() -> None:
     if signal.getsignal(signal.SIGINT) == signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to clean up yet.
     os.environ.update(dict.fromkeys(BLAS_THREAD_SETTINGS, "1"))
+    from dsync.cli.allocator import keep_freed_memory
     from dsync.cli.signals import stopping_cleanly
 
+    keep_freed_memory()
     with stopping_cleanly():
         from dsync.cli.app import run
 

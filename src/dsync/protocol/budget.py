@@ -17,6 +17,7 @@ _PIVOT_SHARE = 0.45
 # Each level serves fewer blocks than the last, as single edits drop out and the gain halves.
 _LEVEL_RATIO = 0.85
 _FINEST_BYTES = 32
+_MANY_GROUPS = 8
 _FEWEST_USEFUL_CELLS = 16
 # When more passes follow, blocks are this many times the root of the size.
 _ROOTS_A_BLOCK = 8
@@ -104,8 +105,8 @@ def _for_bytes(old_size: int, most_bytes: float, width: int) -> Budget:
         return pivots
     block_bytes, group_bytes = pivots.shape.block_bytes, pivots.groups[0][1]
     spare = (most_bytes - pivots.most_bytes) / value_bytes / len(pivots.groups)
-    # In a file of several groups, the finest level would take more time than it saves bytes.
-    finest = _FINEST_BYTES << (len(pivots.groups) > 1)
+    # In a large file, the finest levels would take more time than they save bytes.
+    finest = _FINEST_BYTES << (len(pivots.groups) > 1) + (len(pivots.groups) > _MANY_GROUPS)
     for depth in range(min((block_bytes // finest).bit_length() - 1, limits.MOST_LEVELS), 0, -1):
         weights = [_LEVEL_RATIO**level for level in range(depth)]
         blocks = pivots.shape.blocks(8 * group_bytes)

@@ -21,6 +21,6 @@ def serve(threads: Threads = None) -> int:
     """
     if is_terminal(sys.stdin):
         raise UsageError("serve is started by 'dsync sync' on the other machine, not by hand")
-    from dsync.remote import server
+    from dsync.remote.server import serve as serve_link
 
-    return server.serve(make_job(threads, None))
+    return serve_link(make_job(threads, None))

@@ -1,0 +1,16 @@
+"""Makes the C library keep freed memory for the next window."""
+
+import ctypes
+from contextlib import suppress
+
+# glibc's mallopt settings. By default each large array gets fresh pages from the system and gives
+# them back, which takes a fifth of the time on large files.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+_SETTINGS = {_TRIM_THRESHOLD: 128 << 20, _MMAP_THRESHOLD: 8 << 20, _ARENA_MAX: 1}
+
+
+def keep_freed_memory() -> None:
+    """Other C libraries lack the call, or ignore it."""
+    with suppress(OSError, AttributeError):
+        for setting, value in _SETTINGS.items():
+            ctypes.CDLL(None).mallopt(setting, value)
