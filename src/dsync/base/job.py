@@ -4,7 +4,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from threading import Thread
+from functools import partial
+from queue import SimpleQueue
+from threading import Event, Thread
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
 Item = TypeVar("Item")
@@ -96,33 +98,53 @@ class Job:
         Work always runs on other threads, which are daemons, so that a signal is handled at
         once even while a kernel or a compressor is busy.
         """
-        running: deque[_Task[Result]] = deque()
-        for item in items:
-            finished = None
-            if len(running) >= min(self.threads, MOST_WINDOWS_IN_FLIGHT):
-                finished = [running.popleft().result()]
-            running.append(_Task(work, item))
-            if finished:
-                yield finished.pop()
-        while running:
-            yield running.popleft().result()
+        # One item waits in the queue, so that no worker idles while a result is being used.
+        in_flight, workers = min(self.threads + 1, MOST_WINDOWS_IN_FLIGHT), 0
+        queue: SimpleQueue[_Task[Result] | None] = SimpleQueue()
+        pending: deque[_Task[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(_Task(partial(work, item)))
+                queue.put(pending[-1])
+                del item
+                if workers < min(self.threads, in_flight):
+                    workers += 1
+                    Thread(target=_serve, args=(queue,), daemon=True).start()
+                if len(pending) == in_flight:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for task in pending:
+                task.work = None
+            for _ in range(workers):
+                queue.put(None)
 
 
 class _Task(Generic[Result]):
-    def __init__(self, work: Callable[[Item], Result], item: Item) -> None:
+    def __init__(self, work: Callable[[], Result]) -> None:
+        self.work: Callable[[], Result] | None = work
+        """None once it is under way or no longer wanted."""
         self._results: list[Result] = []
         self._error: BaseException | None = None
-        self._thread = Thread(target=self._run, args=(work, item), daemon=True)
-        self._thread.start()
+        self._done = Event()
 
-    def _run(self, work: Callable[[Item], Result], item: Item) -> None:
+    def run(self) -> None:
+        work, self.work = self.work, None
         try:
-            self._results.append(work(item))
+            if work:
+                self._results.append(work())
         except BaseException as error:
             self._error = error
+        self._done.set()
 
     def result(self) -> Result:
-        self._thread.join()
+        self._done.wait()
         if self._error:
             raise self._error
         return self._results.pop()
+
+
+def _serve(queue: SimpleQueue[_Task[Result] | None]) -> None:
+    while task := queue.get():
+        task.run()

@@ -6,7 +6,7 @@ from contextlib import suppress
 # glibc's mallopt settings. By default each large array gets fresh pages from the system and gives
 # them back, which takes a fifth of the time on large files.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
-_SETTINGS = {_TRIM_THRESHOLD: 128 << 20, _MMAP_THRESHOLD: 8 << 20, _ARENA_MAX: 1}
+_SETTINGS = {_TRIM_THRESHOLD: 128 << 20, _MMAP_THRESHOLD: 32 << 20, _ARENA_MAX: 1}
 
 
 def keep_freed_memory() -> None:

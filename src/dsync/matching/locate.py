@@ -24,6 +24,7 @@ from dsync.wire.layout import Description
 _WIDE_SCAN_RATIO = 8
 _WIDE_SCAN_BITS = 8 << 20
 _SURROUNDING_BLOCKS = 8
+_HASTY_SHARE = 0.1
 # A block of parity costs about as much as this many blocks of literals.
 _COVERED_RANK = 12
 
@@ -38,6 +39,8 @@ class Haystack:
     anchors: I64
     """Rows of (described, found, 0): places that are presumed to lie opposite each other."""
     symbol_bits: int
+    hasty: bool = False
+    """Whether it is one of so many that time counts for more than a few blocks."""
     tolerance: float = 2.0**-13
     """The chance of a burst of false matches that may go uncovered, which would add a pass."""
 
@@ -122,9 +125,13 @@ class _Descent:
     def search_level(self, *, scanned: bool) -> None:
         before = self.open
         self._follow(edits=False)
-        if len(self.open) and not scanned:
+        # Below the top, a hasty search takes only the steps that promise to find much.
+        few = _HASTY_SHARE * len(self.open) if self.haystack.hasty and self.level else -1
+        in_runs = np.count_nonzero(self.open[2:] - self.open[:-2] == 2)
+        if len(self.open) and not scanned and in_runs > few:
             self._scan()
-        self._follow(edits=True)
+        if self.result.recovered > few:
+            self._follow(edits=True)
         self.newly_found = np.delete(before, np.searchsorted(before, self.open))
         self.result.open_counts.append(len(self.open))
 

@@ -30,8 +30,8 @@ LATER_FAILURE = 1e-5
 _SHORTEST_PIECE_BITS = 32
 _MOST_PIECES = limits.MOST_GAPS
 # In a large file, a little more parity is worth the time that it saves.
-_HASTY_BYTES = 64 << 20
-_MOST_HASTE = 12
+_HASTY_BYTES = 40 << 20
+_MOST_HASTE = 32
 _PATIENT_WINDOWS = 5
 _MOST_PATIENCE = 2.5
 _LEAST_PATIENCE = 1 / 64

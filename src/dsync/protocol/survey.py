@@ -26,6 +26,7 @@ from dsync.wire.message import Message
 
 _ONE_PASS_TOLERANCE = 2.0**-22
 _NO_DOUBT = 1e-8
+_MANY_WINDOWS = 16
 # Only so many groups go down their levels, so that a vast old file cannot keep the sender busy.
 _GROUPS_A_WINDOW = 4
 _MOST_HAYSTACK_BITS = 10 * limits.GROUP_BYTES
@@ -107,7 +108,9 @@ class Survey:
             ranges = spans.union((ranges + np.array([0, 7])) & -8)
         stream = fetch(self._new, ranges, slack_bytes(top.block_bits // 8))
         anchors = seams(gaps, packed_places(ranges, facing.ends))
-        haystack = Haystack(stream, spans.total(ranges), anchors, symbol_bits)
+        haystack = Haystack(
+            stream, spans.total(ranges), anchors, symbol_bits, len(top.windows) > _MANY_WINDOWS
+        )
         if not self._head.passes_left:
             haystack = replace(haystack, tolerance=_ONE_PASS_TOLERANCE)
         return haystack, ranges

@@ -84,9 +84,10 @@ class Reader:
     def __len__(self) -> int:
         return len(self._starts)
 
-    def frame(self, index: int) -> bytes:
+    def frame(self, index: int) -> bytearray:
         """The same bytes every time, since kernels rely on what was validated the first time."""
-        data = read_bytes(self.source, self._starts[index], self._sizes[index])
+        data = bytearray(self._sizes[index])
+        self.source.read_into(self._starts[index], memoryview(data))
         check = xxh3_64_intdigest(data) | 1
         if self._frame_checks[index] not in (0, check):
             raise FileError(

@@ -20,8 +20,8 @@ def varint(number: int) -> bytes:
 
 
 class Cursor:
-    def __init__(self, data: bytes) -> None:
-        self.data, self.at = data, 0
+    def __init__(self, data: bytes | bytearray) -> None:
+        self.data, self.at = memoryview(data), 0
 
     @property
     def done(self) -> bool:
@@ -31,7 +31,7 @@ class Cursor:
         if count > len(self.data) - self.at:
             raise Malformed("a field runs past the end of its frame")
         self.at += count
-        return self.data[self.at - count : self.at]
+        return bytes(self.data[self.at - count : self.at])
 
     def number(self) -> int:
         value = 0
@@ -104,7 +104,7 @@ class Record:
         """Raise Malformed if fields that are each in range contradict each other."""
 
 
-def unpack(frame: bytes, *kinds: type[Kind]) -> Kind:
+def unpack(frame: bytes | bytearray, *kinds: type[Kind]) -> Kind:
     """The record in a frame, which must be one of these kinds."""
     cursor = Cursor(frame)
     tag = cursor.take(1)[0]
