@@ -181,7 +181,10 @@ def test_any_mix_of_zeros_and_data_is_exact(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("", "Is a directory"), ("gone/out", "No such file"), ("gone/", "No such file")],
+    [
+        ("", "Is a directory"),
+        *((f"gone/{end}", "No such file") for end in ("out", "", ".", "../out")),
+    ],
 )
 def test_places_that_cannot_hold_a_file(tmp_path, name, cause):
     with pytest.raises(FileError, match=cause):

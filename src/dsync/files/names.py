@@ -1,15 +1,20 @@
 """File names in messages, and system errors that name the file."""
 
+import io
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import IO, Literal, TypeAlias, cast
 
 from dsync.base.errors import FileError, UsageError
 
 Path: TypeAlias = str | os.PathLike[str]
+# To a type checker, a gzip file is only the second.
+BinaryFile: TypeAlias = IO[bytes] | io.BufferedIOBase
 
 STANDARD_STREAM = "-"
+STANDARD_DESCRIPTORS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
 
 
 def printable(text: str) -> str:
@@ -30,6 +35,24 @@ def checked_path(path: Path) -> str:
     if "\0" in text:
         raise UsageError(f"the file name {printable(text)} holds a NUL character")
     return text
+
+
+def named_descriptor(path: str) -> int | None:
+    """Such a name stands for an open descriptor, even where that leads to a regular file."""
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/([0-9]{1,9})", path)
+    return int(numbered[1]) if numbered else STANDARD_DESCRIPTORS.get(path)
+
+
+def checked_stream(stream: BinaryFile, mode: Literal["rb", "wb"]) -> IO[bytes]:
+    if isinstance(stream, io.TextIOBase):
+        raise UsageError(f"{name_of(stream)} is open in text mode; open it with '{mode}'")
+    if mode == "rb" and not hasattr(stream, "read"):
+        raise UsageError(f"an input is a path, a binary file or bytes, not {type(stream).__name__}")
+    if mode == "wb" and not hasattr(stream, "write"):
+        raise UsageError(f"an output is a path or a binary file, not {type(stream).__name__}")
+    if getattr(stream, "closed", False):
+        raise UsageError(f"{name_of(stream)} is closed")
+    return cast(IO[bytes], stream)
 
 
 def name_of(stream: object) -> str:

@@ -3,7 +3,6 @@
 import fcntl
 import io
 import os
-import re
 import stat
 import sys
 from collections.abc import Iterator, Sequence
@@ -15,18 +14,25 @@ from dsync.base.job import Source
 from dsync.files.descriptors import descriptor_of, identity_of, widen_pipe, write_all
 from dsync.files.drafts import Draft, exists_error
 from dsync.files.holes import append_sparse
-from dsync.files.names import STANDARD_STREAM, Path, checked_path, name_of, printable, reporting
+from dsync.files.names import (
+    STANDARD_STREAM,
+    BinaryFile,
+    Path,
+    checked_path,
+    checked_stream,
+    name_of,
+    named_descriptor,
+    printable,
+    reporting,
+)
 from dsync.files.sources import FileSource
 
-Target: TypeAlias = Path | IO[bytes]
+Target: TypeAlias = Path | BinaryFile
 
 DEFAULT_MODE = 0o666
 
 
 class Output(Protocol):
-    @property
-    def name(self) -> str: ...
-
     @property
     def retractable(self) -> bool:
         """Whether leaving without `commit` takes back all that was written."""
@@ -63,13 +69,7 @@ def _stream_of(what: Target) -> tuple[IO[bytes], str]:
         if sys.stdout is None:
             raise FileError("cannot write standard output: it is closed")
         return sys.stdout.buffer, "standard output"
-    if isinstance(what, io.TextIOBase):
-        raise UsageError(f"{name_of(what)} is open in text mode; open it with 'wb'")
-    if not hasattr(what, "write"):
-        raise UsageError(f"an output is a path or a binary file, not {type(what).__name__}")
-    if getattr(what, "closed", False):
-        raise UsageError(f"{name_of(what)} is closed")
-    return what, name_of(what)
+    return checked_stream(what, "wb"), name_of(what)
 
 
 def _open_stream(stream: IO[bytes], name: str, inputs: Sequence[Source | None]) -> Output:
@@ -87,7 +87,7 @@ def _open_path(
 ) -> Output:
     name = printable(path)
     with reporting(f"write {name}"):
-        if (inherited := _inherited_descriptor(path)) is not None:
+        if (inherited := named_descriptor(path)) is not None:
             stream = stack.enter_context(io.FileIO(inherited, "w", closefd=False))
             return _open_stream(stream, name, [*keep, old])
         status = _status_of(path)
@@ -103,18 +103,12 @@ def _open_path(
         return draft
 
 
-def _inherited_descriptor(path: str) -> int | None:
-    """Such a name stands for an open descriptor, even where that leads to a regular file."""
-    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/([0-9]{1,9})", path)
-    return int(numbered[1]) if numbered else {"/dev/stdout": 1, "/dev/stderr": 2}.get(path)
-
-
 def _status_of(path: str) -> os.stat_result | None:
     try:
         return os.stat(path)
     except FileNotFoundError:
-        if path.endswith(os.sep):
-            raise
+        # Only the last name may be missing: `realpath` would take "gone/../old" for "old".
+        os.stat(os.path.dirname(path) or os.curdir)
         return None
 
 
