@@ -6,11 +6,15 @@ import shlex
 import sys
 from pathlib import Path
 
+import pytest
+
 from dsync.base.job import Job
 from dsync.remote import client
 from dsync.remote.options import SyncResult
 
 HOST = "far"
+
+over_a_link = pytest.mark.parametrize("mode", ["push", "pull"])
 
 
 def _pair() -> tuple[bytes, bytes]:

@@ -6,7 +6,7 @@ import subprocess
 import time
 
 import pytest
-from remote_support import NEW, OLD, lay_out, shell, sync
+from remote_support import NEW, OLD, lay_out, over_a_link, shell, sync
 
 from dsync.base.errors import DsyncError, FileError, UsageError
 from dsync.base.job import Job
@@ -14,7 +14,6 @@ from dsync.protocol.estimate import Estimate
 from dsync.remote import client
 
 every_mode = pytest.mark.parametrize("mode", ["push", "pull", "local"])
-over_a_link = pytest.mark.parametrize("mode", ["push", "pull"])
 
 
 @every_mode
@@ -105,6 +104,23 @@ def test_a_far_dash_is_a_file_and_a_tilde_is_the_home_folder(tmp_path, monkeypat
     at_home = shell(f'HOME={tmp_path} exec sh -c "$*"')
     assert sync("pull", "-", "copy").outcome == "unchanged"
     assert sync("push", "copy", "~/-", shell=at_home).outcome == "unchanged"
+
+
+def test_only_a_far_dash_has_a_mode_to_pass_on(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "-").touch(mode=0o700)
+    sync("pull", "-", "pulled")
+    subprocess.run(["dsync", "sync", "-", "piped"], input=b"", check=True)
+    assert [os.stat(name).st_mode & stat.S_IXUSR for name in ("pulled", "piped")] == [0o100, 0]
+
+
+@pytest.mark.parametrize("name", ["gone/", "gone/.", "old/.", "gone/../old"])
+def test_a_path_through_a_missing_folder_is_not_taken_for_a_file(tmp_path, name):
+    new, old = lay_out(tmp_path)
+    with pytest.raises(FileError, match=r"no folder|No such file"):
+        sync("local", new, f"{tmp_path}/{name}")
+    assert old.read_bytes() == OLD
+    assert sorted(os.listdir(tmp_path)) == ["new", "old"]
 
 
 def test_the_command_pushes_from_a_pipe(tmp_path):

@@ -4,14 +4,12 @@ import os
 import subprocess
 
 import pytest
-from remote_support import NEW, OLD, lay_out, relay, scripted_peer, shell, sync
+from remote_support import NEW, OLD, lay_out, over_a_link, relay, scripted_peer, shell, sync
 
 from dsync.base.errors import DsyncError, FileError, MessageError
 from dsync.remote.errors import LinkError
 from dsync.remote.frames import GREETING, MAGIC, VERSION, Frame, FrameKind
 from dsync.remote.records import Digest, Failure, Offer, Pull, Push
-
-over_a_link = pytest.mark.parametrize("mode", ["push", "pull"])
 
 
 def said(*records) -> bytes:

@@ -10,7 +10,7 @@ from pathlib import PurePath
 
 from dsync.base.errors import FileError, UsageError
 from dsync.base.job import Source
-from dsync.files.names import checked_path, printable, reporting
+from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable, reporting
 from dsync.files.outputs import DEFAULT_MODE
 from dsync.files.sources import open_source
 
@@ -21,6 +21,8 @@ REMOTE = re.compile(
 # ssh may paste the user and the host into a shell command, such as a ProxyCommand.
 SHELL_SYNTAX = re.compile(r"""[\s'"`$;&|<>(){}]""")
 MOST_PATH_BYTES = 4096
+# A path that ends in one of these can only be a folder.
+FOLDER_NAMES = ("", os.curdir, os.pardir)
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,10 @@ class Destination:
 def open_destination(path: str, source_name: str) -> Iterator[Destination]:
     """The file at `path`, or the one with the source's name if `path` is a folder."""
     if os.path.isdir(checked_path(path)):
-        if source_name in ("", ".", ".."):
+        if source_name in FOLDER_NAMES:
             raise UsageError(f"{printable(path)} is a folder, and the source has no file name")
         path = os.path.join(path, checked_path(source_name))
-    elif path.endswith(os.sep):
+    elif os.path.basename(path) in FOLDER_NAMES:
         raise FileError(f"there is no folder {printable(path)}")
     exists = os.path.exists(path)
     if exists and not os.path.isfile(path):
@@ -91,6 +93,10 @@ def open_far_source(path: str) -> Iterator[Source]:
         yield new
 
 
-def mode_of(path: str) -> int:
+def mode_of(path: Path) -> int:
     """The permissions that a copy of this source starts with."""
-    return os.stat(path).st_mode & 0o777 if os.path.isfile(path) else DEFAULT_MODE
+    if path == STANDARD_STREAM:
+        return DEFAULT_MODE
+    with reporting(f"read {printable(os.fspath(path))}"):
+        mode = os.stat(path).st_mode
+    return mode & 0o777 if stat.S_ISREG(mode) or stat.S_ISBLK(mode) else DEFAULT_MODE

@@ -3,6 +3,7 @@
 import os
 from contextlib import closing
 from dataclasses import replace
+from pathlib import PurePath
 
 from dsync.base.errors import DsyncError
 from dsync.base.job import Job
@@ -37,4 +38,6 @@ def _obey(link: Link, job: Job) -> None:
             receive(link, destination, hello.passes, job)
     elif isinstance(hello, Pull):
         with open_far_source(path) as new:
-            send(link, new, mode_of(path), hello.old_size, replace(job, level=hello.level))
+            send(
+                link, new, mode_of(PurePath(path)), hello.old_size, replace(job, level=hello.level)
+            )
