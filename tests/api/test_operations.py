@@ -67,11 +67,7 @@ def test_every_kind_of_output_gets_the_same_bytes() -> None:
     delta, memory = first_delta(), io.BytesIO()
     with open("file", "wb") as file:
         results = [dsync.patch(OLD, delta, output) for output in ("a", Path("b"), file, memory)]
-    assert (
-        {Path(name).read_bytes() for name in ("a", "b", "file")}
-        == {memory.getvalue(), NEW}
-        == {NEW}
-    )
+    assert {memory.getvalue(), *(Path(name).read_bytes() for name in ("a", "b", "file"))} == {NEW}
     assert {result.summary for result in results} == {dsync.info(delta)}
     with pytest.raises(dsync.UsageError, match="went to the output"):
         _ = results[0].data
@@ -89,8 +85,9 @@ def test_passes_in_memory_touch_no_file() -> None:
     assert output.getvalue() == b""
     pending = pickle.loads(pickle.dumps(raised.value))
     assert pending.summary == dsync.info(pending.handshake)
+    assert repr(pending) == f"AnotherPassNeeded({pending.summary!r})"
     delta = dsync.delta(pending.handshake, NEW).data
-    with pytest.raises(dsync.FileError, match="state"):
+    with pytest.raises(dsync.FileError, match="give the `state`"):
         dsync.patch(OLD, delta)
     assert dsync.patch(OLD, delta, state=pending.state).data == NEW
     assert listing() == {"old", "new"}
@@ -184,11 +181,18 @@ def test_errors_name_bytes_by_their_role(capfd: pytest.CaptureFixture[str]) -> N
         lambda: dsync.sign(OLD, input_size=-1),
         lambda: dsync.sign(OLD, rdiff=True),
         lambda: dsync.sign(OLD, rdiff=dsync.RdiffOptions(), edits=5),
+        lambda: dsync.RdiffOptions(block_size=1024.0),
+        lambda: dsync.RdiffOptions(sum_size="8"),
         lambda: dsync.sign(OLD, threads=0),
+        lambda: dsync.sign(OLD, progress=True),
         lambda: dsync.diff(OLD, NEW, level=0),
         lambda: dsync.diff(OLD, NEW, level="9"),
         lambda: dsync.diff(*[io.BytesIO(OLD)] * 2),
+        lambda: dsync.delta("/dev/stdin", "-"),
+        lambda: dsync.diff(Path("/dev/fd/0"), "/dev/stdin"),
         lambda: dsync.patch(OLD, b"", max_size=-1),
+        lambda: dsync.patch(OLD, b"", handshake=b"data"),
+        lambda: dsync.patch(OLD, b"", handshake=io.BytesIO()),
         lambda: dsync.patch(OLD, b"", state=b"", handshake="reply"),
     ],
 )

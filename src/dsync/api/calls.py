@@ -1,6 +1,7 @@
 """The inputs, output and job of one call, opened and closed together."""
 
 import io
+import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -10,7 +11,7 @@ from dsync.api.kinds import holds_data
 from dsync.api.results import Result
 from dsync.base.errors import FileError, UsageError
 from dsync.base.job import DEFAULT_LEVEL, LEVELS, Job, Memory, Source
-from dsync.files.names import STANDARD_STREAM, printable
+from dsync.files.names import STANDARD_STREAM, named_descriptor, printable
 from dsync.files.outputs import Output, Target, open_output
 from dsync.files.sources import Input, open_source
 from dsync.files.spool import Spool
@@ -24,6 +25,8 @@ def make_job(threads: int | None, progress: Progress | None, level: int = DEFAUL
     if not isinstance(level, int) or level not in LEVELS:
         raise UsageError(f"the level must be from {LEVELS[0]} to {LEVELS[-1]}, not {level!r}")
     require_count("the number of threads", threads, least=1)
+    if progress is not None and not callable(progress):
+        raise UsageError(f"progress must be a function, not {progress!r}")
     job = Job(level=level, scratch=Spool)
     return replace(job, threads=threads or job.threads, progress=progress or job.progress)
 
@@ -36,17 +39,22 @@ def require_count(what: str, value: int | None, least: int = 0) -> None:
 
 def require_one_reader(*inputs: Input | None) -> None:
     """A stream can be read only once, so a second input from it would be taken as empty."""
-    if sum(isinstance(what, str) and what == STANDARD_STREAM for what in inputs) > 1:
+    if sum(map(_is_standard_input, inputs)) > 1:
         raise UsageError("only one input can come from standard input; name a file for the other")
     streams = [id(what) for what in inputs if hasattr(what, "read")]
     if len(set(streams)) < len(streams):
         raise UsageError("one file object was given for two inputs; open it twice")
 
 
+def _is_standard_input(what: Input | None) -> bool:
+    if not isinstance(what, str | os.PathLike):
+        return False
+    return what == STANDARD_STREAM or named_descriptor(os.fsdecode(what)) == 0
+
+
 class Collected:
     """An `Output` in memory."""
 
-    name = "<bytes>"
     retractable = True
 
     def __init__(self) -> None:

@@ -29,8 +29,13 @@ class InMemory:
         self._call = call
         self._state = state
 
-    def load_state(self) -> Source | None:
-        return None if self._state is None else self._call.read(self._state, "state")
+    def load_state(self) -> Source:
+        if self._state is None:
+            raise FileError(
+                "the delta answers a handshake, but its state is missing; "
+                "give the `state` of the last pass's AnotherPassNeeded, or sign again"
+            )
+        return self._call.read(self._state, "state")
 
     def postpone(self, receiver: "Receiver") -> AnotherPassNeeded:
         handshake, state = Collected(), Collected()
@@ -47,7 +52,7 @@ class InFiles:
 
     def __init__(self, call: Call, handshake: Path, others: Sequence[object]) -> None:
         """`others` are the call's other inputs and its output."""
-        if handshake == STANDARD_STREAM:
+        if not isinstance(handshake, str | os.PathLike) or handshake == STANDARD_STREAM:
             raise UsageError("the handshake needs a file name, because its state is kept beside it")
         self._call = call
         self._handshake = checked_path(handshake)

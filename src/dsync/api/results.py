@@ -42,6 +42,10 @@ class AnotherPassNeeded(DsyncError):
     def __str__(self) -> str:
         return "another pass is needed: have the sender answer the handshake, and patch again"
 
+    def __repr__(self) -> str:
+        """Without the state, which can be as large as the new file and must stay out of logs."""
+        return f"{type(self).__name__}({self.summary!r})"
+
     @property
     def handshake(self) -> bytes:
         """For the sender's `delta`, in place of the signature."""

@@ -57,6 +57,9 @@ class RdiffOptions:
     rollsum: str = "rabinkarp"
 
     def __post_init__(self) -> None:
+        if not (isinstance(self.block_size, int) and isinstance(self.sum_size, int)):
+            sizes = f"{self.block_size!r} and {self.sum_size!r}"
+            raise UsageError(f"the block size and the sum size must be whole numbers, not {sizes}")
         if self.hash not in HASHES:
             raise UsageError(f"the hash must be {' or '.join(HASHES)}, not {self.hash!r}")
         if self.rollsum not in ROLLSUMS:
