@@ -34,8 +34,12 @@ def erasure_parity(values: list[int], cells: int, seed: int) -> list[int]:
     return parity
 
 
+def repair_cells(wrong_rows: int) -> int:
+    return wrong_rows if wrong_rows <= 8 else wrong_rows + 3 + (wrong_rows + 16) // 80
+
+
 def repair_parity(window: bytes, wrong_rows: int, row_words: int, salt: int, seed: int) -> bytes:
-    cells = wrong_rows if wrong_rows <= 8 else wrong_rows + 3 + (wrong_rows + 16) // 80
+    cells = repair_cells(wrong_rows)
     weight, key = min(cells, 8), draw(mix(seed), salt)
     window += bytes(-len(window) % (4 * row_words))
     words = [int.from_bytes(window[at : at + 4], "little") for at in range(0, len(window), 4)]

@@ -51,6 +51,12 @@ def run(*words, **options) -> subprocess.CompletedProcess:
     return subprocess.run(words, stderr=subprocess.PIPE, timeout=300, **options)
 
 
+def stop_ignoring_signals() -> None:
+    """A suite that runs in the background or under nohup would pass that on."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def assert_one_line(done: subprocess.CompletedProcess, cause: bytes) -> None:
     assert done.returncode == 1
     assert cause in done.stderr
@@ -74,24 +80,8 @@ def assert_one_line(done: subprocess.CompletedProcess, cause: bytes) -> None:
 def test_a_signal_leaves_the_file_old_or_complete(old, delta, call, number, draft, expected):
     if draft == "nameless" and not hasattr(os, "O_TMPFILE"):
         pytest.skip("this system has no nameless files")
-    done = run(
-        *(
-            sys.executable,
-            "-c",
-            SIGNALLED,
-            call,
-            str(number),
-            draft,
-            "patch",
-            "-f",
-            old,
-            delta,
-            old,
-        ),
-        preexec_fn=lambda: [
-            signal.signal(n, signal.SIG_DFL) for n in (signal.SIGINT, signal.SIGHUP)
-        ],
-    )
+    command = [sys.executable, "-c", SIGNALLED, call, str(number), draft]
+    done = run(*command, "patch", "-f", old, delta, old, preexec_fn=stop_ignoring_signals)
     assert done.returncode == -number
     assert b"Traceback" not in done.stderr
     assert old.read_bytes() == expected

@@ -2,7 +2,7 @@
 
 import struct
 
-from plain_codes import CELL_PRIME, HASH_PRIME, repair_parity
+from plain_codes import CELL_PRIME, HASH_PRIME, repair_cells, repair_parity
 
 
 def words(data: bytes) -> list[int]:
@@ -13,7 +13,7 @@ def repaired(window: bytes, parity: bytes, seed: int) -> bytearray:
     t, salt = divmod(int.from_bytes(parity[:2], "little"), 16)
     if not t:
         return bytearray(parity[2:])
-    m = t if t <= 8 else t + 3 + (t + 16) // 80
+    m = repair_cells(t)
     k = (len(parity) - 2 - 8 * t) // (4 * m)
     rows = words(window + bytes(-len(window) % (4 * k)))
 
