@@ -6,10 +6,12 @@ import subprocess
 import pytest
 from remote_support import NEW, OLD, lay_out, over_a_link, relay, scripted_peer, shell, sync
 
+import dsync
 from dsync.base.errors import DsyncError, FileError, MessageError
 from dsync.remote.errors import LinkError
 from dsync.remote.frames import GREETING, MAGIC, VERSION, Frame, FrameKind
 from dsync.remote.records import Digest, Failure, Offer, Pull, Push
+from dsync.wire.container import HEADER_BYTES
 
 
 def said(*records) -> bytes:
@@ -127,6 +129,15 @@ def test_a_sources_name_cannot_lead_out_of_the_folder(tmp_path, name):
     assert done.returncode in (1, 2)
     assert b"name" in done.stdout
     assert [path.name for path in tmp_path.rglob("*")] == ["folder"]
+
+
+def test_a_delta_of_a_later_pass(files):
+    with pytest.raises(dsync.AnotherPassNeeded) as pending:
+        dsync.patch(OLD, dsync.delta(dsync.sign(OLD, passes=2).data, NEW).data)
+    second = dsync.delta(pending.value.handshake, NEW).data[HEADER_BYTES:]
+    words = said(Offer(size=len(NEW)), Digest()) + Frame(FrameKind.LAST_PART, second).pack()
+    with pytest.raises(LinkError, match="far broke the protocol: its delta skips a pass"):
+        sync("pull", *files, shell=scripted_peer(words))
 
 
 def test_a_damaged_delta(files):

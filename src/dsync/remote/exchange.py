@@ -97,8 +97,10 @@ def _rebuild(link: Link, destination: Destination, offer: Offer, job: Job) -> in
 
     states: list[Spool] = []
 
-    def load_state() -> Source | None:
-        return states[-1] if states else None
+    def load_state() -> Source:
+        if not states:
+            raise LinkError(f"{link.channel.peer} broke the protocol: its delta skips a pass")
+        return states[-1]
 
     with ExitStack() as stack:
         for rounds in range(1, MOST_PASS_NUMBER + 1):
