@@ -27,6 +27,8 @@ PAD_BYTES = 32
 # buffers are kept for the next window.
 _REUSED_BYTES = 2 << 20
 _spare: deque[U8] = deque(maxlen=3)
+# Reading a file takes up to half as long again where the buffer starts just past a page's start.
+_PAGE_BYTES = 4096
 
 
 def padded(size_bytes: int, *, unset_bytes: int = 0) -> U8:
@@ -43,6 +45,7 @@ def padded(size_bytes: int, *, unset_bytes: int = 0) -> U8:
         store = np.empty(0, np.uint8)
     if not size <= len(store) <= 2 * size:
         store = np.empty(size + size // 16, np.uint8)
+        store = store[-store.ctypes.data % _PAGE_BYTES :]
     # Slices of this array keep it alive, which they would not if it were itself a slice.
     buffer = np.frombuffer(store.data, np.uint8, size)
     weakref.finalize(buffer, _spare.append, store).atexit = False

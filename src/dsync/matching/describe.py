@@ -32,13 +32,17 @@ def level_seed(seed: int, level: int) -> int:
     return (seed + level) % (1 << 63)
 
 
-def pyramid(field: Field, stream: U8, blocks: int, block_bits: int, depth: int) -> list[I64]:
-    """The fingerprints of blocks that lie end to end, then of their halves, and so on."""
-    finest_bits = block_bits >> depth
-    starts = np.arange(0, blocks * block_bits, finest_bits)
-    levels = [fingerprint.fingerprints(field, stream, starts, finest_bits)]
-    for height in range(depth):
-        levels.insert(0, fingerprint.join(field, levels[0], finest_bits << height))
+def finest(field: Field, stream: U8, blocks: int, block_bits: int, depth: int) -> I64:
+    """The fingerprints of blocks that lie end to end, once they are halved `depth` times."""
+    starts = np.arange(0, blocks * block_bits, block_bits >> depth)
+    return fingerprint.fingerprints(field, stream, starts, block_bits >> depth)
+
+
+def pyramid(field: Field, values: I64, block_bits: int, depth: int) -> list[I64]:
+    """From the finest fingerprints: those of whole blocks, then of their halves, and so on."""
+    levels = [values]
+    for level in range(depth, 0, -1):
+        levels.insert(0, fingerprint.join(field, levels[0], block_bits >> level))
     return levels
 
 
@@ -46,9 +50,18 @@ def describe(stream: U8, size_bits: int, shape: Shape, seed: int) -> Description
     """The stream must be filled up with zeros to a whole number of blocks."""
     if not size_bits:
         return Description()
+    return describe_finest(finest_of(stream, size_bits, shape, seed), size_bits, shape, seed)
+
+
+def finest_of(stream: U8, size_bits: int, shape: Shape, seed: int) -> I64:
+    """The half of `describe` that reads the stream. It may take a few blocks at a time."""
     field = fingerprint.field(shape.width, seed)
-    blocks, depth = shape.blocks(size_bits), len(shape.cells)
-    pivots, *levels = pyramid(field, stream, blocks, 8 * shape.block_bytes, depth)
+    return finest(field, stream, shape.blocks(size_bits), 8 * shape.block_bytes, len(shape.cells))
+
+
+def describe_finest(values: I64, size_bits: int, shape: Shape, seed: int) -> Description:
+    field = fingerprint.field(shape.width, seed)
+    pivots, *levels = pyramid(field, values, 8 * shape.block_bytes, len(shape.cells))
     parity = [
         erasure.encode(values[::2], cells, level_seed(seed, level))
         for level, (values, cells) in enumerate(zip(levels, shape.cells, strict=True), 1)

@@ -13,7 +13,7 @@ from dsync.base import bits, spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, padded_copy, rows
 from dsync.codes import erasure, fingerprint
 from dsync.matching import scan
-from dsync.matching.describe import level_seed, parity_of, pivots_of, pyramid
+from dsync.matching.describe import finest, level_seed, parity_of, pivots_of, pyramid
 from dsync.matching.doubt import Doubt
 from dsync.matching.follow import follow, shifts
 from dsync.matching.search import search, starts_within
@@ -219,7 +219,8 @@ class _Descent:
 
     def _learn(self, blocks: I64, image: U8) -> None:
         depth = len(self.description.cells) - self.level
-        _, *levels = pyramid(self.field, image, len(blocks), self.block_bits, depth)
+        lowest = finest(self.field, image, len(blocks), self.block_bits, depth)
+        _, *levels = pyramid(self.field, lowest, self.block_bits, depth)
         for down, values in enumerate(levels, 1):
             self.values[self.level + down].reshape(-1, 1 << down)[blocks] = values.reshape(
                 -1, 1 << down
