@@ -21,10 +21,19 @@ from dsync.files.descriptors import (
     widen_pipe,
 )
 from dsync.files.holes import has_holes, read_sparse
-from dsync.files.names import STANDARD_STREAM, Path, checked_path, name_of, printable, reporting
+from dsync.files.names import (
+    STANDARD_STREAM,
+    BinaryFile,
+    Path,
+    checked_path,
+    checked_stream,
+    name_of,
+    printable,
+    reporting,
+)
 from dsync.files.spool import Spool
 
-Input: TypeAlias = Path | IO[bytes] | bytes | bytearray | memoryview
+Input: TypeAlias = Path | BinaryFile | bytes | bytearray | memoryview
 
 # File times come from a clock that may tick only 100 times a second.
 CLOCK_TICK_NS = 10_000_000
@@ -66,7 +75,7 @@ def _open(what: Input, size: int | None, stack: ExitStack) -> Source:
     return spool
 
 
-def _stream_of(what: Path | IO[bytes], stack: ExitStack) -> tuple[IO[bytes], str]:
+def _stream_of(what: Path | BinaryFile, stack: ExitStack) -> tuple[IO[bytes], str]:
     if what == STANDARD_STREAM:
         if sys.stdin is None:
             raise FileError("cannot read standard input: it is closed")
@@ -75,13 +84,7 @@ def _stream_of(what: Path | IO[bytes], stack: ExitStack) -> tuple[IO[bytes], str
         path = checked_path(what)
         with reporting(f"read {printable(path)}"):
             return stack.enter_context(io.FileIO(path)), printable(path)
-    if isinstance(what, io.TextIOBase):
-        raise UsageError(f"{name_of(what)} is open in text mode; open it with 'rb'")
-    if not hasattr(what, "read"):
-        raise UsageError(f"an input is a path, a binary file or bytes, not {type(what).__name__}")
-    if getattr(what, "closed", False):
-        raise UsageError(f"{name_of(what)} is closed")
-    return what, name_of(what)
+    return checked_stream(what, "rb"), name_of(what)
 
 
 def _can_seek(status: os.stat_result) -> bool:
@@ -129,7 +132,9 @@ class FileSource:
 
     def close(self) -> None:
         """Leave the stream at its end, as any reader would. Looking for holes has moved it."""
-        os.lseek(self._descriptor, self._end, os.SEEK_SET)
+        # A cancelled call's workers may still read, when the number has gone to another file.
+        descriptor, self._descriptor = self._descriptor, -1
+        os.lseek(descriptor, self._end, os.SEEK_SET)
 
 
 def _stamp(status: os.stat_result) -> tuple[int, int, int]:
