@@ -1,5 +1,7 @@
 """Wrong and damaged files: one line that names the file, the right status, and no output."""
 
+import base64
+import gzip
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -25,6 +27,8 @@ MISHAPS: dict[str, Callable[[bytes], bytes]] = {
     "text-mode": lambda data: data.replace(b"\n", b"\r\n"),
     "CRLF": lambda data: data.replace(b"\r\n", b"\n"),
     "UTF-16": lambda data: data.decode("cp437").encode("utf-16"),
+    "gunzip": gzip.compress,
+    "base64 -d": base64.encodebytes,
     "is not a": lambda data: b"Some other file, long enough to be a message.",
 }
 
@@ -101,7 +105,7 @@ def test_swapped_arguments_say_what_was_found_and_expected(line: str, said: str)
         ("delta sig new old", "old already exists and is not a delta"),
         ("sign old sig", "sig already exists; use -f"),
         ("sign old absent/out", "cannot write absent/out: No such file"),
-        ("patch old delta folder -f", "cannot write folder: Is a directory"),
+        ("patch old delta folder -f", "cannot write folder: Is a directory; name a file in it"),
         ("patch old delta /dev/full", "cannot write /dev/full: No space left"),
         ("info absent", "cannot read absent"),
     ],

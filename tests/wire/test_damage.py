@@ -1,9 +1,18 @@
 """Whatever happens to a message on its way, each of its readers says what."""
 
+import base64
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import pytest
+import zstandard
 from crafting import records_of, sealed
 from golden.cases import CASES
 
@@ -74,10 +83,76 @@ def test_every_lost_or_doubled_byte_is_refused(subject: Subject) -> None:
         assert subject.complaint(data[: at + 1] + data[at:])
 
 
-def test_trailing_bytes_are_counted(subject: Subject) -> None:
-    for extra in (b"\0", b"\n", b"\x1a" * 127, subject.data):
-        said = f"has trailing bytes: {len(extra)} after its end at {len(subject.data)}"
-        assert said in subject.complaint(subject.data + extra)
+def test_trailing_bytes_are_counted_and_explained(subject: Subject) -> None:
+    end = len(subject.data)
+    for extra, cause in {
+        bytes(5000): "padding",
+        b"\x1a" * 127: "padding",
+        b"\r\n": "line end",
+        b"logout\n": f"at {end}; 'head -c {end}'",
+        subject.data: "another message",
+    }.items():
+        said = subject.complaint(subject.data + extra)
+        assert f"has trailing bytes: {len(extra)} after its end at {end}" in said
+        assert cause in said
+
+
+@pytest.mark.parametrize("banner", [b"\xef\xbb\xbf", b"Welcome to dsync\n" * 50])
+def test_leading_bytes_can_be_dropped_as_advised(subject: Subject, banner: bytes) -> None:
+    data = banner + subject.data
+    first = int(re.search(r"leading bytes.*'tail -c \+(\d+)'", subject.complaint(data))[1])
+    assert data[first - 1 :] == subject.data
+
+
+def zipped(data: bytes) -> bytes:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("message", data)
+    return packed.getvalue()
+
+
+def tarred(data: bytes) -> bytes:
+    member = tarfile.TarInfo("message")
+    member.size = len(data)
+    return member.tobuf() + data
+
+
+STAND_INS: dict[str, Callable[[bytes], bytes]] = {
+    "gzip data": gzip.compress,
+    "xz data": lambda data: lzma.compress(data, preset=0),
+    "bzip2 data": bz2.compress,
+    "zstd data": zstandard.compress,
+    "a zip archive": zipped,
+    "a 7z archive": lambda data: b"7z\xbc\xaf\x27\x1c" + data,
+    "a tar archive": tarred,
+    "base64 text": base64.encodebytes,
+    "hexadecimal text": lambda data: data.hex(" ").encode(),
+    "a web page": lambda data: b"\n<!DOCTYPE html><title>Not found</title>",
+    "a Git LFS pointer": lambda data: b"version https://git-lfs.github.com/spec/v1\n",
+    "a VCDIFF delta": lambda data: b"\xd6\xc3\xc4\0\0",
+    "a bsdiff patch": lambda data: b"BSDIFF40" + bytes(24),
+    "a file that starts with zeros": lambda data: bytes(len(data)),
+}
+
+
+@pytest.mark.parametrize("what", STAND_INS)
+def test_what_came_in_a_message_s_place_is_named(subject: Subject, what: str) -> None:
+    data = STAND_INS[what](subject.data)
+    assert re.search(f"is {what}, not a dsync .*, or check the order", subject.complaint(data))
+    with pytest.raises(dsync.MessageError, match=f"is {what}, not a dsync [^;]*; [^,]*$"):
+        dsync.info(data)
+
+
+@pytest.mark.parametrize("start", [b"rs\x01\x47", b"rs\x02\x36"])
+@pytest.mark.parametrize("what", ["base64 text", "hexadecimal text"])
+def test_rdiff_s_files_are_recognised_as_text_too(start: bytes, what: str) -> None:
+    with pytest.raises(dsync.MessageError, match=what):
+        dsync.info(STAND_INS[what](start + bytes(8)))
+
+
+def test_only_what_travels_can_be_copied_again(subject: Subject) -> None:
+    way_out = "start again with 'dsync sign'" if subject.kind == "state" else "copy it again"
+    for data in (subject.data[:-9], subject.data[:-4] + bytes(4)):
+        assert subject.complaint(data).endswith(way_out)
 
 
 @pytest.mark.parametrize(
@@ -103,6 +178,7 @@ def test_another_version(
         (lambda data: data.decode("cp437").encode("utf-16"), "UTF-16"),
         (lambda data: data.decode("cp437").encode("utf-16-be"), "UTF-16"),
         (lambda data: data.decode("latin-1").encode("utf-8-sig"), "re-encoded as text"),
+        (lambda data: bytes(byte & 127 for byte in data), "lost their high bit"),
         (lambda data: data.decode(errors="replace").encode(), "re-encoded as text"),
     ],
 )
@@ -116,6 +192,13 @@ def test_another_kind_is_named(subject: Subject) -> None:
         kind = name.split(".")[1]
         if kind != subject.kind and {kind, subject.kind} != requests:
             assert f"is a {container.noun(kind)}, but" in subject.complaint(STORED[name])
+
+
+def test_a_handshake_or_state_in_the_wrong_hands_is_sent_to_its_place() -> None:
+    with pytest.raises(dsync.MessageError, match="the sender answers it"):
+        dsync.patch(OLD, STORED["2.handshake"])
+    with pytest.raises(dsync.MessageError, match="stays with the receiver"):
+        dsync.delta(STORED["2.state"], NEW)
 
 
 def test_a_message_that_changes_after_its_check_is_not_used() -> None:
