@@ -12,7 +12,7 @@ STATUSES = {
     dsync.UsageError.exit_status: "The command line is wrong.",
     dsync.AnotherPassNeeded.exit_status: "A handshake was written, and another pass is needed.",
     dsync.MessageError.exit_status: "A signature, handshake, state file or delta is damaged, "
-    "or belongs to another exchange.",
+    "foreign, over a size limit or from another exchange.",
     dsync.WrongOldFileError.exit_status: "The old file is not the one that the delta is for.",
 }
 NEVER_RETURNED = {

@@ -44,7 +44,12 @@ def test_colour_needs_a_terminal_and_no_no_color(monkeypatch: pytest.MonkeyPatch
     [
         ("sing old", "'sign'"),
         ("sign old sig --pases 2", "--passes"),
-        ("sign old sig --passes", "requires an argument"),
+        ("sign old sig --passes", "requires an argument; see 'dsync sign --help'"),
+        ("sign old sig --level 9", "--level is not for sign, but for delta, diff, sync;"),
+        ("--passes 2 patch old d", "--passes is not for patch, but for sign, sync;"),
+        ("delta old new -b", "requires an argument"),
+        ("sign old -o sig", "the output is the last argument"),
+        ("sync -avz new old", "no such option: -a; see 'dsync sync --help'"),
         ("sign old sig --passes two", "--passes: expected a whole number"),
         ("sign old sig --passes 0", "passes must be from 1"),
         ("sign old sig --size big", "--size: expected a size such as"),
@@ -53,7 +58,8 @@ def test_colour_needs_a_terminal_and_no_no_color(monkeypatch: pytest.MonkeyPatch
         ("sign old sig --format dsync -b 512", "for --format rdiff"),
         ("sign old sig --format rdiff --passes 2", "an rdiff signature has no passes"),
         ("sign old sig --threads 0", "threads"),
-        ("sign old sig more", "extra argument"),
+        ("sign old sig more", "extra argument 'more': sign takes OLD SIG;"),
+        ("serve old", "serve takes no files"),
         ("delta", "SIG is missing; see 'dsync delta --help'"),
         ("delta - - d", "only one input"),
         ("diff old", "NEW is missing"),
@@ -68,6 +74,12 @@ def test_colour_needs_a_terminal_and_no_no_color(monkeypatch: pytest.MonkeyPatch
 def test_a_mistake_gets_one_line(line: str, said: str) -> None:
     assert said in attempt(*line.split()).error(2)
     assert listing() == {"old", "new"}
+
+
+def test_a_file_that_looks_like_an_option() -> None:
+    Path("old").rename("-my old")
+    assert "write './-my old' for the file" in attempt("sign", "-my old", "sig").error(2)
+    dsync("sign", "./-my old", "sig")
 
 
 def test_rdiff_s_command_lines_work_with_options_first() -> None:

@@ -4,12 +4,14 @@ import gzip
 import json
 import os
 import re
+import sys
 from pathlib import Path
 
 import pytest
 from user_support import NEW, OLD, attempt, dsync, listing
 
 from benchmarks.generators import edited, noise
+from dsync.cli.app import run
 
 pytestmark = pytest.mark.usefixtures("pair")
 
@@ -84,7 +86,7 @@ def test_a_terminal_gets_no_binary_unless_forced() -> None:
     assert dsync("sign", "old", "-", "-f", terminal="out").out == dsync("sign", "old").out
 
 
-@pytest.mark.parametrize("line", ["sign", "delta old", "patch old", "info", "serve"])
+@pytest.mark.parametrize("line", ["sign", "delta old", "patch old", "info", "serve", "sync - x"])
 def test_nothing_waits_for_a_file_to_be_typed(line: str) -> None:
     assert re.search("is missing|not by hand", attempt(*line.split(), terminal="in").error(2))
 
@@ -189,6 +191,30 @@ def test_an_overloaded_signature_gets_advice_that_pays() -> None:
     second = dsync("delta", "-", "new", stdin=better)
     assert len(better + second.out) < len(sig + first.out) / 2
     assert second.err == ""
+
+
+@pytest.mark.parametrize("line", ["delta sig new", "diff old new"])
+def test_files_with_nothing_in_common_are_remarked_on(line: str) -> None:
+    def remark(old: bytes, new: bytes) -> str:
+        Path("old").write_bytes(old)
+        Path("new").write_bytes(new)
+        dsync("sign", "old", "sig", "-f")
+        return dsync(*line.split()).err
+
+    assert "almost nothing matched the old file" in remark(OLD, noise(50_000, 9))
+    assert remark(OLD, NEW) == remark(b"", NEW) == remark(OLD, noise(500, 9)) == ""
+
+
+def test_a_closed_stream_is_no_internal_error(
+    monkeypatch: pytest.MonkeyPatch, capsys: pytest.CaptureFixture[str]
+) -> None:
+    exchange()
+    with monkeypatch.context() as closing:
+        closing.setattr(sys, "stdout", None)
+        assert run(["info", "delta"]) == 1
+        closing.setattr(sys, "stderr", None)
+        assert run(["patch", "old", "delta", "out", "--stats"]) == 0
+    assert capsys.readouterr().err == "dsync: cannot write standard output: it is closed\n"
 
 
 def test_sync_between_local_files() -> None:

@@ -46,7 +46,8 @@ def test_two_passes() -> None:
     assert said.endswith("\n  dsync patch old delta2 out --handshake reply\n")
     assert dsync("info", "reply").out.startswith(b"reply: handshake, pass 2 of at most 2")
     assert dsync("info", "reply.state").out.startswith(b"reply.state: state file")
-    assert b"for a later pass" in dsync("info", "delta1").out
+    unfinished = dsync("info", "delta1").out
+    assert b"for a later pass" in unfinished and b"saved" not in unfinished
     dsync("delta", "reply", "new", "delta2")
     assert dsync(*SECOND).err == ""
     assert Path("out").read_bytes() == NEW
@@ -181,6 +182,14 @@ def test_files_that_change_between_passes() -> None:
 )
 def test_the_next_delta_s_name(delta: str, following: str) -> None:
     assert plan("old", delta, "out", "reply", 2, []).delta == following
+
+
+def test_a_pipe_s_name_is_not_printed_for_use() -> None:
+    with open("old", "rb") as old:
+        said = postponed("patch", f"/dev/fd/{old.fileno()}", "delta1", "out").err
+    assert "with the old file on standard input:\n  dsync patch - delta2 out --handshake" in said
+    again = plan("old", "delta1", "/dev/fd/63", "reply", 2, []).receiver
+    assert again == "dsync patch old delta2 --handshake reply"
 
 
 def test_the_next_delta_s_name_is_free() -> None:

@@ -1,7 +1,6 @@
 """Finds the command, runs it, and turns whatever goes wrong into one line and a status."""
 
 import os
-import re
 from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Annotated, Any
@@ -16,7 +15,6 @@ from dsync.cli.parsing import Command, Group
 COMMANDS = ("sign", "delta", "patch", "diff", "sync", "info", "serve")
 ALIASES = {"signature": "sign"}
 NAMES = (*COMMANDS, *ALIASES)
-ONE_FILE = "name a file, or to send a folder, pack it with tar"
 
 
 def _show_version(wanted: bool) -> None:
@@ -72,16 +70,8 @@ def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
     try:
         return _dispatch(list(arguments))
-    except typer.TyperException as error:
-        context = getattr(error, "ctx", None)
-        message = error.format_message().rstrip(".")
-        way_out = f"see '{context.command_path if context else 'dsync'} --help'"
-        joint = f" S{way_out[1:]}" if message.endswith("?") else f"; {way_out}"
-        say(re.sub("^[A-Z](?=[a-z])", lambda first: first[0].lower(), message) + joint)
-        return UsageError.exit_status
     except DsyncError as error:
-        folder = isinstance(error.__cause__, IsADirectoryError)
-        say(f"{error}; {ONE_FILE}" if folder else str(error))
+        say(f"{error}{_folder_advice(error)}")
         return error.exit_status
     except MemoryError:
         say("out of memory; --threads 1 needs the least")
@@ -90,6 +80,14 @@ def run(arguments: Sequence[str]) -> int:
             raise
         say(f"internal error: {error!r}; DSYNC_DEBUG=1 shows where")
     return DsyncError.exit_status
+
+
+def _folder_advice(error: DsyncError) -> str:
+    if not isinstance(error.__cause__, IsADirectoryError):
+        return ""
+    if str(error).startswith("cannot write"):
+        return "; name a file in it"
+    return "; name a file, or to send a folder, pack it with tar"
 
 
 def _dispatch(words: list[str]) -> int:
@@ -102,7 +100,12 @@ def _dispatch(words: list[str]) -> int:
         words = _command_first(words)
     # Building the other commands would only slow the start.
     group = build(words[:1] if words[0] in NAMES else NAMES)
-    return int(group.main(words, "dsync", standalone_mode=False) or 0)
+    try:
+        return int(group.main(list(words), "dsync", standalone_mode=False) or 0)
+    except typer.TyperException as error:
+        from dsync.cli.mistakes import explained
+
+        raise UsageError(explained(error, words, build().commands)) from None
 
 
 def _command_first(words: list[str]) -> list[str]:

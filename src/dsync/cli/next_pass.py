@@ -12,6 +12,7 @@ from dsync.files.names import STANDARD_STREAM
 
 @dataclass(frozen=True)
 class NextPass:
+    old: str
     new: str
     """A guess at the sender's name for its file."""
     delta: str
@@ -26,9 +27,12 @@ def plan(
     following = _next_delta(delta, pass_number)
     theirs = os.path.basename(new) if _is_file_name(new) else "NEW"
     answer = [os.path.basename(name) for name in (handshake, theirs, following)]
-    files = [old, following] if new == STANDARD_STREAM else [old, following, new]
+    # The pipe behind a name such as /dev/fd/63 is gone when this command ends.
+    old = STANDARD_STREAM if is_nameless(old) else old
+    files = [old, following] if is_nameless(new) else [old, following, new]
     again = [*map(quoted, files), "--handshake", quoted(handshake), *options]
     return NextPass(
+        old=old,
         new=theirs,
         delta=following,
         sender=" ".join(["dsync delta", *map(quoted, answer)]),

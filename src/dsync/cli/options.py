@@ -1,10 +1,15 @@
-"""The options that several commands share."""
+"""The arguments and options that several commands share."""
 
 from typing import Annotated
 
 from dsync.base.job import DEFAULT_LEVEL, LEVELS
-from dsync.cli.parsing import flag, option
+from dsync.cli.parsing import argument, flag, option
 from dsync.cli.quantities import parse_count
+
+DeltaOutput = Annotated[
+    str | None,
+    argument("DELTA", "The delta. Default: standard output, or NEW.delta on a terminal."),
+]
 
 Force = Annotated[bool, flag("-f", "--force", help="Replace an existing output file.")]
 Quiet = Annotated[bool, flag("-q", "--quiet", help="Print nothing but errors.")]

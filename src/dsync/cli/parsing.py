@@ -69,7 +69,14 @@ class _Plain:
 
 
 class Command(_Plain, TyperCommand):
-    pass
+    allow_extra_args = True  # So that they reach the plainer words below.
+
+    def invoke(self, ctx: Any) -> Any:
+        if ctx.args:
+            names = [each.metavar for each in self.params if each.param_type_name == "argument"]
+            files = " ".join(map(str, names)) or "no files"
+            ctx.fail(f"extra argument '{ctx.args[0]}': {ctx.info_name} takes {files}")
+        return super().invoke(ctx)
 
 
 class Group(_Plain, TyperGroup):

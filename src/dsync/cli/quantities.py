@@ -44,14 +44,14 @@ def parse_seconds(text: str) -> float:
     return _scaled(text, MILLISECOND_UNITS, "a time such as 30, 0.5s or 2m") / 1000
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+def exact_size(size_bytes: int) -> str:
+    return "1 byte" if size_bytes == 1 else f"{size_bytes:,} bytes"
 
 
 def rounded_size(size_bytes: int) -> str:
     """Three figures, in decimal units."""
     if size_bytes < 1000:
-        return counted(size_bytes, "byte")
+        return exact_size(size_bytes)
     value = float(f"{size_bytes:.3g}")
     for unit in ("kB", "MB", "GB", "TB", "PB", "EB"):  # noqa: B007
         value /= 1000

@@ -15,7 +15,7 @@ from dsync.files.names import STANDARD_STREAM
 from dsync.remote.options import SyncResult
 from dsync.wire.summary import Summary
 
-COMPILING = "compiling for this machine; later runs will start at once"
+COMPILING = "compiling code for this machine; each part is compiled only once"
 
 
 class Reporter:
@@ -30,10 +30,11 @@ class Reporter:
         if not self._silent:
             say(message, *more_lines)
 
-    def wrote(self, output: str, given: str | None) -> None:
-        """Say where the output went, if the user did not."""
+    def wrote(self, summary: Summary, output: str, given: str | None) -> None:
+        """Say where the output went, if the user did not, and give the figures."""
         if given is None and output != STANDARD_STREAM:
             self.note(f"wrote {output}")
+        self.figures(summary, output=output)
 
     @contextmanager
     def working(self) -> Iterator[Progress | None]:

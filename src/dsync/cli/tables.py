@@ -5,7 +5,7 @@ from typing import TextIO, TypeAlias
 
 from rich.text import Text
 
-from dsync.cli.quantities import counted, percent, rounded_size
+from dsync.cli.quantities import exact_size, percent, rounded_size
 from dsync.cli.styled import rendered
 from dsync.files.names import printable
 from dsync.remote.options import SyncResult
@@ -49,13 +49,13 @@ def _title(summary: Summary) -> str:
     return f"{kind}, {passes}, format {summary.version}"
 
 
-def _exact(size_bytes: int) -> str:
+def _size(size_bytes: int) -> str:
     rounded = f" ({rounded_size(size_bytes)})" if size_bytes >= 1_000_000 else ""
-    return counted(size_bytes, "byte") + rounded
+    return exact_size(size_bytes) + rounded
 
 
 def _sizes(summary: Summary) -> Iterator[Row]:
-    yield "size", _exact(summary.size)
+    yield "size", _size(summary.size)
     parts = {
         "pivot table": summary.parts.pivot_table,
         "recovery hints": summary.parts.recovery_hints,
@@ -66,10 +66,10 @@ def _sizes(summary: Summary) -> Iterator[Row]:
     for label, size in parts.items():
         yield f"  {label}", f"{size:{digits},}  {size / max(summary.size, 1):6.1%}"
     if summary.old_size is not None:
-        yield "old file", _exact(summary.old_size)
+        yield "old file", _size(summary.old_size)
     if summary.new_size is not None:
-        yield "new file", _exact(summary.new_size)
-    if summary.kind == "delta" and summary.new_size:
+        yield "new file", _size(summary.new_size)
+    if summary.kind == "delta" and summary.new_size and not summary.open_bytes:
         yield "saved", _saved(summary.size, summary.new_size)
     elif summary.kind in ("signature", "handshake") and summary.old_size:
         yield "cost", f"{percent(summary.size, summary.old_size)} of the old file"
@@ -77,13 +77,13 @@ def _sizes(summary: Summary) -> Iterator[Row]:
 
 def _saved(spent_bytes: int, new_bytes: int) -> str:
     if spent_bytes >= new_bytes:
-        return f"nothing: {counted(spent_bytes - new_bytes, 'byte')} more than the new file"
+        return f"nothing: {exact_size(spent_bytes - new_bytes)} more than the new file"
     return f"{percent(new_bytes - spent_bytes, new_bytes)} of the new file"
 
 
 def _details(summary: Summary) -> Iterator[Row]:
     if summary.block_size is not None:
-        yield "blocks", counted(summary.block_size, "byte")
+        yield "blocks", exact_size(summary.block_size)
     if summary.levels:
         yield "coded levels", str(summary.levels)
     if summary.format == "rdiff" and summary.kind == "delta":
@@ -92,20 +92,21 @@ def _details(summary: Summary) -> Iterator[Row]:
 
 def _changes(summary: Summary, stream: TextIO) -> Iterator[Row]:
     if summary.open_bytes:
-        yield "open", f"{_exact(summary.open_bytes)}, for a later pass"
+        yield "open", f"{_size(summary.open_bytes)}, for a later pass"
     if summary.changed_bytes is not None:
-        yield "changed", _exact(summary.changed_bytes)
+        yield "changed", _size(summary.changed_bytes)
     if summary.change_map:
-        marks = MARKS if (stream.encoding or "").lower().startswith("utf") else ASCII_MARKS
+        encoding = getattr(stream, "encoding", None) or ""  # A closed stream is None.
+        marks = MARKS if encoding.lower().startswith("utf") else ASCII_MARKS
         cells = ((marks[cell], MARK_STYLES[cell]) for cell in summary.change_map)
         yield "map", Text.assemble(*cells)
         yield "", Text("  ".join(map(" ".join, zip(marks, MARK_MEANINGS, strict=True))), "dim")
 
 
 def _link(result: SyncResult) -> Iterator[Row]:
-    yield "sent", _exact(result.sent_bytes)
-    yield "received", _exact(result.received_bytes)
+    yield "sent", _size(result.sent_bytes)
+    yield "received", _size(result.received_bytes)
     yield "rounds", str(result.rounds)
-    yield "new file", _exact(result.new_size)
+    yield "new file", _size(result.new_size)
     if result.new_size:
         yield "saved", _saved(result.sent_bytes + result.received_bytes, result.new_size)

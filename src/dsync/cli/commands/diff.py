@@ -4,19 +4,17 @@ from typing import Annotated
 
 import dsync
 from dsync.base.job import DEFAULT_LEVEL
-from dsync.cli.options import Force, Json, Level, Quiet, Stats, Threads
+from dsync.cli.deltas import write_delta
+from dsync.cli.options import DeltaOutput, Force, Json, Level, Quiet, Stats, Threads
 from dsync.cli.parsing import argument
 from dsync.cli.reporter import Reporter
-from dsync.cli.streams import input_name, message_name
+from dsync.cli.streams import input_name
 
 
 def diff(
     old: Annotated[str, argument("OLD", "The old file.")],
     new: Annotated[str, argument("NEW", "The new file.")],
-    delta: Annotated[
-        str | None,
-        argument("DELTA", "The delta. Default: standard output, or NEW.delta on a terminal."),
-    ] = None,
+    delta: DeltaOutput = None,
     level: Level = DEFAULT_LEVEL,
     threads: Threads = None,
     force: Force = False,
@@ -40,11 +38,5 @@ def diff(
         dsync diff old.bin new.bin release.delta --level 9
     """
     reporter = Reporter("diff", quiet=quiet, stats=stats, json=json)
-    before, after = input_name(old, "OLD"), input_name(new, "NEW")
-    output = message_name(delta, after, ".delta", force)
-    with reporter.working() as progress:
-        result = dsync.diff(
-            before, after, output, level=level, force=force, threads=threads, progress=progress
-        )
-    reporter.wrote(output, delta)
-    reporter.figures(result.summary, output=output)
+    basis = input_name(old, "OLD")
+    write_delta(dsync.diff, basis, new, delta, reporter, level=level, threads=threads, force=force)

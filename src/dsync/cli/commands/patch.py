@@ -10,6 +10,7 @@ from dsync.cli.parsing import argument, option
 from dsync.cli.quantities import parse_size, rounded_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import beside, input_name, output_name
+from dsync.files.names import STANDARD_STREAM
 
 HANDSHAKE_SUFFIX = ".handshake"
 
@@ -101,8 +102,7 @@ def patch(
         return pending.exit_status
     if result.summary.format == "rdiff":
         reporter.note("warning: an rdiff delta has no checksum, so the result is not verified")
-    reporter.wrote(output, new)
-    reporter.figures(result.summary, output=output)
+    reporter.wrote(result.summary, output, new)
     return 0
 
 
@@ -116,11 +116,12 @@ def _explain(
     reporter: Reporter, summary: dsync.Summary, handshake: str, plan: next_pass.NextPass
 ) -> None:
     state = handshake + STATE_SUFFIX
+    piped = ", with the old file on standard input" if plan.old == STANDARD_STREAM else ""
     reporter.note(
         f"another pass is needed; wrote {handshake} ({rounded_size(summary.size)}) and {state}",
-        f"Take {handshake} to the sender, and run there ({plan.new} stands for the new file):",
+        f"Take {handshake} to the sender, and run there, with its new file in place of {plan.new}:",
         f"  {plan.sender}",
-        f"Bring {plan.delta} back, and run here:",
+        f"Bring {plan.delta} back, and run here{piped}:",
         f"  {plan.receiver}",
     )
     reporter.figures(

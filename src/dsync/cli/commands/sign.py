@@ -151,8 +151,7 @@ def sign(
             threads=threads,
             progress=progress,
         )
-    reporter.wrote(output, sig)
-    reporter.figures(result.summary, output=output)
+    reporter.wrote(result.summary, output, sig)
 
 
 def _rdiff_options(file_format: str | None, **options: Any) -> dsync.RdiffOptions | None:

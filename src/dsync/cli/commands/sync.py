@@ -8,6 +8,7 @@ from dsync.cli.options import Json, Level, Quiet, Stats, Threads
 from dsync.cli.parsing import argument, flag, option
 from dsync.cli.quantities import parse_count, parse_seconds
 from dsync.cli.reporter import Reporter
+from dsync.cli.streams import input_name
 from dsync.remote.options import DEFAULT_PASSES, DEFAULT_REMOTE_PATH, DEFAULT_SHELL, DEFAULT_TIMEOUT
 
 Shell = Annotated[
@@ -87,7 +88,7 @@ def sync(
     reporter = Reporter("sync", quiet=quiet, stats=stats, json=json)
     with reporter.working() as progress:
         result = client.sync(
-            source,
+            input_name(source, "SRC"),
             destination,
             shell=shell,
             remote_path=remote_path,

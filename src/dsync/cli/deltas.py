@@ -1,0 +1,61 @@
+"""What `delta` and `diff` share: writing a delta, and saying why it is large."""
+
+from collections.abc import Callable
+
+import dsync
+from dsync.cli.quantities import rounded_size
+from dsync.cli.reporter import Reporter
+from dsync.cli.streams import input_name, message_name
+
+# A small file is often cheapest sent whole, however little it changed.
+LEAST_REMARKED_BYTES = 16_384
+UNMATCHED_SHARE = 0.95
+
+
+def write_delta(
+    operation: Callable[..., dsync.Result],
+    basis: str,
+    new: str | None,
+    delta: str | None,
+    reporter: Reporter,
+    *,
+    level: int,
+    threads: int | None,
+    force: bool,
+) -> None:
+    """`basis` is the operation's first input: a request, or the old file itself."""
+    source = input_name(new, "NEW")
+    output = message_name(delta, source, ".delta", force)
+    with reporter.working() as progress:
+        summary = operation(
+            basis, source, output, level=level, force=force, threads=threads, progress=progress
+        ).summary
+    if cause := _small_signature(summary.advice) or _no_matches(summary):
+        reporter.note(f"the delta is correct, but {cause}")
+    reporter.wrote(summary, output, delta)
+
+
+def _small_signature(advice: dsync.Advice | None) -> str | None:
+    if advice is None:
+        return None
+    savings = {f"--edits {advice.edits}": advice.edits_saving, "--passes 2": advice.passes_saving}
+    remedies = " and with ".join(
+        f"{option} would save about {rounded_size(saving)}"
+        for option, saving in savings.items()
+        if saving > 0
+    )
+    return remedies and f"the signature was too small for this many edits; signing with {remedies}"
+
+
+def _no_matches(summary: dsync.Summary) -> str | None:
+    new_bytes = summary.new_size or 0
+    if (
+        summary.complete
+        and min(summary.old_size or 0, new_bytes) >= LEAST_REMARKED_BYTES
+        and (summary.changed_bytes or 0) >= UNMATCHED_SHARE * new_bytes
+    ):
+        return (
+            "almost nothing matched the old file; it may be the wrong one, "
+            "or the files may be compressed, encrypted or have different line ends"
+        )
+    return None
