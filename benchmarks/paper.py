@@ -1,7 +1,6 @@
 """The paper's results, measured on dsync's own modules. docs/paper.md explains each table."""
 
 import math
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import astuple
@@ -204,14 +203,3 @@ def _closing(settings: Settings) -> Report:
             f"the failures with {answers} answers", sum(failures), math.ceil(windows / 1000)
         )
     return report
-
-
-def main() -> int:
-    """The same as `python -m benchmarks paper`."""
-    from benchmarks.__main__ import main as run_benchmarks
-
-    return run_benchmarks(["paper", *sys.argv[1:]])
-
-
-if __name__ == "__main__":
-    sys.exit(main())

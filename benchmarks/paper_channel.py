@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsync.base.arrays import I64, U8, padded_copy
+from dsync.base.bits import read_fields
 from dsync.matching.pivots import Layers, Rates, match
 from dsync.protocol import dense
-from dsync.wire.dense_fields import read_fields
 
 
 @dataclass(frozen=True)

@@ -258,7 +258,7 @@ def delta_that_copies_and_changes_each_byte(size: int) -> Attack:
         size_bytes=part,
         check=window_check(new, part),
         pieces=encode_pieces(pieces, 0),
-        changes=encode_changes(padded(part), new, 8 * part, pieces, 1),
+        changes=encode_changes(padded(part), new, pieces, 1),
     )
     return _delta([window] * (size // part), bytes(size)).refused("BLAKE3")
 

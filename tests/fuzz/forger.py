@@ -11,6 +11,7 @@ from fuzz.mutations import noise, one_in, scaled
 
 from dsync.base import bits, spans
 from dsync.base.arrays import U8, Pieces, Ranges, no_rows, padded_copy, rows
+from dsync.base.bits import read_fields
 from dsync.codes import repair
 from dsync.matching import hints
 from dsync.matching.audit import audit
@@ -23,7 +24,6 @@ from dsync.protocol.seeds import answer_seed, request_seed
 from dsync.wire import dense, layout, limits
 from dsync.wire.changes import encode_changes
 from dsync.wire.delta import window_check
-from dsync.wire.dense_fields import read_fields
 from dsync.wire.dense_grid import FEWEST_CELL_BITS, MOST_PIVOT_BITS
 from dsync.wire.gaps import Treatment, decode_gaps, encode_gaps, encode_treatments
 from dsync.wire.literals import encode_literals
@@ -59,7 +59,7 @@ class Forger:
     def _shape(self) -> Shape:
         random = self.random
         levels, finest = scaled(limits.MOST_LEVELS, random), 4 + scaled(200, random)
-        cells = tuple(layout.FEWEST_CELLS + scaled(2000, random) for _ in range(levels))
+        cells = tuple(limits.FEWEST_CELLS + scaled(2000, random) for _ in range(levels))
         return Shape(random.choice((8, 9, 12, 32, *limits.WIDTHS)), finest << levels, cells)
 
     def _content(self, likely: bytes) -> U8:
@@ -144,7 +144,7 @@ class Forger:
         before = self._content(self.new) if one_in(3, random) else window
         return {
             "check": window_check(window, size),
-            "changes": encode_changes(before, window, 8 * size, copied, level),
+            "changes": encode_changes(before, window, copied, level),
             "settled_check": answers.settled_check(settled, size) * (not one_in(4, random)),
             "parity": repair.encode(settled, size, *damage, answer_seed(self.head)),
             "literals": encode_literals(

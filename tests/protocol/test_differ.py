@@ -21,7 +21,7 @@ def diff(old: bytes, new: bytes, level: int = 5, threads: int = 2) -> bytes:
 
 def patch(old: bytes, delta: bytes) -> bytes:
     new = Memory()
-    receiver = Receiver(Memory(old), Memory(delta), Job(), load_state=lambda: None, max_size=None)
+    receiver = Receiver(Memory(old), Memory(delta), Job(), load_state=Memory, max_size=None)
     assert receiver.finish(new.append)
     return read_bytes(new, 0, new.size)
 

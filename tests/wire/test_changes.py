@@ -16,12 +16,12 @@ def whole(data: bytes) -> np.ndarray:
 
 
 def encode(old: bytes, new: bytes, pieces: np.ndarray, level: int = 5) -> bytes:
-    return encode_changes(padded_copy(old), padded_copy(new), 8 * len(new), pieces, level)
+    return encode_changes(padded_copy(old), padded_copy(new), pieces, level)
 
 
 def apply(data: bytes, old: bytes, pieces: np.ndarray) -> list[int]:
     window = padded_copy(old)
-    apply_changes(data, window, 8 * len(old), pieces)
+    apply_changes(data, window, pieces)
     return window[: len(old)].tolist()
 
 

@@ -5,6 +5,7 @@ from plain import basics
 from dsync.base.errors import Malformed
 from dsync.wire import coder as coding
 from dsync.wire import logistic
+from dsync.wire.records import varint
 
 
 def encode_bits(bits: list[int], chances: list[int], likely_bytes: int = 4096) -> bytes:
@@ -41,7 +42,7 @@ def test_output_may_outgrow_the_estimate() -> None:
 
 @pytest.mark.parametrize("number", [0, 127, 128, 1 << 35, (1 << 63) - 1])
 def test_prefix_round_trip(number: int) -> None:
-    assert coding.split_prefix(coding.prefix(number) + b"rest", "it") == (number, b"rest")
+    assert coding.split_prefix(varint(number) + b"rest", "it") == (number, b"rest")
 
 
 @pytest.mark.parametrize("data", [b"", b"\x80", b"\x80" * 9 + b"\x01"])

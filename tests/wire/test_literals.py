@@ -41,7 +41,7 @@ class Case:
 
     def decode(self, data: bytes) -> list[int]:
         window = self.start.copy()
-        decode_literals(data, window, 8 * self.size, self.gaps, self.known)
+        decode_literals(data, window, self.gaps, self.known)
         return window[: self.size].tolist()
 
     def decode_plainly(self, data: bytes) -> list[int]:
@@ -131,7 +131,7 @@ def test_the_model_beats_the_best_of_zstd() -> None:
 def test_training_is_limited() -> None:
     window, gaps = padded_copy(bytes(3 << 20)), spans.span(0, 800)
     with pytest.raises(Malformed, match="too much training"):
-        decode_literals(bytes([64 + 25, 0, 0]), window, 24 << 20, gaps, spans.span(800, 24 << 20))
+        decode_literals(bytes([64 + 25, 0, 0]), window, gaps, spans.span(800, 24 << 20))
 
 
 @pytest.mark.parametrize("level", [1, 5])

@@ -5,8 +5,8 @@ from stream_support import damaged, outcome, random_ranges
 
 from dsync.base.arrays import rows
 from dsync.base.errors import Malformed
-from dsync.wire.coder import prefix
 from dsync.wire.pieces import MOST_PIECES, decode_pieces, encode_pieces
+from dsync.wire.records import varint
 
 WINDOW_BITS = 1 << 27
 OLD_BITS = 1 << 62
@@ -60,7 +60,7 @@ def test_pieces_must_fit() -> None:
     with pytest.raises(Malformed, match="outside the old file"):
         decode_pieces(data, 88, 95)
     with pytest.raises(Malformed, match="impossible header"):
-        decode_pieces(prefix(MOST_PIECES + 1 << 2 | 1), WINDOW_BITS, OLD_BITS)
+        decode_pieces(varint(MOST_PIECES + 1 << 2 | 1), WINDOW_BITS, OLD_BITS)
 
 
 def test_a_small_window_cannot_hold_a_piece_for_every_bit() -> None:

@@ -97,7 +97,19 @@ def pack(values: I64, widths: I64 | int) -> bytes:
 
 
 def unpack(data: bytes, widths: I64) -> I64:
-    """Undo `pack`. The data must be as long as the widths say."""
-    words, ends = padded(8 * len(widths)), 64 * np.arange(1, len(widths) + 1)
-    scatter(words, rows(ends - widths, ends), padded_copy(data))
-    return words[: 8 * len(widths)].view(">i8").astype(np.int64)
+    """Undo `pack`. The data must have `packed_bytes(widths)` bytes."""
+    starts = offsets(widths)
+    return read_fields(padded_copy(data), rows(starts, starts + widths))
+
+
+def packed_bytes(widths: I64) -> int:
+    return (int(widths.sum()) + 7) // 8
+
+
+def read_fields(buffer: U8, ranges: Ranges) -> I64:
+    """Each range of up to 63 bits as a number, the first bit highest."""
+    widths, words = lengths(ranges), padded(8 * len(ranges))
+    copy_pieces(
+        words, buffer, rows(64 * np.arange(1, len(ranges) + 1) - widths, ranges[:, 0], widths)
+    )
+    return words[: 8 * len(ranges)].view(">i8").astype(np.int64)

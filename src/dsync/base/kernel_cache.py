@@ -50,6 +50,12 @@ def _folders(*, create: bool) -> Iterator[str]:
             if create:
                 os.makedirs(folder, mode=0o700, exist_ok=True)
             status = status_of(folder)
-            private = status.st_uid in (user, 0) and not status.st_mode & stat.S_IWOTH
+            private = status.st_uid in (user, 0) and not _is_shared(status)
             if private and stat.S_ISDIR(status.st_mode):
                 yield folder
+
+
+def _is_shared(status: os.stat_result) -> bool:
+    """Many systems give each user a group of their own, and let it write to all their folders."""
+    foreign_group = status.st_gid != os.getgid()
+    return bool(status.st_mode & (stat.S_IWOTH | stat.S_IWGRP * foreign_group))

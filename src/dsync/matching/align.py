@@ -12,6 +12,7 @@ from dsync.matching.align_index import Reference
 from dsync.matching.align_matches import NOTED_SHIFTS, find_matches
 from dsync.matching.align_parse import END, MISSES, SHIFT, Prices, Trellis, parse
 from dsync.matching.align_slips import with_slips
+from dsync.wire.compressed import entropy_bits
 
 MOST_PIECES = 1 << 19
 """For one window, to bound memory. A window that needs more must be split."""
@@ -88,11 +89,10 @@ def _price_lists(window: U8) -> tuple[Prices, ...]:
     """In data without patterns, such as noise or DNA, a literal costs exactly its entropy."""
     step = max(len(window) // _SAMPLES, _SAMPLE_BYTES)
     sample = np.concatenate([window[at : at + _SAMPLE_BYTES] for at in range(0, len(window), step)])
-    counts = np.unique(sample, return_counts=True)[1]
-    entropy_bits = -float(counts @ np.log2(counts / len(sample))) / len(sample)
-    if 8 * len(zstandard.compress(sample.data, 1)) < 0.95 * entropy_bits * len(sample):
+    byte_bits = entropy_bits(sample) / len(sample)
+    if 8 * len(zstandard.compress(sample.data, 1)) < 0.95 * byte_bits * len(sample):
         return _PRICES
-    price = max(round(4 * entropy_bits), 1)
+    price = max(round(4 * byte_bits), 1)
     literals = _USUAL._replace(literal=price, repeat=price, common=price, gap=8, drift=4, far=96)
     return (
         literals._replace(first_change=32 + price, near_change=16 + price, next_change=6 + price),

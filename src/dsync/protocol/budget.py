@@ -9,7 +9,7 @@ from dsync.matching.describe import Shape
 from dsync.protocol import planner
 from dsync.protocol.options import SignOptions
 from dsync.wire import limits
-from dsync.wire.layout import FEWEST_CELLS, PROBE_BYTES
+from dsync.wire.layout import PROBE_BYTES
 
 # Under half of what rdiff spends, and the best mean over the benchmark's pairs.
 _BYTES_A_ROOT = 16
@@ -114,7 +114,7 @@ def _for_bytes(old_size: int, most_bytes: float, width: int) -> Budget:
             min(int(spare * weight / sum(weights)), cells_for(blocks << level), limits.MOST_CELLS)
             for level, weight in enumerate(weights)
         )
-        if min(cells) >= max(min(_FEWEST_USEFUL_CELLS, cells_for(blocks)), FEWEST_CELLS):
+        if min(cells) >= max(min(_FEWEST_USEFUL_CELLS, cells_for(blocks)), limits.FEWEST_CELLS):
             return Budget(Shape(width, block_bytes, cells), pivots.groups)
     return pivots
 

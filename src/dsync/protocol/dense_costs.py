@@ -7,13 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import U8, rows
+from dsync.base.bits import read_fields
 from dsync.codes import belief, edits
 from dsync.matching.pivots import Rates, slip_chances
 from dsync.matching.pivots_anchors import ANCHOR_BITS
 from dsync.protocol.dense_planner import PASS_BITS, WORK_PER_LITERAL
 from dsync.protocol.dense_recovery import candidate_bits, work_allowed
-from dsync.protocol.dense_risk import ERASURE_COST, WRONG_SHARE, Losses, margin_bits, most_dirty
-from dsync.wire.dense_fields import read_fields
+from dsync.protocol.dense_risk import (
+    ERASURE_COST,
+    LARGEST_SLIP,
+    WRONG_SHARE,
+    Losses,
+    margin_bits,
+    most_dirty,
+)
 from dsync.wire.dense_grid import FEWEST_CELL_BITS, MOST_PIVOT_BITS, Grid
 
 FEWEST_BITS = 64
@@ -28,7 +35,6 @@ _NOISY_PIVOT_BITS = 16
 _MOST_NOISY_CELL_BITS = 1 << 13
 _NEAR_SHIFTS = 2
 """A pivot is most often mistaken for the bits up to this far beside it."""
-_LARGEST_SLIP = 12
 _HEADER_BITS = 8 * 50
 
 
@@ -135,8 +141,8 @@ def _two_answers(rates: Rates, size_bits: int, stride: float) -> Design:
     # The width is fitted to measurements: a misplaced pivot costs more in a longer cell.
     grid = _grid(size_bits, stride, round(0.8 * math.log2(stride) + 4.3))
     size = grid.cell_bits(0) - grid.pivot_bits
-    chances = slip_chances(rates, size, _LARGEST_SLIP).tolist()
-    level = grid.cells * chances[_LARGEST_SLIP]
+    chances = slip_chances(rates, size, LARGEST_SLIP).tolist()
+    level = grid.cells * chances[LARGEST_SLIP]
     untouched = grid.cells * math.exp(-(rates.slips + rates.flipped) * size)
     dirty = 1 - untouched / level + 0.5**grid.pivot_bits
     check_bits = min(max(round(math.log2(4 * (dirty + 0.003) * size)), 2), 5)
@@ -147,8 +153,8 @@ def _two_answers(rates: Rates, size_bits: int, stride: float) -> Design:
         _Cells(level - failed, 0, 0, risk),
         _Cells(failed, 0, 2, 1 - 0.8 * pairs / risk / level),
     ]
-    for slip in range(1, _LARGEST_SLIP + 1):
-        share = chances[_LARGEST_SLIP - slip] + chances[_LARGEST_SLIP + slip]
+    for slip in range(1, LARGEST_SLIP + 1):
+        share = chances[LARGEST_SLIP - slip] + chances[LARGEST_SLIP + slip]
         kinds.append(_Cells(grid.cells * share, slip, slip, risk))
 
     request_bits = grid.cells * sum(-chance * math.log2(chance) for chance in chances if chance)
@@ -189,9 +195,8 @@ def _many_answers(rates: Rates, size_bits: int, passes_left: int, two: Design) -
     rate = rates.slips + rates.flipped
     cancelling = (2 * min(rates.lost, rates.gained) + 2 * rates.flipped) / rate
     haste = 0.5 ** (passes_left - 1)
-    stride = ((1.6 - 0.3 * min(cancelling, 1)) / rate) ** (1 - haste) * two.grid.cell_bits(
-        0
-    ) ** haste
+    patient_stride = (1.6 - 0.3 * min(cancelling, 1)) / rate
+    stride = patient_stride ** (1 - haste) * two.grid.cell_bits(0) ** haste
     grid = _grid(size_bits, stride, _SPLIT_PIVOT_BITS)
     # The search takes a flip for a lost and an extra bit.
     per_edit = (2 * math.log2(1 / rate) + 5 + 8 * min(cancelling, 1)) * (1 + rates.flipped / rate)

@@ -4,16 +4,14 @@ import numpy as np
 
 from dsync.base import bits, spans
 from dsync.base.arrays import F64, I64, U8, padded_copy, rows
+from dsync.base.bits import packed_bytes, unpack
 from dsync.base.errors import Malformed
 from dsync.matching.pivots import UNMATCHED, Layers, Rates, match
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, find_anchors
+from dsync.protocol.dense_risk import LARGEST_SLIP
 from dsync.protocol.dense_state import GAP, State, missing_bits, segments
 from dsync.wire.dense import Action, Opening, Request
-from dsync.wire.dense_fields import packed_bytes, unpack
 from dsync.wire.dense_grid import DEPTH
-
-# Slips of more bits than this are taken for inserted or removed stretches.
-_LARGEST_SLIP = 12
 
 
 def fields(data: bytes, count: int, width: int) -> I64:
@@ -92,7 +90,7 @@ def _measured_rates(state: State) -> Rates:
     """A cell's slip has the two rates' difference for its mean, and their sum for its variance."""
     cells = state.gaps[state.gaps["risk"] == 0]
     missing = missing_bits(state.grid, cells)
-    missing = missing[np.abs(missing) <= _LARGEST_SLIP]
+    missing = missing[np.abs(missing) <= LARGEST_SLIP]
     if len(missing) < 16:
         return state.rates
     mean, variance = float(missing.mean()), float(missing.var())

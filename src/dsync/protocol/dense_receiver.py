@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsync.base import spans
+from dsync.base import bits, spans
 from dsync.base.arrays import U8, Ranges, no_rows, padded
 from dsync.base.errors import Malformed
 from dsync.codes import belief
@@ -15,7 +15,6 @@ from dsync.protocol.dense_risk import Losses
 from dsync.protocol.dense_sender import Answer, check_of, hint_widths
 from dsync.protocol.dense_state import GAP, State, check_audit, decode_state, encode_state, segments
 from dsync.wire import dense as wire
-from dsync.wire import dense_fields
 from dsync.wire.dense import Action, Request
 from dsync.wire.literals import decode_literals
 from dsync.wire.records import Cursor, unpack
@@ -90,7 +89,7 @@ def _apply(
     if len(answer.parity) != request.parity_bytes:
         raise Malformed("a dense window's parity is not of the size that was asked for")
     widths, cursor = hint_widths(request), Cursor(answer.hints)
-    hints = dense_fields.unpack(cursor.take(dense_fields.packed_bytes(widths)), widths)
+    hints = bits.unpack(cursor.take(bits.packed_bytes(widths)), widths)
     parts = matching.split(state, request, sequel.pivots, old, old_bits)
     hinted = state.gaps[request.having(Action.HASH, Action.VT)]
     failed = recovery.recover(state, hinted, hints, old, seed)
@@ -98,8 +97,7 @@ def _apply(
     gaps = np.concatenate((parts, failed))
     state.gaps = gaps[np.argsort(gaps["first"], kind="stable")]
     literals = request.literal_ranges()
-    size_bits = state.grid.size_bits
-    decode_literals(answer.hints[cursor.at :], state.estimate, size_bits, literals, no_rows(2))
+    decode_literals(answer.hints[cursor.at :], state.estimate, literals, no_rows(2))
     if answer.parity:
         _repair(state, literals, answer.parity, seed)
 

@@ -14,6 +14,8 @@ WRONG_SHARE = 0.3
 ERASURE_COST = 1.45
 ERROR_COST = 18
 """The parity that a wrong bit takes, at a known place and at an unknown one."""
+LARGEST_SLIP = 12
+"""Slips of more bits than this are taken for inserted or removed stretches."""
 
 _NEGLIGIBLE = 3e-4
 _STANDARD_ERRORS = 3.1

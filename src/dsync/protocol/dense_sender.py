@@ -7,13 +7,13 @@ from xxhash import xxh3_64_digest
 
 from dsync.base import bits
 from dsync.base.arrays import I64, U8, no_rows
+from dsync.base.bits import pack, read_fields
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.codes import audit, belief, edits, vt
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, anchors
 from dsync.protocol.dense_costs import Channel, design, widened
 from dsync.wire import dense as wire
 from dsync.wire.dense import Action, Request
-from dsync.wire.dense_fields import pack, read_fields
 from dsync.wire.dense_grid import Grid
 from dsync.wire.literals import encode_literals
 
@@ -57,7 +57,14 @@ def opening(window: U8, size_bits: int, channel: Channel, passes_left: int, seed
     return Answer(pivots=head.pack(), hints=hints)
 
 
-def answer(request: bytes, window: U8, size_bits: int, passes_left: int, seed: int) -> Answer:
+def answer(
+    request: bytes,
+    window: U8,
+    size_bits: int,
+    passes_left: int,
+    seed: int,
+    level: int = DEFAULT_LEVEL,
+) -> Answer:
     """A later answer. `passes_left` counts the answers that may follow it."""
     asked = wire.decode_request(request, size_bits)
     if not passes_left and not asked.closing:
@@ -65,7 +72,7 @@ def answer(request: bytes, window: U8, size_bits: int, passes_left: int, seed: i
     head = wire.Sequel(
         passes_left=passes_left, pivots=_pivots(window, asked.grid, asked.split_points()[0])
     )
-    literals = encode_literals(window, size_bits, asked.literal_ranges(), no_rows(2), DEFAULT_LEVEL)
+    literals = encode_literals(window, size_bits, asked.literal_ranges(), no_rows(2), level)
     parity = b""
     if asked.parity_bytes:
         parity = belief.encode(window, size_bits, asked.parity_bytes, seed + 2)

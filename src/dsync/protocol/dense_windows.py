@@ -35,9 +35,11 @@ def opening(data: U8, reading: Reading, guide: tuple[int, ...], head: Exchange) 
     return _answered(window, size, parts, guide)
 
 
-def answer(window: U8, request: DenseRequest, head: Exchange) -> Answered:
+def answer(window: U8, request: DenseRequest, head: Exchange, level: int) -> Answered:
     size = request.size_bytes
-    parts = dense.answer(request.request, window, 8 * size, head.passes_left, dense_seed(head))
+    parts = dense.answer(
+        request.request, window, 8 * size, head.passes_left, dense_seed(head), level
+    )
     return _answered(window, size, parts, ())
 
 

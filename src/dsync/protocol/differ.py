@@ -12,6 +12,7 @@ from dsync.base.job import Job, Source, Write
 from dsync.matching import align_anchors
 from dsync.matching.align import EFFORTS, alignments
 from dsync.matching.align_index import Reference, index_reference
+from dsync.matching.opposite import packing
 from dsync.protocol.fetch import fetch
 from dsync.wire.changes import encode_changes
 from dsync.wire.delta import Answered, DeltaWriter, check_size, read_window, split, window_check
@@ -88,9 +89,8 @@ def _anchored(old: Source, job: Job) -> tuple[_Viewer, bytes]:
         ranges = 8 * align_anchors.relevant_ranges(anchors, old.size, own, (start, size))
         seeds = EFFORTS[job.level].seeds // _WINDOW_SEEDS_SHARE
         reference = index_reference(fetch(old, ranges), spans.total(ranges) // 8, seeds)
-        sizes = bits.lengths(ranges)
         shift = spans.total(spans.intersect(ranges, spans.span(0, 8 * start))) // 8
-        return _View(reference, rows(bits.offsets(sizes), ranges[:, 0], sizes), shift)
+        return _View(reference, packing(ranges), shift)
 
     return view, check.digest()
 
@@ -118,7 +118,7 @@ def _encode(view: _View, window: U8, size: int, pieces: Pieces, level: int) -> t
         size_bytes=size,
         check=window_check(window, size),
         pieces=encode_pieces(spans.compose(pieces, view.sources), 0),
-        changes=encode_changes(estimate, window, 8 * size, pieces, level),
+        changes=encode_changes(estimate, window, pieces, level),
         literals=encode_literals(window, 8 * size, gaps, known, level),
     )
     cost = len(record.pieces) + len(record.changes) + len(record.literals)

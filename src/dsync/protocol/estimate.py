@@ -84,13 +84,13 @@ class Estimate:
         if record.changes:
             from dsync.wire.changes import apply_changes
 
-            apply_changes(record.changes, window, 8 * size, copied)
+            apply_changes(record.changes, window, copied)
         if record.settled_check and settled_check(window, size) != record.settled_check:
             repaired = record.parity and repair.repair(window, size, record.parity, seed)
             if not repaired or settled_check(window, size) != record.settled_check:
                 return False
         known = spans.complement(self.gaps, 8 * size)
-        decode_literals(record.literals, window, 8 * size, self.gaps, known)
+        decode_literals(record.literals, window, self.gaps, known)
         if window_check(window, size) != record.check:
             raise Malformed("a window does not match its check")
         return True
@@ -108,7 +108,7 @@ class Estimate:
             raise Malformed("a window of bytes has a piece off the byte grid")
         treatments = decode_treatments(record.treatments, gaps, self.symbol_bits)
         spelled = gaps[treatments == Treatment.SPELLED]
-        decode_literals(record.literals, self.window, 8 * self.size_bytes, spelled, no_rows(2))
+        decode_literals(record.literals, self.window, spelled, no_rows(2))
         self.gaps = gaps[treatments != Treatment.SPELLED]
         hinted = treatments >= Treatment.OLD_SHORTER
         if hinted.any():

@@ -42,7 +42,7 @@ def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered
         if isinstance(request, DenseRequest):
             from dsync.protocol import dense_windows
 
-            return dense_windows.answer(window, request, head)
+            return dense_windows.answer(window, request, head, job.level)
         return Answered(window[:size], None)
 
     return job.map(answer, tasks())

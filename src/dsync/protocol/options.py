@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from dsync.base.errors import UsageError
 from dsync.wire.limits import MOST_PASSES
 
-__all__ = ["MOST_PASSES", "SignOptions"]
-
 
 @dataclass(frozen=True)
 class SignOptions:
@@ -24,9 +22,7 @@ class SignOptions:
             raise UsageError(f"passes must be from 1 to {MOST_PASSES}, not {self.passes}")
         if self.edits is not None and self.size is not None:
             raise UsageError("give the number of edits or the signature's size, not both")
-        if self.edits is not None and self.edits < 0:
-            raise UsageError(f"the number of edits cannot be negative: {self.edits}")
-        if self.size is not None and self.size < 1:
-            raise UsageError(f"the signature's size must be positive, not {self.size}")
+        if max(self.edits or 0, self.size or 0) >= 1 << 64:
+            raise UsageError("the number of edits and the signature's size must be below 2**64")
         if not 0 <= self.seed < 1 << 64:
             raise UsageError(f"the seed must be from 0 to 2**64 - 1, not {self.seed}")

@@ -10,7 +10,7 @@ from blake3 import blake3
 
 from dsync.base import spans
 from dsync.base.arrays import Ranges, no_rows
-from dsync.base.errors import FileError, Malformed, MessageError, WrongOldFileError
+from dsync.base.errors import Malformed, MessageError, WrongOldFileError
 from dsync.base.job import Job, Source, Write
 from dsync.protocol import requests, state
 from dsync.protocol.estimate import Estimate, Finished, Pending
@@ -39,7 +39,7 @@ class Receiver:
         delta: Source,
         job: Job,
         *,
-        load_state: Callable[[], Source | None],
+        load_state: Callable[[], Source],
         max_size: int | None = None,
     ) -> None:
         self._old, self._job, self._delta = old, job, Message(delta, "delta")
@@ -54,13 +54,8 @@ class Receiver:
         if old.size != self._head.old_size or file_check(old, job) != self._tail.old_check:
             raise self._wrong_old_file()
 
-    def _load(self, source: Source | None) -> Message:
+    def _load(self, source: Source) -> Message:
         name, number = self._delta.source.name, self._head.pass_number
-        if source is None:
-            raise FileError(
-                f"{name} is pass {number} of an exchange whose state file is missing; "
-                "give the same --handshake as before, or start again with 'dsync sign'"
-            )
         kept = Message(source, "state")
         tail, waiting = kept.tail(layout.StateTail), kept.head.pass_number
         same_files = (tail.old_check, tail.digest) == (self._tail.old_check, self._tail.digest)

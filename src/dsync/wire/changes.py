@@ -20,8 +20,10 @@ from dsync.base.job import DEFAULT_LEVEL
 from dsync.base.primitives import load_word, trailing_zeros
 from dsync.wire import coder as coding
 from dsync.wire.coder import DECODING, Coder, exhausted, widen
+from dsync.wire.compressed import entropy_bits
 from dsync.wire.literals import decode_literals, encode_literals
 from dsync.wire.numbers import Model, bit_length, code_symbol, join, new_model
+from dsync.wire.records import varint
 from dsync.wire.tables import decode_table, encode_table
 
 _WAKE_BYTES = 16
@@ -59,7 +61,7 @@ class _Scan(NamedTuple):
     """For each surprise, how many unsuspected bytes have passed since the one before."""
 
 
-def encode_changes(estimate: U8, window: U8, size_bits: int, pieces: Pieces, level: int) -> bytes:
+def encode_changes(estimate: U8, window: U8, pieces: Pieces, level: int) -> bytes:
     """What turns the pieces in `estimate`, copied from the old file, into those in `window`."""
     before, after = _line_up(estimate, pieces), _line_up(window, pieces)
     changed = before != after
@@ -69,7 +71,7 @@ def encode_changes(estimate: U8, window: U8, size_bits: int, pieces: Pieces, lev
     step = count // _SAMPLED_CHANGES | 1
     sample = step * np.flatnonzero(changed[::step])
     old, new = before[sample], after[sample]
-    by_flips = _entropy(new ^ old) < _entropy(new - old)
+    by_flips = entropy_bits(new ^ old) < entropy_bits(new - old)
     if count > _MOST_MODELLED << level >> DEFAULT_LEVEL:
         line, gap = after ^ before if by_flips else after - before, _whole_line(pieces)
         spelt = encode_literals(line, 8 * _end(pieces), gap, no_rows(2), level)
@@ -86,12 +88,12 @@ def encode_changes(estimate: U8, window: U8, size_bits: int, pieces: Pieces, lev
         body = coding.encode(run, 4 * count)
         table = encode_table(skips[:surprises, None])
         header = bytes([count.bit_length() << 1 | by_flips, trust])
-        return header + coding.prefix(len(table)) + table + body
+        return header + varint(len(table)) + table + body
 
     return min((attempt(trust) for trust in _trusts(count, level)), key=len)
 
 
-def apply_changes(data: bytes, window: U8, size_bits: int, pieces: Pieces) -> None:
+def apply_changes(data: bytes, window: U8, pieces: Pieces) -> None:
     if not data:
         return
     apply = _apply_literals if data[0] >= _AS_LITERALS else _apply_modelled
@@ -101,7 +103,7 @@ def apply_changes(data: bytes, window: U8, size_bits: int, pieces: Pieces) -> No
 
 def _apply_literals(data: bytes, before: U8, pieces: Pieces) -> U8:
     line = np.zeros_like(before)
-    decode_literals(data[1:], line, 8 * _end(pieces), _whole_line(pieces), no_rows(2))
+    decode_literals(data[1:], line, _whole_line(pieces), no_rows(2))
     return before ^ line if data[0] & 1 else before + line
 
 
@@ -129,11 +131,6 @@ def _trusts(count: int, level: int) -> list[int]:
         return [0]
     trust = min(max(((1 << 16 + level) // count).bit_length(), level), 13)
     return [trust] if count >= _PLENTY else [0, trust]
-
-
-def _entropy(values: U8) -> float:
-    counts = np.unique(values, return_counts=True)[1]
-    return -float(counts @ np.log2(counts / len(values)))
 
 
 def _new_model(scale: int) -> Model:

@@ -106,13 +106,8 @@ def confirm_end(coder: Coder, stream: str) -> None:
         raise Malformed(f"{stream} has bytes left over")
 
 
-def prefix(number: int) -> bytes:
-    """A number below 2**63 to put before a stream: seven bits a byte, lowest first."""
-    places = range(0, max(number.bit_length(), 1), 7)
-    return bytes(number >> place & 127 | 128 * (place < places[-1]) for place in places)
-
-
 def split_prefix(data: bytes, stream: str) -> tuple[int, bytes]:
+    """The varint below 2**63 that stands before a stream, and the rest."""
     number = 0
     for index, byte in enumerate(data[:_LONGEST_PREFIX_BYTES]):
         number |= (byte & 127) << 7 * index

@@ -77,6 +77,13 @@ def quick_size(data: U8) -> int:
     return sum(len(packer.compress(data[at : at + _CHUNK_BYTES].data)) for at in starts)
 
 
+def entropy_bits(data: U8) -> float:
+    """What all the bytes take if each is coded by its frequency alone."""
+    counts = np.bincount(data)
+    counts = counts[counts > 0]
+    return -float(counts @ np.log2(counts / len(data)))
+
+
 def is_memoryless(data: U8) -> bool:
     """Whether this is much data of the kind where Huffman coding leaves nothing to model."""
     if len(data) < _CHUNK_BYTES:

@@ -11,7 +11,6 @@ SHORT_CHECK_BYTES = 4
 DIGEST_BYTES = 32
 MAP_CELLS = 32
 PROBE_BYTES = 12
-FEWEST_CELLS = 8
 
 _MOST_SEED = (1 << 64) - 1
 _MOST_BITS = 8 * limits.MOST_FILE_BYTES
@@ -40,8 +39,8 @@ class Description(Record):
             raise Malformed(f"blocks of {self.block_bytes} bytes cannot be halved {levels} times")
         if self.blocks << levels > limits.MOST_BLOCKS:
             raise Malformed("a description has more blocks than the limit")
-        if any(cells < FEWEST_CELLS for cells in self.cells):
-            raise Malformed(f"a level has fewer than {FEWEST_CELLS} cells")
+        if any(cells < limits.FEWEST_CELLS for cells in self.cells):
+            raise Malformed(f"a level has fewer than {limits.FEWEST_CELLS} cells")
         for data, count in ((self.pivots, self.blocks), (self.parity, sum(self.cells))):
             if len(data) != -(-count * self.width // 8):
                 raise Malformed("a description's fingerprints do not match its size")

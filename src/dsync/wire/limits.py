@@ -28,6 +28,7 @@ MOST_PIVOTS = 1 << 22
 """In a whole signature."""
 MOST_BLOCKS = 1 << 20
 """In the finest level of one description."""
+FEWEST_CELLS = 8
 MOST_CELLS = 1 << 19
 """In one level."""
 MOST_GAPS = 1 << 20

@@ -59,7 +59,7 @@ def encode_literals(
     return b"".join((ends, plain.data))
 
 
-def decode_literals(data: bytes, window: U8, size_bits: int, gaps: Ranges, known: Ranges) -> None:
+def decode_literals(data: bytes, window: U8, gaps: Ranges, known: Ranges) -> None:
     whole, ragged = _split(gaps)
     ends_bytes, size = -(-spans.total(ragged) // 8), spans.total(whole)
     body = memoryview(data)[ends_bytes:]

@@ -24,6 +24,7 @@ from dsync.wire.numbers import (
     new_model,
     unfold,
 )
+from dsync.wire.records import varint
 
 MOST_PIECES = 1 << 21
 """In one window. It bounds a decoder's memory."""
@@ -68,8 +69,8 @@ def encode_pieces(pieces: Pieces, grid_bits: int) -> bytes:
     in_bits = bool((pieces & 7).any() or grid_bits & 7)
     symbol_bits = 1 if in_bits else 8
     table, grid = np.ascontiguousarray(pieces // symbol_bits), int(grid_bits) // symbol_bits
-    header = coding.prefix(len(pieces) << 2 | bool(grid) << 1 | in_bits)
-    header += coding.prefix(grid) if grid else b""
+    header = varint(len(pieces) << 2 | bool(grid) << 1 | in_bits)
+    header += varint(grid) if grid else b""
     return header + coding.encode(lambda coder: _run(coder, table, grid), 16 * len(table))
 
 

@@ -33,7 +33,7 @@ class Summary:
     """A signature, handshake, state file or delta. What a kind does not have is None."""
 
     kind: Kind
-    format: str = "dsync"
+    format: Literal["dsync", "rdiff"] = "dsync"
     version: int = 1
     size: int
     parts: Parts

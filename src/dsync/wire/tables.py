@@ -16,6 +16,7 @@ from dsync.wire.numbers import (
     join,
     new_model,
 )
+from dsync.wire.records import varint
 
 VALUE_LIMIT = 1 << 62
 """Every value lies strictly between this and its negative."""
@@ -34,7 +35,7 @@ def encode_table(table: I64) -> bytes:
         lambda coder: _code_table(coder, new_model(_CONTEXTS, values.size), values),
         likely_bytes=10 * values.size,
     )
-    return coding.prefix(len(table)) + body
+    return varint(len(table)) + body
 
 
 def decode_table(data: bytes, columns: int, most_rows: int) -> I64:
