@@ -35,6 +35,10 @@ _ONE_WAY_SPREAD = 1.08
 _MOVED_BLOCKS = 4
 # A probe is looked for this far from where its neighbours put it.
 _PROBE_REACH_BYTES = 48 << 10
+# The paper's own protocol takes some five times as long, up to 3 s a MiB. In two passes it must
+# save this share of the cost, or else this share of the window. Who allows more is short of bytes.
+_DENSE_GAIN = 0.25
+_DENSE_GAIN_A_BYTE = 1 / 80
 
 
 class FirstAnswer:
@@ -136,7 +140,9 @@ class FirstAnswer:
             dense_windows.cost_bytes(reading, length, guide, self._head)
             for _, length, guide in parts
         )
-        if sum(costs) >= usual.cost_bytes + len(draft.pieces):
+        least_gain = min(_DENSE_GAIN * usual.cost_bytes, _DENSE_GAIN_A_BYTE * size)
+        gain = usual.cost_bytes + len(draft.pieces) - sum(costs)
+        if gain <= (least_gain if self._head.passes_left == 1 else 0):
             return []
         return [
             dense_windows.opening(draft.window[at : at + length], reading, guide, self._head)

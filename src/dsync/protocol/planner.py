@@ -150,14 +150,14 @@ def plan(damage: Damage, steps: int, *, may_close: bool = True) -> Plan:
         priced(shape)
         for case in cases[-2:]
         for shape in _shapes(case, coarsest)
-        if len(shape.cells) <= levels
+        if len(shape.cells) <= levels and max(shape.cells, default=0) <= limits.MOST_CELLS
     ]
     literals = Plan(damage.size_bytes * damage.literal_cost)
     return min(plans + [literals] * may_close, key=lambda plan: plan.cost_bytes, default=literals)
 
 
 def _sizes(coarsest: int, size_bytes: float, count: int = _SIZES_TRIED) -> list[int]:
-    smallest = max(limits.FEWEST_BLOCK_BYTES, 2 * size_bytes / limits.MOST_BLOCKS)
+    smallest = max(limits.FEWEST_BLOCK_BYTES, size_bytes / limits.MOST_BLOCKS)
     return [coarsest >> halvings for halvings in range(count) if coarsest >> halvings >= smallest]
 
 
