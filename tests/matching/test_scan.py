@@ -10,11 +10,11 @@ from dsync.matching import scan
 BLOCK = 64
 
 
-def sightings(old, new, width=32, symbol_bits=8):
-    field, starts = fingerprint.field(width, 1), 8 * np.arange(0, len(old) - BLOCK + 1, BLOCK)
-    values = fingerprint.fingerprints(field, padded_copy(old), starts, 8 * BLOCK)
-    index = scan.index(scan.Blocks(field, 8 * BLOCK, starts, values))
-    stream = padded_copy(new + bytes(3 * BLOCK))
+def sightings(old, new, width=32, symbol_bits=8, block=BLOCK):
+    field, starts = fingerprint.field(width, 1), 8 * np.arange(0, len(old) - block + 1, block)
+    values = fingerprint.fingerprints(field, padded_copy(old), starts, 8 * block)
+    index = scan.index(scan.Blocks(field, 8 * block, starts, values))
+    stream = padded_copy(new + bytes(3 * block))
     return scan.scan(index, stream, span(0, 8 * len(new)), symbol_bits)
 
 
@@ -40,3 +40,13 @@ def test_repetitive_data_gives_few_sightings(period):
     filler = make.periodic(200_000, period, 4)
     old = b"".join(filler[:BLOCK] + make.noise(BLOCK, row) for row in range(2)) + filler[:1000]
     assert 0 < len(sightings(old, filler).matches) <= len(filler) // BLOCK
+
+
+def test_long_blocks_among_dense_edits_are_found_without_a_roll_through_each():
+    size, damaged = 1 << 16, {2, 3, 4, 6, 7, 10, 11, 12, 13, 15}
+    blocks = [make.noise(size, row) for row in range(18)]
+    new = b"".join(block[row in damaged :] for row, block in enumerate(blocks))
+    matches, tally = sightings(b"".join(blocks), new, block=size)
+    found = [(start + at) // (8 * size) for start, _, n in matches for at in range(0, n, 8 * size)]
+    assert set(found) == set(range(18)) - damaged
+    assert tally[0] < 2 * size

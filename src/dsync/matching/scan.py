@@ -23,6 +23,10 @@ _SKIPPED_BLOCKS = 3
 # Most edits are far shorter than a long block, and then need no roll through all of it.
 _LEAP_SHARE = 32
 _SHORTEST_LEAP_BITS = 1024
+# After a run of up to this many very long blocks, edits are dense, and a leap may clear as many.
+# After a longer run, such a stretch may be moved data, which only a roll can find.
+_FAR_LEAP_BLOCKS = 6
+_FAR_LEAP_BLOCK_BITS = 1 << 19
 # A lone block that has more equals than this is common filler, and says little about its place.
 _MOST_EQUALS = 3
 _RECENT = 256
@@ -184,17 +188,21 @@ def _run_length(blocks: Blocks, stream: U8, row: int, at: int, end: int) -> int:
 
 
 @kernel
-def _leap(blocks: Blocks, roller: _Roller, stream: U8, failed: int, at: int, end: int) -> int:
-    """Where to go on after a block failed at `at`: at the next one, if that is near its place."""
-    size = blocks.block_bits
+def _leap(
+    blocks: Blocks, roller: _Roller, stream: U8, row: int, at: int, length: int, end: int
+) -> int:
+    """Where to go on after a run: at a block past the one that failed, if it is near its place."""
+    size, failed, at = blocks.block_bits, row + length // blocks.block_bits, at + length
     reach = size // _LEAP_SHARE & -8
-    first, last = at + size - reach, min(at + size + reach, end)
-    if reach >= _SHORTEST_LEAP_BITS and failed + 1 < len(blocks.values) and first < last:
-        value = fingerprint(blocks.field, stream, first, size)
-        for place in range(first, last, roller.symbol_bits):
-            if value == blocks.values[failed + 1]:
-                return place
-            value = _roll(blocks, roller, stream, place, value)
+    far = size >= _FAR_LEAP_BLOCK_BITS and length <= _FAR_LEAP_BLOCKS * size
+    for ahead in range(1, min(_FAR_LEAP_BLOCKS if far else 1, len(blocks.values) - failed - 1) + 1):
+        first, last = at + ahead * size - reach, min(at + ahead * size + reach, end)
+        if reach >= _SHORTEST_LEAP_BITS and first < last:
+            value = fingerprint(blocks.field, stream, first, size)
+            for place in range(first, last, roller.symbol_bits):
+                if value == blocks.values[failed + ahead]:
+                    return place
+                value = _roll(blocks, roller, stream, place, value)
     return at
 
 
@@ -258,7 +266,7 @@ def _scan(
                         length = _run_length(blocks, stream, row, at, end)
                         count = _note(found, count, blocks.starts[row], at, length)
                         fresh, shift = True, at - blocks.starts[row]
-                        at = _leap(blocks, roller, stream, row + length // size, at + length, end)
+                        at = _leap(blocks, roller, stream, row, at, length, end)
                         pause = at + silence
                         continue
                     slot, last_key = value & (_RECENT - 1), key
@@ -268,6 +276,13 @@ def _scan(
                         pause = max(pause, at + short_silence)
                         for entry in range(low, high):
                             count = _note(found, count, blocks.starts[index.rows[entry]], at, size)
+                        row = index.rows[low]
+                        in_line = abs(at - blocks.starts[row] - shift) <= size // _LEAP_SHARE
+                        if size >= _FAR_LEAP_BLOCK_BITS and in_line:
+                            fresh, shift = True, at - blocks.starts[row]
+                            at = _leap(blocks, roller, stream, row, at, size, end)
+                            pause = at + silence
+                            continue
             found.tally[0] += 1
             value = _roll(blocks, roller, stream, at, value)
             at += step
