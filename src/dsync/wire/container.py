@@ -1,6 +1,5 @@
 """The envelope of every message: magic, version, kind, frames and a checksum."""
 
-import re
 from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +9,7 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 from dsync.base.errors import FileError, Malformed, MessageError
 from dsync.base.job import Source, Write, read_bytes
 from dsync.wire.limits import MOST_FRAME_BYTES, MOST_FRAMES
+from dsync.wire.mishaps import EXAMINED_BYTES, SWAPPED, explain_foreign, explain_trailing
 from dsync.wire.records import Cursor, varint
 from dsync.wire.summary import Kind
 
@@ -26,33 +26,11 @@ HEADER_BYTES = len(MAGIC) + 3
 CHECKSUM_BYTES = 4
 _LONGEST_LENGTH_BYTES = 5
 _CHUNK_BYTES = 1 << 20
-_EXAMINED_BYTES = 4096
-_UTF_8_LEAD = 0xC2
-"""What a conversion from Latin-1 puts before the magic's first byte."""
 _BAD_LENGTH = "is damaged: a frame's length fails its check"
-_SWAPPED = "; check the order of the arguments"
-_LIBRSYNC = {b"rs\x01": "an rdiff signature", b"rs\x02": "an rdiff delta"}
 _PLACES: dict[Kind, str] = {
     "handshake": "; the sender answers it with 'dsync delta'",
     "state": "; it stays with the receiver, and only the handshake travels",
 }
-# What people get in place of a message: how it starts, what it is, and the way out.
-_STAND_INS = (
-    (rb"\x1f\x8b\x08", "gzip data", "unpack it with gunzip"),
-    (rb"\xfd7zXZ\0", "xz data", "unpack it with unxz"),
-    (rb"BZh[1-9]1AY", "bzip2 data", "unpack it with bunzip2"),
-    (rb"\x28\xb5\x2f\xfd", "zstd data", "unpack it with unzstd"),
-    (rb"PK\x03\x04", "a zip archive", "unpack it with unzip"),
-    (rb"7z\xbc\xaf", "a 7z archive", "unpack it with 7z"),
-    (rb"(?s).{257}ustar", "a tar archive", "unpack it with tar"),
-    (rb"\s*(iWRzeW5j|cnM[BC])", "base64 text", "decode it with 'base64 -d'"),
-    (rb"(?i)\s*(89 ?64 ?73 ?79|72 ?73 ?0[12])", "hexadecimal text", "decode it with 'xxd -r -p'"),
-    (rb"(?i)\s*<(!doctype html|html)", "a web page", "download it again"),
-    (rb"version https://git-lfs", "a Git LFS pointer", "fetch it with 'git lfs pull'"),
-    (rb"\xd6\xc3\xc4", "a VCDIFF delta", "apply it with xdelta3"),
-    (rb"BSDIFF4", "a bsdiff patch", "apply it with bspatch"),
-    (rb"\0{16}", "a file that starts with zeros", "see that its transfer has finished"),
-)
 
 
 def noun(kind: Kind) -> str:
@@ -171,7 +149,7 @@ class Reader:
         if checksum != digest.digest()[-CHECKSUM_BYTES:]:
             raise self._spoiled("is damaged: its checksum does not match")
         if self.source.size > end + CHECKSUM_BYTES:
-            raise self._error(_explain_trailing(self.source, end + CHECKSUM_BYTES))
+            raise self._error(explain_trailing(self.source, MAGIC, end + CHECKSUM_BYTES))
         if len(self) < 2:
             raise Malformed("it lacks its head or its tail")
         return checksum
@@ -208,7 +186,7 @@ def _is_sound_with(source: Source, at: int, mended: bytes) -> bool:
 
 
 def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
-    start = read_bytes(source, 0, min(source.size, _EXAMINED_BYTES))
+    start = read_bytes(source, 0, min(source.size, EXAMINED_BYTES))
     wanted = "a dsync " + (" or ".join(map(noun, expected)) or "signature or delta")
     version_and_kind = start[len(MAGIC) : HEADER_BYTES - 1]
     if not start:
@@ -216,7 +194,7 @@ def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
     elif len(start) < HEADER_BYTES and MAGIC.startswith(start[: len(MAGIC)]):
         fault = f"is truncated after {len(start)} bytes; copy it again"
     elif not start.startswith(MAGIC):
-        fault = _explain_foreign(start, wanted, among_arguments=bool(expected))
+        fault = explain_foreign(start, MAGIC, wanted, among_arguments=bool(expected))
     elif start[len(MAGIC) : HEADER_BYTES] != _guarded(version_and_kind) or (
         version_and_kind[0] > VERSION and _is_sound_with(source, len(MAGIC), bytes([VERSION]))
     ):
@@ -228,56 +206,5 @@ def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
     elif (kind := KINDS[version_and_kind[1]]) in expected or not expected:
         return kind
     else:
-        fault = f"is a {noun(kind)}, but {wanted} was expected{_PLACES.get(kind, _SWAPPED)}"
+        fault = f"is a {noun(kind)}, but {wanted} was expected{_PLACES.get(kind, SWAPPED)}"
     raise MessageError(f"{source.name} {fault}")
-
-
-def _explain_foreign(start: bytes, wanted: str, among_arguments: bool) -> str:
-    """A packed file may as well be the user's data in the wrong place, so both are offered."""
-    hint = _SWAPPED if among_arguments else ""
-    for pattern, what, way_out in _STAND_INS:
-        if re.match(pattern, start):
-            return f"is {what}, not {wanted}; {way_out}{hint.replace(';', ', or')}"
-    if other := _LIBRSYNC.get(start[:3]):
-        return f"is {other}, but {wanted} was expected{hint}"
-    return _explain_mangled(start) or f"is not {wanted}{hint}"
-
-
-def _explain_mangled(start: bytes) -> str | None:
-    """What happened to a file in which the magic can still be made out."""
-    name = MAGIC[1:6]
-    if name.decode().encode("utf-16-le")[:-1] in start[:64]:
-        return (
-            "was re-encoded as UTF-16, as by PowerShell's '>'; "
-            "make it again with the output file as an argument"
-        )
-    if len(start) >= len(MAGIC):
-        changed = int.from_bytes(start[: len(MAGIC)]) ^ int.from_bytes(MAGIC)
-        if changed.bit_count() == 1:
-            stripped = start.isascii() and len(start) > 2 * HEADER_BYTES
-            fault = "its bytes lost their high bit" if stripped else "an early bit is flipped"
-            return f"is damaged: {fault}; copy it again, as binary"
-    if start.startswith((MAGIC[:6] + b"\r", MAGIC[:6] + b"\n")):
-        return "had its line ends changed by a text-mode transfer (CRLF); copy it as binary"
-    if (at := start.find(MAGIC)) > 0 and start[at - 1] != _UTF_8_LEAD:
-        return (
-            f"has leading bytes: {at} before its start, such as a login banner; "
-            f"'tail -c +{at + 1}' drops them"
-        )
-    if name + b"\r" in start[:16] or name + b"\n" in start[:16]:
-        return "was re-encoded as text on its way; copy it as binary"
-    return None
-
-
-def _explain_trailing(source: Source, end: int) -> str:
-    """The checksum has matched, so all before `end` is sound."""
-    extra = read_bytes(source, end, min(source.size - end, _EXAMINED_BYTES))
-    fault = f"has trailing bytes: {source.size - end} after its end at {end}"
-    if extra.startswith(MAGIC):
-        return f"{fault}, where another message starts; write each to its own file, not with '>>'"
-    cause = ""
-    if extra in (b"\n", b"\r\n"):
-        cause = ", which are a line end"
-    elif len(set(extra)) == 1:
-        cause = ", which look like padding"
-    return f"{fault}{cause}; 'head -c {end}' drops them"
