@@ -119,6 +119,13 @@ def test_an_old_file_that_is_too_short_is_the_wrong_one(commands):
         patch(OLD[:-1], commands)
 
 
+def test_a_copy_past_the_end_may_be_the_delta_s_fault():
+    with pytest.raises(
+        WrongOldFileError, match=r"or the delta is damaged: .* byte 9 of a file of 8"
+    ):
+        patch(bytes(8), b"rs\x02\x36\x45\x01\x08\x00")
+
+
 def test_max_size_bounds_the_output(commands):
     assert patch(OLD, commands, max_size=len(NEW)) == NEW
     with pytest.raises(MessageError, match="--max-size"):

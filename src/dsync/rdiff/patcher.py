@@ -42,11 +42,12 @@ def _check(old: Source, delta: Source, max_size: int | None) -> tuple[Summary, i
     if max_size is not None and tally.new_bytes > max_size:
         raise MessageError(
             f"{delta.name} would make {tally.new_bytes:,} bytes, "
-            f"more than the {max_size:,} that --max-size allows"
+            f"more than the {max_size:,} that --max-size allows (in Python, max_size)"
         )
     if needed_bytes > old.size:
         raise WrongOldFileError(
-            f"{old.name} is not the file that {delta.name} was made for: it has {old.size:,} "
-            f"bytes, and the delta copies up to byte {needed_bytes:,}"
+            f"{old.name} is not the file that {delta.name} was made for, or the delta is damaged: "
+            f"it copies up to byte {needed_bytes:,} of a file of {old.size:,}, and an rdiff delta "
+            "has no checksum to tell which; check the old file, or copy the delta again"
         )
     return tally.summary(delta.size), tally.new_bytes
