@@ -161,6 +161,21 @@ def test_calls_from_several_threads() -> None:
         assert set(pool.map(round_trip, range(8))) == {NEW}
 
 
+def test_advice_names_the_keyword() -> None:
+    delta, rdiff = first_delta(), dsync.sign(OLD, rdiff=dsync.RdiffOptions()).data
+    mistakes = [
+        ("force=True", lambda: dsync.patch("old", delta, "new")),
+        ("force=True", lambda: dsync.sign("old", "new")),
+        ("max_size", lambda: dsync.patch(OLD, delta, max_size=1)),
+        ("max_size", lambda: dsync.patch(OLD, dsync.delta(rdiff, NEW).data, max_size=1)),
+        ("handshake", lambda: dsync.patch("old", first_delta(2), handshake="old")),
+        ("handshake", lambda: dsync.patch("old", first_delta(2), handshake="new")),
+    ]
+    for keyword, call in mistakes:
+        with pytest.raises(dsync.DsyncError, match=f"in Python, {keyword}"):
+            call()
+
+
 def test_errors_name_bytes_by_their_role(capfd: pytest.CaptureFixture[str]) -> None:
     with pytest.raises(dsync.WrongOldFileError, match="<old> is not the file that <delta>"):
         dsync.patch(OLD[1:], first_delta())

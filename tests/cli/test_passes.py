@@ -155,6 +155,21 @@ def test_lost_and_damaged_state() -> None:
     dsync(*SECOND)
 
 
+@pytest.mark.parametrize("folder", ["", "in[1]/"])
+def test_a_state_that_was_named_after_another_output_is_pointed_to(folder: str) -> None:
+    os.makedirs(folder or ".", exist_ok=True)
+    postponed("patch", "old", "delta1", f"{folder}out")
+    dsync("delta", f"{folder}out.handshake", "new", "delta2")
+    second = ("patch", "old", "delta2", f"{folder}other")
+    said = attempt(*second).error(1)
+    assert f"found {folder}out.handshake.state" in said
+    Path(f"{folder}a.handshake.state").touch()
+    assert f"a.handshake.state, {folder}out.handshake.state" in attempt(*second).error(1)
+    assert "found" not in attempt(*second, "--handshake", "gone/reply").error(1)
+    dsync(*second, *shell_words(said.partition("so try ")[2]))
+    assert Path(f"{folder}other").read_bytes() == NEW
+
+
 def test_a_delta_from_another_exchange() -> None:
     postponed(*FIRST)
     dsync("delta", "reply", "new", "delta2")

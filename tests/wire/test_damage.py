@@ -150,7 +150,7 @@ def test_rdiff_s_files_are_recognised_as_text_too(start: bytes, what: str) -> No
 
 
 def test_only_what_travels_can_be_copied_again(subject: Subject) -> None:
-    way_out = "start again with 'dsync sign'" if subject.kind == "state" else "copy it again"
+    way_out = "start again with 'sign'" if subject.kind == "state" else "copy it again"
     for data in (subject.data[:-9], subject.data[:-4] + bytes(4)):
         assert subject.complaint(data).endswith(way_out)
 

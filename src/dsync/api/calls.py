@@ -100,7 +100,8 @@ class Call(ExitStack):
                 raise
             raise FileError(
                 f"{printable(str(what))} already exists and is not a {kind}; "
-                f"name another file for the {kind}, or use -f to overwrite this one"
+                f"name another file for the {kind}, or use -f to overwrite this one "
+                "(in Python, force=True)"
             ) from None
 
     def confirm_inputs(self) -> None:

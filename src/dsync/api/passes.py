@@ -1,6 +1,8 @@
 """Where a receiver keeps its handshake and its state from one pass to the next."""
 
+import glob
 import os
+import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -19,7 +21,12 @@ from dsync.wire.summary import Kind
 if TYPE_CHECKING:
     from dsync.protocol.receiver import Receiver
 
+HANDSHAKE_SUFFIX = ".handshake"
+"""Of the name that the command chooses for a handshake."""
 STATE_SUFFIX = ".state"
+MOST_STATES_NAMED = 3
+
+_OPTION = "--handshake (in Python, handshake)"
 
 
 class InMemory:
@@ -69,7 +76,8 @@ class InFiles:
         if not os.path.exists(self._state):
             raise FileError(
                 f"the delta answers a handshake, but its state file {printable(self._state)} is "
-                "missing; give the same --handshake as in the last pass, or sign again"
+                f"missing; give the same {_OPTION} as in the last pass, or sign again"
+                f"{_states_beside(self._state)}"
             )
         self._refuse_clashes()
         self._loaded = True
@@ -96,7 +104,7 @@ class InFiles:
         if self._clashes:
             raise UsageError(
                 f"{printable(self._clashes[0])} is needed for the handshake or its state, but is "
-                "also an input or the output; give --handshake another name"
+                f"also an input or the output; give {_OPTION} another name"
             )
 
     def _open(self, path: str, kind: Kind, mode: int) -> Output:
@@ -105,6 +113,25 @@ class InFiles:
         if os.path.isfile(path) and not ours:
             raise FileError(
                 f"another pass is needed, but {printable(path)} exists and is not a {kind} file; "
-                "move it, or give --handshake another name"
+                f"move it, or give {_OPTION} another name"
             )
         return self._call.enter_context(open_output(path, force=ours, mode=mode))
+
+
+def _states_beside(missing: str) -> str:
+    """The default handshake is named after the output, so another output leaves it behind."""
+    folder = os.path.dirname(missing)
+    names = glob.glob(
+        f"*{HANDSHAKE_SUFFIX}{STATE_SUFFIX}", root_dir=folder or None, include_hidden=True
+    )
+    states = [printable(os.path.join(folder, name)) for name in sorted(names)]
+    if not states:
+        return ""
+    if len(states) == 1:
+        handshake = shlex.quote(states[0].removesuffix(STATE_SUFFIX))
+        return f"; found {states[0]}, so try --handshake {handshake}"
+    more = " and more" if len(states) > MOST_STATES_NAMED else ""
+    return (
+        f"; found {', '.join(states[:MOST_STATES_NAMED])}{more}, "
+        f"so try one of those without {STATE_SUFFIX}"
+    )

@@ -15,7 +15,7 @@ KEPT_ATTRIBUTES = ("user.", "system.posix_acl_access", "security.selinux")
 
 
 def exists_error(name: str) -> FileError:
-    return FileError(f"{name} already exists; use -f to replace it")
+    return FileError(f"{name} already exists; use -f to replace it (in Python, force=True)")
 
 
 class Draft:

@@ -116,7 +116,10 @@ def _open_special(path: str, status: os.stat_result, force: bool) -> IO[bytes]:
     flags = os.O_WRONLY | os.O_NOCTTY
     if stat.S_ISBLK(status.st_mode):
         if not force:
-            raise FileError(f"{printable(path)} is a block device; use -f to overwrite it")
+            raise FileError(
+                f"{printable(path)} is a block device; "
+                "use -f to overwrite it (in Python, force=True)"
+            )
         flags |= os.O_EXCL  # Linux then refuses a device that is mounted.
     return io.FileIO(os.open(path, flags), "w")
 

@@ -48,7 +48,7 @@ class Receiver:
         if max_size is not None and self._tail.new_size > max_size:
             raise MessageError(
                 f"{delta.name} would make a file of {self._tail.new_size} bytes, "
-                f"over the --max-size of {max_size}"
+                f"over the --max-size of {max_size} (in Python, max_size)"
             )
         self._state = self._load(load_state()) if self._head.pass_number > 1 else None
         if old.size != self._head.old_size or file_check(old, job) != self._tail.old_check:
@@ -67,7 +67,7 @@ class Receiver:
         if not (same_files and ours and kept.head == self._head):
             raise MessageError(
                 f"{name} is from another exchange than {source.name}; "
-                "run 'dsync delta' on the handshake that was written with it"
+                "run 'delta' on the handshake that was written with it"
             )
         return kept
 

@@ -38,8 +38,7 @@ def _answer_signature(signature: Message, new: Source, write: Write, job: Job) -
 def _answer_handshake(handshake: Message, new: Source, write: Write, job: Job) -> Summary:
     tail = handshake.tail(HandshakeTail)
     changed = FileError(
-        f"{new.name} has changed since the first pass, or is another file; "
-        "start again with 'dsync sign'"
+        f"{new.name} has changed since the first pass, or is another file; start again with 'sign'"
     )
     if new.size != tail.new_size:
         raise changed

@@ -28,7 +28,7 @@ _LONGEST_LENGTH_BYTES = 5
 _CHUNK_BYTES = 1 << 20
 _BAD_LENGTH = "is damaged: a frame's length fails its check"
 _PLACES: dict[Kind, str] = {
-    "handshake": "; the sender answers it with 'dsync delta'",
+    "handshake": "; the sender answers it with 'delta'",
     "state": "; it stays with the receiver, and only the handshake travels",
 }
 
@@ -113,7 +113,7 @@ class Reader:
 
     def _spoiled(self, fault: str) -> MessageError:
         """A state file never travels, so there is no other copy of it."""
-        way_out = "start again with 'dsync sign'" if self.kind == "state" else "copy it again"
+        way_out = "start again with 'sign'" if self.kind == "state" else "copy it again"
         self.source.confirm_unchanged()
         return self._error(f"{fault}; {way_out}")
 
