@@ -226,3 +226,8 @@ def test_sync_between_local_files() -> None:
     assert re.search(
         "unchanged.*sent.*received.*rounds +1", dsync("sync", "new", "old", "-s").err, re.DOTALL
     )
+
+
+def test_sync_says_when_a_host_without_a_colon_became_a_file() -> None:
+    assert "wrote the local file me@far; for a host" in dsync("sync", "new", "me@far").err
+    assert dsync("sync", "new", "./you@far").err == ""

@@ -138,7 +138,7 @@ def test_file_errors_on_either_side_are_shown_here(tmp_path, mode):
     with pytest.raises(DsyncError, match=f"^{far}cannot read .*gone: No such file"):
         sync(mode, tmp_path / "gone", old)
     far = "far: " if mode == "push" else ""
-    with pytest.raises(DsyncError, match=f"^{far}cannot write .*gone/old: No such file"):
+    with pytest.raises(DsyncError, match=f"^{far}cannot write .*gone/old: there is no folder"):
         sync(mode, new, tmp_path / "gone/old")
     assert old.read_bytes() == OLD
 

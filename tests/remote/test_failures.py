@@ -40,7 +40,7 @@ def test_a_cut_before_every_message(tmp_path, mode, way, boundaries):
         with pytest.raises(LinkError, match=r"the link to far (dropped|closed)") as caught:
             sync(mode, new, old, passes=2, shell=relay("cut", way, count))
         assert old.read_bytes() == (NEW if lost == "done" else OLD)
-        assert lost != "done" or str(caught.value).endswith("is unchanged or complete")
+        assert lost != "done" or "is unchanged or complete, so run" in str(caught.value)
         assert sorted(os.listdir(tmp_path)) == ["new", "old"]
     # There is no further boundary, but for a pull's last word, which the client can do without.
     sync(mode, new, lay_out(tmp_path)[1], passes=2, shell=relay("cut", way, len(boundaries)))
@@ -93,6 +93,29 @@ def test_a_login_banner(files, mode):
     banner = shell('printf "\\nWelcome \\033[1mhome\\nmore\\n"; exec sh -c "$*"')
     with pytest.raises(LinkError, match=r'far printed "Welcome \\x1b\[1mhome" in place of'):
         sync(mode, *files, shell=banner)
+
+
+@pytest.mark.parametrize(
+    ("script", "said"),
+    [
+        ("echo; sleep 0.2; echo Welcome", 'printed "Welcome" in place of'),
+        ("echo", "printed a blank line in place of"),
+        ("printf '^Z'", "use 'ssh -T'"),
+        ("exec 3<&0 < /dev/null", "far: dsync got no input; drop ssh's -n"),
+    ],
+)
+def test_a_shell_that_meddles_with_the_link(files, script, said):
+    with pytest.raises(DsyncError, match=said):
+        sync("push", *files, shell=shell(f'{script}; exec sh -c "$*"'))
+
+
+@pytest.mark.parametrize(
+    ("name", "said"), [(None, "is a folder; .* tar"), ("ne*", "wildcards .* not expanded")]
+)
+def test_a_far_source_is_one_file(files, name, said):
+    new, old = files
+    with pytest.raises(DsyncError, match=said):
+        sync("pull", new.with_name(name) if name else new.parent, old)
 
 
 @pytest.mark.parametrize(("step", "side"), [(1, "here"), (-1, "there")])

@@ -11,6 +11,7 @@ import dsync
 from dsync.base.errors import DsyncError, UsageError
 from dsync.cli.messages import say, write_output
 from dsync.cli.parsing import Command, Group
+from dsync.files.names import FOLDER_ADVICE
 
 COMMANDS = ("sign", "delta", "patch", "diff", "sync", "info", "serve")
 ALIASES = {"signature": "sign"}
@@ -87,7 +88,7 @@ def _folder_advice(error: DsyncError) -> str:
         return ""
     if str(error).startswith("cannot write"):
         return "; name a file in it"
-    return "; name a file, or to send a folder, pack it with tar"
+    return f"; {FOLDER_ADVICE}"
 
 
 def _dispatch(words: list[str]) -> int:

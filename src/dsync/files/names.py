@@ -14,6 +14,7 @@ Path: TypeAlias = str | os.PathLike[str]
 BinaryFile: TypeAlias = IO[bytes] | io.BufferedIOBase
 
 STANDARD_STREAM = "-"
+FOLDER_ADVICE = "name a file, or to send a folder, pack it with tar"
 STANDARD_DESCRIPTORS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from dsync.base.errors import UsageError
 from dsync.base.job import Job
-from dsync.files.names import STANDARD_STREAM, printable
+from dsync.files.names import FOLDER_ADVICE, STANDARD_STREAM, printable
 from dsync.files.sources import open_source
 from dsync.protocol.options import SignOptions
 from dsync.remote.channel import Channel
@@ -23,7 +23,7 @@ from dsync.remote.options import (
     DEFAULT_TIMEOUT,
     SyncResult,
 )
-from dsync.remote.places import Place, mode_of, open_destination, parse_place
+from dsync.remote.places import FOLDER_NAMES, Place, mode_of, open_destination, parse_place
 from dsync.remote.records import MOST_TIMEOUT_MS, Hello, Pull, Push
 from dsync.remote.shell import connect
 
@@ -47,6 +47,8 @@ def sync(
     new, old = parse_place(source), parse_place(destination)
     if new.host and old.host:
         raise UsageError("the source and the destination cannot both be remote")
+    if new.host and new.name in FOLDER_NAMES:
+        raise UsageError(f"{printable(source)} names a folder; {FOLDER_ADVICE}")
     transfer = _Transfer(new, old, shell, remote_path, passes, math.ceil(timeout * 1000), job)
     if old.host:
         return transfer.push(old.host)
@@ -104,8 +106,9 @@ class _Transfer:
             if not link or not link.was_greeted:
                 raise
             # The far side replaces the file first, and says so afterwards.
-            state = "is unchanged or complete" if link.deltas_sent else "is unchanged"
-            raise LinkError(f"{error}; {printable(self.destination.path)} {state}") from None
+            doubt = " or complete, so run this again to be sure" if link.deltas_sent else ""
+            name = printable(self.destination.path)
+            raise LinkError(f"{error}; {name} is unchanged{doubt}") from None
 
 
 @contextmanager

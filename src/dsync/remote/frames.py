@@ -1,6 +1,7 @@
 """The bytes on a link: a greeting, then frames. A frame starts with 4 * length + kind."""
 
 import os
+import re
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -19,6 +20,8 @@ HEARTBEAT = b"\0"
 MOST_FRAME_BYTES = 1 << 16
 MOST_HEAD_BYTES = 3
 SHOWN_BANNER_BYTES = 60
+# A terminal that is sent one of its control keys drops all before it, and echoes the key's name.
+ECHOED_KEY = re.compile(rb"\^[CZ\\]")
 
 
 class FrameKind(IntEnum):
@@ -38,6 +41,8 @@ class Frame:
 
 def take_greeting(inbox: bytearray, peer: str) -> bool:
     """Remove the greeting from the inbox, or return False if it has not all arrived."""
+    if inbox.isspace() and len(inbox) < SHOWN_BANNER_BYTES:
+        return False  # A banner's first words say more than the blank line before them.
     if not MAGIC.startswith(inbox[: len(MAGIC)]):
         raise LinkError(_explain_stranger(bytes(inbox), peer))
     if len(inbox) < len(GREETING):
@@ -53,12 +58,12 @@ def take_greeting(inbox: bytearray, peer: str) -> bool:
 
 
 def _explain_stranger(start: bytes, peer: str) -> str:
-    if start.startswith(MAGIC[:-1]):
+    if start.startswith(MAGIC[:-1]) or ECHOED_KEY.match(start):
         return f"the link to {peer} changes line ends, as a terminal does; use 'ssh -T'"
-    text = start.partition(MAGIC)[0]
-    line = (text.strip() or text).splitlines()[0][:SHOWN_BANNER_BYTES]
+    lines = start.partition(MAGIC)[0].strip().splitlines()
+    said = f'"{printable(os.fsdecode(lines[0][:SHOWN_BANNER_BYTES]))}"' if lines else "a blank line"
     return (
-        f'{peer} printed "{printable(os.fsdecode(line))}" in place of dsync\'s greeting; '
+        f"{peer} printed {said} in place of dsync's greeting; "
         "keep login banners and shell start-up files off standard output"
     )
 

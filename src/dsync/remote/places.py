@@ -10,7 +10,14 @@ from pathlib import PurePath
 
 from dsync.base.errors import FileError, UsageError
 from dsync.base.job import Source
-from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable, reporting
+from dsync.files.names import (
+    FOLDER_ADVICE,
+    STANDARD_STREAM,
+    Path,
+    checked_path,
+    printable,
+    reporting,
+)
 from dsync.files.outputs import DEFAULT_MODE
 from dsync.files.sources import open_source
 
@@ -20,6 +27,7 @@ REMOTE = re.compile(
 )
 # ssh may paste the user and the host into a shell command, such as a ProxyCommand.
 SHELL_SYNTAX = re.compile(r"""[\s'"`$;&|<>(){}]""")
+EXPANSION = re.compile(r"[*?$]")
 MOST_PATH_BYTES = 4096
 # A path that ends in one of these can only be a folder.
 FOLDER_NAMES = ("", os.curdir, os.pardir)
@@ -75,6 +83,8 @@ def open_destination(path: str, source_name: str) -> Iterator[Destination]:
         path = os.path.join(path, checked_path(source_name))
     elif os.path.basename(path) in FOLDER_NAMES:
         raise FileError(f"there is no folder {printable(path)}")
+    elif (folder := os.path.dirname(path)) and _is_missing(folder):
+        raise FileError(f"cannot write {printable(path)}: there is no folder {printable(folder)}")
     exists = os.path.exists(path)
     if exists and not os.path.isfile(path):
         raise FileError(f"{printable(path)} is not a regular file, so it cannot be replaced")
@@ -82,11 +92,23 @@ def open_destination(path: str, source_name: str) -> Iterator[Destination]:
         yield Destination(PurePath(path), old, exists)
 
 
+def _is_missing(path: str) -> bool:
+    """Not merely out of this user's reach."""
+    try:
+        os.stat(path)
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return False
+
+
 @contextmanager
 def open_far_source(path: str) -> Iterator[Source]:
     """The server's source. A pipe is refused, for it may be the link itself."""
-    with reporting(f"read {printable(path)}"):
+    way_out = "wildcards and variables are not expanded" if EXPANSION.search(path) else ""
+    with reporting(f"read {printable(path)}", way_out):
         mode = os.stat(checked_path(path)).st_mode
+    if stat.S_ISDIR(mode):
+        raise FileError(f"{printable(path)} is a folder; {FOLDER_ADVICE}")
     if stat.S_IFMT(mode) in (stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR):
         raise FileError(f"{printable(path)} is neither a regular file nor a block device")
     with open_source(PurePath(path)) as new:

@@ -9,10 +9,13 @@ from dsync.base.errors import DsyncError
 from dsync.base.job import Job
 from dsync.files.names import checked_path
 from dsync.remote.channel import Channel
+from dsync.remote.errors import LinkClosedError, LinkError
 from dsync.remote.exchange import receive, send
 from dsync.remote.link import Link
 from dsync.remote.places import mode_of, open_destination, open_far_source
 from dsync.remote.records import Pull, Push
+
+NO_INPUT = "dsync got no input; drop ssh's -n, and keep shell start-up files off standard input"
 
 
 def serve(job: Job) -> int:
@@ -23,7 +26,8 @@ def serve(job: Job) -> int:
             link.greet()
             _obey(link, job)
         except DsyncError as error:
-            link.report(error)
+            unheard = isinstance(error, LinkClosedError) and not link.was_greeted
+            link.report(LinkError(NO_INPUT) if unheard else error)
             return error.exit_status
     return 0
 

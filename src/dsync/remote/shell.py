@@ -89,7 +89,7 @@ def _explain(status: int | None, link: Link, shell: str, remote_path: str) -> st
         fault = "was not found" if status == NOT_FOUND else "cannot be run"
         return (
             f"'{printable(remote_path)}' {fault} on {host}; "
-            "install dsync there, or say where it is with --remote-path"
+            "install dsync there, or give the program's path with --remote-path"
         )
     if status == SSH_FAILED:
         return f"cannot connect to {host}{ending}"

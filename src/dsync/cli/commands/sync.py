@@ -1,5 +1,6 @@
 """dsync sync."""
 
+import re
 from typing import Annotated
 
 from dsync.api.calls import make_job
@@ -10,6 +11,9 @@ from dsync.cli.quantities import parse_count, parse_seconds
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name
 from dsync.remote.options import DEFAULT_PASSES, DEFAULT_REMOTE_PATH, DEFAULT_SHELL, DEFAULT_TIMEOUT
+
+# scp and rsync too take this for a local name, to their users' surprise.
+FORGOTTEN_COLON = re.compile(r"[^/:@]+@[^/:@]+")
 
 Shell = Annotated[
     str,
@@ -96,4 +100,6 @@ def sync(
             timeout=timeout,
             job=make_job(threads, progress, level),
         )
+    if result.outcome == "created" and FORGOTTEN_COLON.fullmatch(destination) and "@" not in source:
+        reporter.note(f"wrote the local file {destination}; for a host, write {destination}:PATH")
     reporter.figures(result)
