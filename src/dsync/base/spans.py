@@ -30,19 +30,20 @@ def sources(pieces: Pieces) -> Ranges:
 def union(*tables: Ranges, bridge: int = 0) -> Ranges:
     """Any ranges, sorted and merged where they lie at most `bridge` apart."""
     ranges = np.concatenate(tables)
-    ranges = ranges[ranges[:, 1] > ranges[:, 0]]
-    if not len(ranges):
+    ranges = ranges.compress(ranges[:, 1] > ranges[:, 0], axis=0)
+    if len(ranges) < 2:
         return ranges
-    ranges = ranges[np.argsort(ranges[:, 0], kind="stable")]
-    ends = np.maximum.accumulate(ranges[:, 1])
-    first = np.flatnonzero(np.r_[True, ranges[1:, 0] > ends[:-1] + bridge])
-    return rows(ranges[first, 0], ends[np.r_[first[1:] - 1, -1]])
+    # Sorted apart, the starts and the ends still tell where no range covers a place.
+    ranges.sort(axis=0, kind="stable")
+    kept = np.ones(ranges.shape, np.bool_)
+    kept[1:, 0] = kept[:-1, 1] = ranges[1:, 0] > ranges[:-1, 1] + bridge
+    return ranges[kept].reshape(-1, 2)
 
 
 def complement(ranges: Ranges, size: int) -> Ranges:
     """What sorted ranges leave of 0 to `size`."""
-    between: Ranges = np.r_[0, ranges.ravel(), size].reshape(-1, 2)
-    return between[between[:, 1] > between[:, 0]]
+    between: Ranges = np.concatenate(([0], ranges.ravel(), [size])).reshape(-1, 2)
+    return between.compress(between[:, 1] > between[:, 0], axis=0)
 
 
 def distinct(*values: I64) -> I64:
@@ -53,14 +54,14 @@ def distinct(*values: I64) -> I64:
 
 def spread(counts: I64) -> tuple[I64, I64]:
     """For rows that hold `counts` items each: every item's row, and its place in that row."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
 
 
 def overlaps(queries: Ranges, ranges: Ranges) -> tuple[I64, I64, Ranges]:
     """Every part that any queries share with sorted ranges: query index, range index, part."""
-    first = np.searchsorted(ranges[:, 1], queries[:, 0], "right")
-    last = np.searchsorted(ranges[:, 0], queries[:, 1], "left")
+    first = ranges[:, 1].searchsorted(queries[:, 0], "right")
+    last = ranges[:, 0].searchsorted(queries[:, 1], "left")
     counts = np.maximum(last - first, 0) * (queries[:, 1] > queries[:, 0])
     if counts.sum() > len(queries) + len(ranges) + _MOST_SURPLUS_PARTS:
         raise Malformed("its matches fall into too many parts")
@@ -106,12 +107,12 @@ def invert(pieces: Pieces) -> I64:
 def tidy(*tables: I64) -> Pieces:
     """Any rows of (target, source, length) as pieces: sorted, trimmed and joined."""
     pieces: I64 = np.concatenate(tables)
-    pieces = pieces[np.lexsort((-pieces[:, 2], pieces[:, 0]))]
-    ends = pieces[:, 0] + pieces[:, 2]
-    cut = np.maximum(np.r_[0, np.maximum.accumulate(ends)][:-1] - pieces[:, 0], 0)
-    pieces = (pieces + cut[:, None] * np.array([1, 1, -1]))[cut < pieces[:, 2]]
-    if not len(pieces):
-        return no_rows(3)
-    follows = (pieces[1:, :2] == pieces[:-1, :2] + pieces[:-1, 2:]).all(axis=1)
-    first = np.flatnonzero(np.r_[True, ~follows])
-    return rows(pieces[first, 0], pieces[first, 1], np.add.reduceat(pieces[:, 2], first))
+    starts, places, sizes = pieces.take(np.lexsort((-pieces[:, 2], pieces[:, 0])), axis=0).T
+    ends, shifts = starts + sizes, places - starts
+    starts = np.maximum(starts, np.concatenate(([0], np.maximum.accumulate(ends)))[:-1])
+    kept = starts < ends
+    starts, ends, shifts = starts[kept], ends[kept], shifts[kept]
+    apart = np.ones(len(starts) + 1, np.bool_)
+    apart[1:-1] = (starts[1:] != ends[:-1]) | (shifts[1:] != shifts[:-1])
+    starts, ends, shifts = starts[apart[:-1]], ends[apart[1:]], shifts[apart[:-1]]
+    return rows(starts, starts + shifts, ends - starts)

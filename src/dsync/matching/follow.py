@@ -90,9 +90,8 @@ def follow(
     start, (at, surplus, offset, symbol) = blocks.starts[found], outcome[found].T
     lacks = (offset < size) & (surplus <= 0)
     resume = offset + symbol_bits * lacks
-    matches = np.r_[
-        rows(start, at, offset), rows(start + resume, at + resume + surplus, size - resume)
-    ]
+    after = rows(start + resume, at + resume + surplus, size - resume)
+    matches = np.concatenate([rows(start, at, offset), after])
     instead = symbols_at(stream, (at + offset) * lacks, symbol_bits)
     symbols = rows(start + offset, symbol, (symbol ^ instead) * (surplus == 0))[lacks]
     recovered = int(np.count_nonzero(offset < size))

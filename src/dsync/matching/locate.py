@@ -85,8 +85,8 @@ class Head:
 
     found: I64
     """The blocks that it found."""
-    image: Callable[[], U8]
-    """Reads those blocks, end to end."""
+    finest: Callable[[fingerprint.Field, int], I64]
+    """Reads those blocks, and fingerprints their parts after so many halvings."""
 
 
 def locate(
@@ -206,20 +206,22 @@ class _Descent:
 
     def _learn_found(self) -> None:
         """Work out the fingerprints of all parts of the blocks that this level found."""
+        depth = len(self.description.cells) - self.level
         if self.level == 0:
-            levels = range(1, len(self.description.cells) + 1)
+            levels = range(1, depth + 1)
             self.values |= {n: np.zeros(self.description.blocks << n, np.int64) for n in levels}
             if self.head:
-                self._learn(self.head.found, self.head.image())
+                self._learn(self.head.found, self.head.finest(self.field, depth))
         count, size = len(self.newly_found), self.block_bits
+        if not count:
+            return
         image = padded(count * size // 8)
         places = rows(np.arange(count) * size, self.newly_found * size, np.full(count, size))
         self.result.render(self.haystack, image, places)
-        self._learn(self.newly_found, image)
+        self._learn(self.newly_found, finest(self.field, image, count, size, depth))
 
-    def _learn(self, blocks: I64, image: U8) -> None:
+    def _learn(self, blocks: I64, lowest: I64) -> None:
         depth = len(self.description.cells) - self.level
-        lowest = finest(self.field, image, len(blocks), self.block_bits, depth)
         _, *levels = pyramid(self.field, lowest, self.block_bits, depth)
         for down, values in enumerate(levels, 1):
             self.values[self.level + down].reshape(-1, 1 << down)[blocks] = values.reshape(

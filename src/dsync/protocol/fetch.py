@@ -43,6 +43,7 @@ def fetch_into(buffer: U8, source: Source, pieces: Pieces) -> None:
 
 def fetch(source: Source, ranges: Ranges, slack_bytes: int = 0) -> U8:
     """The ranges end to end, and then zeros. They may be in any order."""
-    buffer = padded(-(-spans.total(ranges) // 8) + slack_bytes)
+    size_bits = spans.total(ranges)
+    buffer = padded(-(-size_bits // 8) + slack_bytes, unset_bytes=size_bits // 8)
     fetch_into(buffer, source, packing(ranges))
     return buffer

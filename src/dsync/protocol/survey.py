@@ -1,23 +1,24 @@
 """All that a signature gives the sender: its top level, and each group's coded levels below."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from dsync.base import spans
-from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, rows
+from dsync.base.arrays import I64, Pieces, Ranges, no_rows, rows
 from dsync.base.job import Job, Scratch, Source
+from dsync.codes.fingerprint import Field, fingerprints
 from dsync.matching.doubt import Doubt
 from dsync.matching.locate import Haystack, Head, Located, locate, slack_bytes
 from dsync.matching.opposite import (
-    block_pieces,
     first_bits,
     opposite,
     packed_places,
     packing,
     seams,
 )
-from dsync.protocol.fetch import fetch, fetch_into
+from dsync.protocol.fetch import fetch
 from dsync.protocol.seeds import request_seed
 from dsync.protocol.top_level import MISSING, TopLevel
 from dsync.wire import limits
@@ -29,6 +30,8 @@ _NO_DOUBT = 1e-8
 _MANY_WINDOWS = 16
 # Only so many groups go down their levels, so that a vast old file cannot keep the sender busy.
 _GROUPS_A_WINDOW = 4
+_CACHED_BITS = 8 * (4 << 20)
+"""What stays in the processor's cache between a read and its use."""
 _MOST_HAYSTACK_BITS = 10 * limits.GROUP_BYTES
 
 
@@ -86,7 +89,7 @@ class Survey:
         ends = np.minimum((missing + 1) * size, description.size_bits)
         gaps = spans.union(rows(missing * size, ends))
         haystack, ranges = self._haystack(gaps, origin, self._symbol_bits(copies[found]))
-        head = Head(found, lambda: self._image(copies[found]))
+        head = Head(found, partial(self._finest, copies[found]))
         located = locate(description, request_seed(self._head), haystack, head)
         pieces = spans.compose(located.pieces, packing(ranges)) + np.array([origin, 0, 0])
         return replace(located, pieces=spans.invert(pieces), refuted=located.refuted + origin)
@@ -115,14 +118,22 @@ class Survey:
             haystack = replace(haystack, tolerance=_ONE_PASS_TOLERANCE)
         return haystack, ranges
 
-    def _image(self, places: I64) -> U8:
-        """The blocks at these places, end to end."""
-        size_bytes = len(places) * self.top.block_bits // 8
-        wanted = block_pieces(np.arange(len(places)), places, self.top.block_bits)
-        pieces = spans.within(wanted, 8 * self._new.size)
-        image = padded(size_bytes, unset_bytes=size_bytes if np.array_equal(pieces, wanted) else 0)
-        fetch_into(image, self._new, pieces)
-        return image
+    def _finest(self, places: I64, field: Field, depth: int) -> I64:
+        """The fingerprints of the parts of the blocks at these places, a few blocks at a time."""
+        size, whole = self.top.block_bits, spans.span(0, 8 * self._new.size)
+        order, step = np.argsort(places), max(_CACHED_BITS // size, 1)
+        offsets = np.arange(0, size, size >> depth)
+        values = np.empty((len(places), len(offsets)), np.int64)
+        for first in range(0, len(order), step):
+            blocks = order[first : first + step]
+            starts = places[blocks]
+            ranges = spans.union(rows(starts, starts + size + 7) & -8, bridge=2 * size)
+            ranges = spans.intersect(ranges, whole)
+            starts = (packed_places(ranges, starts)[:, None] + offsets).ravel()
+            stream = fetch(self._new, ranges, size // 8)
+            parts = fingerprints(field, stream, starts, size >> depth)
+            values[blocks] = parts.reshape(len(blocks), -1)
+        return values.ravel()
 
     def matched(self, window: int) -> Matched:
         if not self.top.scanned:
