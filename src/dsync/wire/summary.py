@@ -30,7 +30,10 @@ class Advice:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """A signature, handshake, state file or delta. What a kind does not have is None."""
+    """A signature, handshake, state file or delta. What a kind does not have is None.
+
+    rdiff's files have neither a version nor passes: `version`, `pass_number` and `passes` are 1.
+    """
 
     kind: Kind
     format: Literal["dsync", "rdiff"] = "dsync"
@@ -53,8 +56,11 @@ class Summary:
     changed_bytes: int | None = None
     """Bytes of the new file that a delta spells out or leaves open."""
     change_map: tuple[int, ...] | None = None
-    """The new file in equal cells: 0 unchanged, 1 under 1/64 changed, 2 under half, 3 more."""
+    """The new file in equal cells: 0 unchanged, 1 under 1/64 changed, 2 under half, 3 more.
+
+    Their number varies: 32 for a dsync delta, and from 0 to 64 for an rdiff delta.
+    """
     new_digest: str | None = None
-    """The new file's BLAKE3 in hexadecimal. Only a complete delta holds it."""
+    """The new file's BLAKE3 in hexadecimal. None for an incomplete delta and for an rdiff delta."""
     advice: Advice | None = None
     """Known only to the run that wrote a delta."""
