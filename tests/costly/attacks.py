@@ -16,7 +16,7 @@ from xxhash import xxh3_64_digest
 from benchmarks.generators import bit_flips, noise
 from dsync.base import bits, spans
 from dsync.base.arrays import Ranges, no_rows, padded, padded_copy, rows
-from dsync.base.job import Memory
+from dsync.base.job import DEFAULT_LEVEL, Memory
 from dsync.codes import repair, vt
 from dsync.matching.hints import CHECK_WIDTH
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts
@@ -335,7 +335,8 @@ def delta_of_dense_parity_that_never_fits(size: int) -> Attack:
     opening = dense_windows.opening(np.frombuffer(new, np.uint8), reading, (0, size), head).record
     pending = dense_windows.receive(opening, None, Memory(old), head)
     other = padded_copy(noise(len(new), 2))
-    answer = dense_windows.answer(other, pending.request, replace(head, pass_number=2)).record
+    second = replace(head, pass_number=2)
+    answer = dense_windows.answer(other, pending.request, second, DEFAULT_LEVEL).record
     assert answer.parity
     return _with_state(pending.state, answer, old)
 
