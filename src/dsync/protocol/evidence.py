@@ -61,8 +61,10 @@ class Evidence:
         size_bits, share = spans.total(gaps), min(max(self.open_share, 1e-3), 0.95)
         single = self.single or self.symbol_bits == 1
         each = 2 + 1.5 * share if single and self.recovering else -log(1 - share) / share
-        # When nearly all blocks are open, their number says little.
-        counted = 0 if self.rate and share > 0.9 else size_bits / 8 / self.block_bytes * each
+        # When nearly all blocks are open, their number says little. It stays as a lower bound
+        # for longer edits, whose rate the probes put too low.
+        saturated = self.rate and share > 0.9 and single
+        counted = 0 if saturated else size_bits / 8 / self.block_bytes * each
         edits = max(counted, len(gaps), self.rate * size_bits)
         # How much longer the gaps are than chance would make them.
         run = max(size_bits / 8 / self.block_bytes / len(gaps), 1)
