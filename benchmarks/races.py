@@ -1,8 +1,8 @@
 """The same update by each tool in turn, timed step by step, in a folder with `old` and `new`."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
@@ -27,17 +27,26 @@ class Timing:
         return in_sequence(list(self.steps.values()))
 
 
-def race(folder: Path, tools: Sequence[str], runs: int) -> dict[str, Timing]:
+def race(folder: Path, tools: Sequence[str], runs: int, cold: bool = False) -> dict[str, Timing]:
     """The tools take turns, so that a change in the machine's load falls on all of them."""
-    rounds = [{tool: update(folder, tool) for tool in tools} for _ in range(runs)]
+    rounds = [{tool: update(folder, tool, cold=cold) for tool in tools} for _ in range(runs)]
     return {
         tool: Timing({step: typical([turn[tool][step] for turn in rounds]) for step in steps})
         for tool, steps in rounds[0].items()
     }
 
 
-def update(folder: Path, tool: str, **variables: str) -> Steps:
-    steps = TOOLS[tool](partial(measure, folder=folder, **variables), folder)
+def update(
+    folder: Path, tool: str, variables: Mapping[str, str] | None = None, cold: bool = False
+) -> Steps:
+    """`cold` makes each command read its files from the disk."""
+
+    def timed(*command: object, allow: Sequence[int] = (0,)) -> Usage:
+        if cold:
+            _evict(folder)
+        return measure(*command, folder=folder, allow=allow, **(variables or {}))
+
+    steps = TOOLS[tool](timed, folder)
     require_same(folder / "new", folder / "out", tool)
     for path in folder.iterdir():
         if path.name not in ("old", "new"):
@@ -53,6 +62,13 @@ def add_rows(report: Report, files: str, timings: dict[str, Timing]) -> None:
         report.rows.append(row)
         if tool.startswith("dsync"):
             report.hold(f"{files}, {tool}, peak MiB", total.peak_mib, MOST_MIB)
+
+
+def _evict(folder: Path) -> None:
+    for path in folder.iterdir():
+        with open(path, "rb") as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _three_commands(program: str, timed: Timer) -> Steps:
@@ -96,4 +112,5 @@ TOOLS: dict[str, Callable[[Timer, Path], Steps]] = {
     "rdiff": lambda timed, folder: _three_commands("rdiff", timed),
     "rdiff + zstd -19": _rdiff_and_zstd,
     "rsync": _rsync,
+    "cp": lambda timed, folder: {"all": timed("cp", "--reflink=never", "new", "out")},
 }

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks import pairs
 from benchmarks.generators import MIB, Pair, edited, noise
-from benchmarks.processes import measure, typical
+from benchmarks.processes import Usage, measure, typical
 from benchmarks.races import HEADER, STEPS, Timing, add_rows, race, update
 from benchmarks.reports import Report, size_name
 from benchmarks.settings import Settings
@@ -49,21 +49,25 @@ def run(settings: Settings) -> Iterator[Report]:
 
 def run_large(settings: Settings) -> Iterator[Report]:
     """Time and memory at 1 GiB and at 10 GiB. Needs 30 GiB free in --disk."""
-    report, totals = Report("Large files", HEADER), []
+    report, tools = Report("Large files", HEADER), (*TOOLS, "cp")
+
+    def shown(kind: str, timings: dict[str, Timing]) -> dict[str, Usage]:
+        add_rows(report, f"{size_name((work / 'old').stat().st_size)}, {kind}", timings)
+        return {tool: timing.total for tool, timing in timings.items()}
+
     with settings.scratch(large=True) as work:
-        for number in range(LARGE_GIB):
+        _append(work, gibibyte(settings))
+        cached = shown("cached", _warm_race(work, ("dsync", "cp"), settings))
+        # The larger files may not fit the page cache, so the target compares runs without it.
+        small = shown("from disk", race(work, tools, settings.runs, cold=True))
+        for number in range(1, LARGE_GIB):
             _append(work, gibibyte(settings, number))
-            if number == 0:
-                timings = _warm_race(work, TOOLS, settings)
-            elif number == LARGE_GIB - 1:
-                timings = race(work, TOOLS, runs=1)
-            else:
-                continue
-            add_rows(report, size_name((work / "old").stat().st_size), timings)
-            totals.append(timings["dsync"].total)
-    small, large = totals
-    report.state("dsync's time at ten times the size", large.seconds / small.seconds, MOST_GROWTH)
-    report.state("Its CPU time", large.cpu_seconds / small.cpu_seconds, MOST_GROWTH)
+        large = shown("from disk", race(work, tools, runs=1, cold=True))
+    before, after = small["dsync"], large["dsync"]
+    report.state("dsync's time at ten times the size", after.seconds / before.seconds, MOST_GROWTH)
+    report.state("Its CPU time", after.cpu_seconds / before.cpu_seconds, MOST_GROWTH)
+    ours, copying = (large[tool].seconds / cached[tool].seconds for tool in ("dsync", "cp"))
+    report.notes.append(f"Its time against the cached run: {ours:.1f}. For cp: {copying:.1f}.")
     yield report
 
 
@@ -75,7 +79,7 @@ def run_startup(settings: Settings) -> Iterator[Report]:
         pairs.write(work, edited(noise(100_000, 12), 20, 8, seed=12))
         # TMPDIR holds the spare cache, which may be warm too.
         cold = {"DSYNC_CACHE_DIR": str(empty_cache), "TMPDIR": str(empty_cache)}
-        first = Timing(update(work, "dsync", **cold))
+        first = Timing(update(work, "dsync", cold))
         update(work, "dsync")
         later = race(work, ("dsync", "rdiff"), runs)
     rows = {"dsync, first": first, "dsync, later": later["dsync"], "rdiff": later["rdiff"]}
