@@ -8,6 +8,7 @@ from contextlib import suppress
 from dsync.base.errors import FileError
 from dsync.files.holes import append_sparse
 from dsync.files.names import reporting
+from dsync.files.page_cache import release_written
 
 PRIVATE_MODE = 0o600
 # Access lists and users' own attributes belong to the name. Capabilities vouch for the contents.
@@ -32,6 +33,7 @@ class Draft:
         self._path = os.path.join(self._folder, f".dsync-{os.urandom(8).hex()}.part")
         self._descriptor = -1
         self._nameless = False
+        self._size = 0
 
     def create(self, mode: int) -> None:
         mode = PRIVATE_MODE if os.path.exists(self._target) else mode
@@ -47,6 +49,8 @@ class Draft:
         if view.nbytes:
             with reporting(f"write {self.name}"):
                 append_sparse(self._descriptor, view.cast("B"))
+            before, self._size = self._size, self._size + view.nbytes
+            release_written(self._descriptor, before, self._size)
 
     def commit(self) -> None:
         with reporting(f"write {self.name}"):
