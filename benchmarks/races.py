@@ -27,7 +27,7 @@ class Timing:
         return in_sequence(list(self.steps.values()))
 
 
-def race(folder: Path, tools: Sequence[str], runs: int, cold: bool = False) -> dict[str, Timing]:
+def race(folder: Path, tools: Sequence[str], runs: int, *, cold: bool = False) -> dict[str, Timing]:
     """The tools take turns, so that a change in the machine's load falls on all of them."""
     rounds = [{tool: update(folder, tool, cold=cold) for tool in tools} for _ in range(runs)]
     return {
@@ -37,7 +37,7 @@ def race(folder: Path, tools: Sequence[str], runs: int, cold: bool = False) -> d
 
 
 def update(
-    folder: Path, tool: str, variables: Mapping[str, str] | None = None, cold: bool = False
+    folder: Path, tool: str, *, variables: Mapping[str, str] | None = None, cold: bool = False
 ) -> Steps:
     """`cold` makes each command read its files from the disk."""
 

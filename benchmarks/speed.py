@@ -78,8 +78,8 @@ def run_startup(settings: Settings) -> Iterator[Report]:
     with settings.scratch() as work, settings.scratch() as empty_cache:
         pairs.write(work, edited(noise(100_000, 12), 20, 8, seed=12))
         # TMPDIR holds the spare cache, which may be warm too.
-        cold = {"DSYNC_CACHE_DIR": str(empty_cache), "TMPDIR": str(empty_cache)}
-        first = Timing(update(work, "dsync", cold))
+        caches = {"DSYNC_CACHE_DIR": str(empty_cache), "TMPDIR": str(empty_cache)}
+        first = Timing(update(work, "dsync", variables=caches))
         update(work, "dsync")
         later = race(work, ("dsync", "rdiff"), runs)
     rows = {"dsync, first": first, "dsync, later": later["dsync"], "rdiff": later["rdiff"]}
