@@ -38,6 +38,9 @@ class Source(Protocol):
     def confirm_unchanged(self) -> None:
         """Raise FileError if the bytes have changed since the source was opened."""
 
+    def release(self, end: int, /) -> None:
+        """A hint that the bytes before `end` will hardly be read again."""
+
 
 class Scratch(Source, Protocol):
     """A source that grows, for what must be kept but need not fit in memory."""
@@ -62,6 +65,9 @@ class Memory:
         buffer[:] = memoryview(self._data)[offset : offset + len(buffer)]
 
     def confirm_unchanged(self) -> None:
+        pass
+
+    def release(self, end: int, /) -> None:
         pass
 
     def append(self, data: bytes | memoryview, /) -> None:

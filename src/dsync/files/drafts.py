@@ -33,7 +33,6 @@ class Draft:
         self._path = os.path.join(self._folder, f".dsync-{os.urandom(8).hex()}.part")
         self._descriptor = -1
         self._nameless = False
-        self._size = 0
 
     def create(self, mode: int) -> None:
         mode = PRIVATE_MODE if os.path.exists(self._target) else mode
@@ -49,8 +48,7 @@ class Draft:
         if view.nbytes:
             with reporting(f"write {self.name}"):
                 append_sparse(self._descriptor, view.cast("B"))
-            before, self._size = self._size, self._size + view.nbytes
-            release_written(self._descriptor, before, self._size)
+            release_written(self._descriptor, view.nbytes)
 
     def commit(self) -> None:
         with reporting(f"write {self.name}"):

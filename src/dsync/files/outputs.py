@@ -25,6 +25,7 @@ from dsync.files.names import (
     printable,
     reporting,
 )
+from dsync.files.page_cache import release_written
 from dsync.files.sources import FileSource
 
 Target: TypeAlias = Path | BinaryFile
@@ -157,6 +158,7 @@ class DescriptorOutput:
         if view.nbytes:
             with reporting(f"write {self.name}"):
                 self._write(self._descriptor, view.cast("B"))
+            release_written(self._descriptor, view.nbytes)
 
     def commit(self) -> None:
         with reporting(f"write {self.name}"):

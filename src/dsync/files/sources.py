@@ -31,6 +31,7 @@ from dsync.files.names import (
     printable,
     reporting,
 )
+from dsync.files.page_cache import InputPages
 from dsync.files.spool import Spool
 
 Input: TypeAlias = Path | BinaryFile | bytes | bytearray | memoryview
@@ -113,13 +114,14 @@ class FileSource:
         self._read = read_sparse if has_holes(self._status) else read_at
         self.size = max(self._end - self._start, 0)
         self.identity = identity_of(self._status)
+        self._pages = InputPages(self._descriptor, self.size)
         # A write in the same tick as the last one would leave the file's times as they are.
         age_ns = time.time_ns() - self._status.st_ctime_ns
         if 0 <= age_ns < CLOCK_TICK_NS:
             time.sleep((CLOCK_TICK_NS - age_ns) / 1e9)
 
     def read_into(self, offset: int, buffer: memoryview, /) -> None:
-        with reporting(f"read {self.name}"):
+        with reporting(f"read {self.name}"), self._pages.reading(self._start + offset):
             whole = self._read(self._descriptor, self._start + offset, buffer)
         if not whole:
             raise FileError(f"{self.name} shrank while it was read; try again when it is at rest")
@@ -129,6 +131,9 @@ class FileSource:
             status = os.fstat(self._descriptor)
         if _stamp(status) != _stamp(self._status):
             raise FileError(f"{self.name} changed while it was read; try again when it is at rest")
+
+    def release(self, end: int, /) -> None:
+        self._pages.release(self._start + end)
 
     def close(self) -> None:
         """Leave the stream at its end, as any reader would. Looking for holes has moved it."""
@@ -167,3 +172,6 @@ class StreamSource:
     def confirm_unchanged(self) -> None:
         if self._position == self.size and _read(self._stream, self.name, 1):
             raise FileError(f"{self.name} is longer than the {self.size:,} bytes given")
+
+    def release(self, end: int, /) -> None:
+        pass

@@ -43,6 +43,9 @@ class Spool:
     def confirm_unchanged(self) -> None:
         pass
 
+    def release(self, end: int, /) -> None:
+        pass
+
     def close(self) -> None:
         self._held = bytearray()
         self.size = 0

@@ -41,6 +41,8 @@ def sign(old: Source, write: Write, options: SignOptions, job: Job) -> Summary:
         if ((probed[:, 1] < 8 * (start + size)) & (probed[:, 1] + probed[:, 2] > 8 * start)).any():
             here = np.array([[8 * start, 0, 8 * size]])
             bits.copy_pieces(samples, data, spans.compose(probed, here))
+        if not head.passes_left:
+            old.release(start + size)
         job.progress("signing", start + size, old.size)
         return data, 8 * size
 
