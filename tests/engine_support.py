@@ -24,6 +24,18 @@ class Transcript:
         return sum(map(len, self.requests + self.deltas))
 
 
+class Watched(Memory):
+    """Keeps the (offset, size) of every read."""
+
+    def __init__(self, data):
+        super().__init__(data)
+        self.reads = []
+
+    def read_into(self, offset, buffer, /):
+        self.reads.append((offset, len(buffer)))
+        super().read_into(offset, buffer)
+
+
 def written(operation):
     out = bytearray()
     result = operation(out.extend)

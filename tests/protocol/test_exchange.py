@@ -5,7 +5,7 @@ from hypothesis import given, settings, strategies
 
 from benchmarks import generators as make
 from dsync.base.job import Job
-from dsync.wire import delta, layout, limits
+from dsync.wire import layout, limits
 
 
 @settings(max_examples=120)
@@ -52,13 +52,6 @@ def test_blocks_that_differ_only_in_their_last_byte():
     old = b"".join(stem + bytes([last]) for last in range(256))
     new = b"".join(stem + bytes([last * 7 % 256]) for last in range(256))
     assert exchange(old, new).rebuilt == new
-
-
-@pytest.fixture
-def small_windows(monkeypatch):
-    """Many windows and groups in a small file."""
-    monkeypatch.setattr(delta.split, "__defaults__", (1 << 16,))
-    monkeypatch.setattr(limits, "GROUP_BYTES", 1 << 17)
 
 
 @pytest.mark.parametrize("passes", [1, 2, 16])

@@ -10,13 +10,13 @@ from blake3 import blake3
 
 from dsync.base import spans
 from dsync.base.arrays import Ranges, no_rows
-from dsync.base.errors import Malformed, MessageError, WrongOldFileError
+from dsync.base.errors import Malformed, MessageError
 from dsync.base.job import Job, Source, Write
 from dsync.protocol import requests, state
 from dsync.protocol.estimate import Estimate, Finished, Pending
+from dsync.protocol.old_check import OldCheck
 from dsync.protocol.seeds import answer_seed
 from dsync.wire import layout, limits
-from dsync.wire.delta import file_check, read_all
 from dsync.wire.message import MIDDLES, Message, MessageWriter
 from dsync.wire.pieces import decode_pieces
 from dsync.wire.summary import Summary
@@ -51,8 +51,7 @@ class Receiver:
                 f"over the --max-size of {max_size} (in Python, max_size)"
             )
         self._state = self._load(load_state()) if self._head.pass_number > 1 else None
-        if old.size != self._head.old_size or file_check(old, job) != self._tail.old_check:
-            raise self._wrong_old_file()
+        self._old_check = OldCheck(old, self._delta, job)
 
     def _load(self, source: Source) -> Message:
         name, number = self._delta.source.name, self._head.pass_number
@@ -70,19 +69,6 @@ class Receiver:
                 "run 'delta' on the handshake that was written with it"
             )
         return kept
-
-    def _wrong_old_file(self) -> WrongOldFileError:
-        old, tail = self._old, self._tail
-        if old.size == tail.new_size and _digest(old, self._job) == tail.digest:
-            return WrongOldFileError(f"{old.name} is already patched: it is the new file")
-        cause = (
-            "has changed since the first pass, or is another file"
-            if self._state
-            else f"is not the file that {self._delta.source.name} was made for"
-        )
-        if old.size != self._head.old_size:
-            cause += f" (it has {old.size} bytes, not {self._head.old_size})"
-        return WrongOldFileError(f"{old.name} {cause}; sign it again and make a new delta")
 
     def _tasks(self) -> Iterator[_Task]:
         answers = self._delta.middles(layout.ClosedWindow, layout.OpenWindow, layout.DenseWindow)
@@ -153,7 +139,10 @@ class Receiver:
             raise
 
     def finish(self, write: Write | None) -> bool:
-        """Write the new file, each window once it is verified. False if another pass is needed."""
+        """Write the new file, each window once it is verified. False if another pass is needed.
+
+        A wrong old file may show only at the end, so what cannot be taken back needs a dry run.
+        """
         if not self.summary.complete:
             return False
         digest, done = blake3(), 0
@@ -163,12 +152,16 @@ class Receiver:
                 return None
             data = outcome.window[: outcome.size_bytes].data
             digest.update(data)
+            behind_bytes = self._old_check.copied(outcome.pieces)
+            if write:
+                self._old.release(behind_bytes)
             return data
 
-        with self._delta.blamed(), self._old_held():
-            outcomes = self._job.map(self._apply, self._tasks())
+        with self._delta.blamed(), self._old_blamed():
+            in_turn = replace(self._job, threads=1)
+            outcomes = self._job.map(self._apply, in_turn.map(self._old_check.lead, self._tasks()))
             # One window is hashed while the one before is written.
-            for data in replace(self._job, threads=1).map(hashed, outcomes):
+            for data in in_turn.map(hashed, outcomes):
                 if data is None:
                     return False
                 if write:
@@ -183,8 +176,8 @@ class Receiver:
         """Write the request for the next pass, and what is needed to use its answer."""
         if self._head.pass_number >= limits.MOST_PASS_NUMBER:
             raise MessageError(f"{self._delta.source.name}: the exchange does not end; start again")
+        self._old_check.confirm()
         head, tail = replace(self._head, pass_number=self._head.pass_number + 1), self._tail
-
         self._unused = self._find_unused()
 
         def carry(task: _Task) -> tuple[layout.Window | None, layout.Window]:
@@ -200,7 +193,7 @@ class Receiver:
 
         handshake = MessageWriter("handshake", head, write_handshake)
         kept, done = MessageWriter("state", head, write_state), 0
-        with self._delta.blamed(), self._old_held():
+        with self._delta.blamed(), self._old_blamed():
             for request, window in self._job.map(carry, self._tasks()):
                 if request:
                     handshake.add(request)
@@ -225,18 +218,15 @@ class Receiver:
         return summary
 
     @contextmanager
-    def _old_held(self) -> Iterator[None]:
-        """An old file that changes under us explains whatever else goes wrong."""
+    def _old_blamed(self) -> Iterator[None]:
+        """An old file that is another, or changes under us, explains whatever else goes wrong."""
         try:
             yield
-        except Malformed:
-            self._old.confirm_unchanged()
+        except (Malformed, MessageError):
+            self._confirm_old()
             raise
+        self._confirm_old()
+
+    def _confirm_old(self) -> None:
         self._old.confirm_unchanged()
-
-
-def _digest(source: Source, job: Job) -> bytes:
-    digest = blake3()
-    for data in read_all(source, job):
-        digest.update(data)
-    return digest.digest()
+        self._old_check.confirm()

@@ -1,11 +1,10 @@
 """Writes a delta: its windows in order, and the tail that sums them up."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from blake3 import blake3
-from xxhash import xxh3_64, xxh3_64_digest
+from xxhash import xxh3_64_digest
 
 from dsync.base.arrays import U8, Ranges, no_rows, padded, rows
 from dsync.base.errors import UsageError
@@ -53,22 +52,6 @@ def window_check(window: U8, size_bytes: int) -> bytes:
     return xxh3_64_digest(window[:size_bytes].data)
 
 
-def read_all(source: Source, job: Job) -> Iterator[memoryview]:
-    chunks = split(source.size, limits.WINDOW_BYTES // 4)
-    results = job.map(lambda chunk: read_window(source, *chunk), chunks)
-    for (start, size), data in zip(chunks, results, strict=True):
-        yield data[:size].data
-        job.progress("checking", start + size, source.size)
-
-
-def file_check(source: Source, job: Job) -> bytes:
-    """What identifies an old file, beside its size."""
-    check = xxh3_64()
-    for data in read_all(source, job):
-        check.update(data)
-    return check.digest()
-
-
 class DeltaWriter:
     def __init__(self, head: Exchange, new: Source, write: Write, job: Job) -> None:
         check_size(new)
@@ -78,6 +61,7 @@ class DeltaWriter:
         self._changed_bits = np.zeros(MAP_CELLS, np.int64)
         self._digest = blake3()
         self._done_bytes = self._open_bits = 0
+        self._last = not head.passes_left
 
     def add(self, answered: Answered) -> None:
         """Every window of the new file must come by, in order."""
@@ -88,6 +72,8 @@ class DeltaWriter:
         self._digest.update(answered.window.data)
         self._done_bytes += len(answered.window)
         self._open_bits += answered.open_bits
+        if self._last:
+            self._new.release(self._done_bytes)
         self._job.progress("writing", self._done_bytes, self._new.size)
 
     @property
