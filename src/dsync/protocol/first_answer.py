@@ -44,10 +44,9 @@ _DENSE_GAIN_A_BYTE = 1 / 80
 class FirstAnswer:
     def __init__(self, signature: Message, survey: Survey, new: Source, job: Job) -> None:
         self._head, self._survey, self._new, self._job = signature.head, survey, new, job
+        self._probes = signature.tail(SignatureTail).probes
         self._anchors, self.reading = survey.top.anchors, probes.NO_READING
-        if survey.top.scanned:
-            self.reading = self._probe(probes.split(signature.tail(SignatureTail).probes))
-            self._anchors = np.r_[self._anchors, self.reading.anchors]
+        """The probes are read with the last lap, which is the only one if passes are left."""
 
     def _probe(self, encoded: list[bytes]) -> probes.Reading:
         """Only the probes in blocks that were not found have anything to tell."""
@@ -66,8 +65,13 @@ class FirstAnswer:
         return probes.Site(probe, old_bit, stream, 8 * first, 8 * size)
 
     def __iter__(self) -> Iterator[Answered]:
-        for parts in self._job.map(self._answer, range(len(self._survey.top.windows))):
-            yield from parts
+        top = self._survey.top
+        for lap in self._survey.laps():
+            if top.scanned and lap.stop == len(top.windows):
+                self.reading = self._probe(probes.split(self._probes))
+                self._anchors = np.r_[top.anchors, self.reading.anchors]
+            for parts in self._job.map(self._answer, lap):
+                yield from parts
 
     def _guide(self, start: int, size: int) -> tuple[int, ...]:
         ends = likely_places(spans.invert(self._anchors), 8 * np.array([start, start + size]))

@@ -1,9 +1,12 @@
 """All that a signature gives the sender: its top level, and each group's coded levels below."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsync.base import spans
 from dsync.base.arrays import I64, Pieces, Ranges, no_rows, rows
@@ -18,6 +21,7 @@ from dsync.matching.opposite import (
     packing,
     seams,
 )
+from dsync.protocol import laps
 from dsync.protocol.fetch import fetch
 from dsync.protocol.seeds import request_seed
 from dsync.protocol.top_level import MISSING, TopLevel
@@ -26,6 +30,7 @@ from dsync.wire.layout import Description
 from dsync.wire.message import Message
 
 _ONE_PASS_TOLERANCE = 2.0**-22
+_NEVER = MISSING - 1
 _NO_DOUBT = 1e-8
 _MANY_WINDOWS = 16
 # Only so many groups go down their levels, so that a vast old file cannot keep the sender busy.
@@ -46,40 +51,78 @@ class Matched:
 
 class Survey:
     def __init__(self, signature: Message, new: Source, job: Job, scratch: Scratch) -> None:
-        self._head, self._new = signature.head, new
-        self.top = TopLevel(signature, new, job, scratch)
-        self.groups: list[Located] = []
+        self._signature, self._head, self._new, self._job = signature, signature.head, new, job
+        self.top = TopLevel(signature, new, scratch)
+        self.groups = [Located()] * (len(self.top.first_blocks) - 1)
         """Their pieces lead from the new file to the old, and all places are absolute."""
-        if self.top.scanned:
-            self._descend_all(signature, job)
-        self._refined = spans.tidy(no_rows(3), *(group.pieces for group in self.groups))
-        self._refuted = spans.union(no_rows(2), *(group.refuted for group in self.groups))
+        self.finest_bits = self.top.block_bits
+        self._refined, self._refuted = no_rows(3), no_rows(2)
+        self._descended = np.full_like(self.top.places, _NEVER)
+        """The place that each block had when its group last went down its levels."""
 
-    @property
-    def finest_bits(self) -> int:
-        levels = max((len(group.spare_checks) for group in self.groups), default=0)
-        return self.top.block_bits >> levels
+    def laps(self) -> Iterator[range]:
+        """All windows in order, a lap at a time. `matched` serves those of the latest."""
+        top, count, done = self.top, len(self.top.windows), 0
+        if not (self.groups and count):
+            yield range(count)
+            return
+        # What is left open for another pass is planned from the evidence of the whole file.
+        step = count if self._head.passes_left else laps.lap_windows(count)
+        for end in range(step, count - laps.LEAD_WINDOWS, step):
+            job = self._job_for(done, end - done == step)
+            top.scan_to(end + laps.LEAD_WINDOWS, job)
+            copies, due = top.copies(), self._groups_in(done, end)
+            wanted = np.flatnonzero(np.repeat(due, np.diff(top.first_blocks)))
+            if not laps.is_torn(copies, wanted, top.block_bits):
+                self._refine(due, copies, end - done, job)
+                yield range(done, end)
+                done = end
+        job = self._job_for(done, count - done <= step + laps.LEAD_WINDOWS)
+        top.scan_to(count, job)
+        due = self._groups_in(done, count) | (self._descended[top.first_blocks[:-1]] == _NEVER)
+        self._refine(due, top.copies(), count - done, job)
+        yield range(done, count)
 
-    def _descend_all(self, signature: Message, job: Job) -> None:
-        top, old_size = self.top, self._head.old_size
-        copies = np.split(top.copies(), top.first_blocks[1:-1])
+    def _job_for(self, first: int, single: bool) -> Job:
+        """While laps follow each other, they are shown as one stage, whose time left is right."""
+        if not (first and single):
+            return self._job
+        shown = partial(self._job.progress, "writing", self.top.windows[first][0], self._new.size)
+        return replace(self._job, progress=lambda *_: shown())
+
+    def _groups_in(self, first: int, end: int) -> NDArray[np.bool_]:
+        """Whether each group has a block in these windows, or in one beside them."""
+        top = self.top
+        windows = top.places // (8 * top.windows[0][1])
+        inside = (windows >= max(first - 1, 0)) & (windows <= end)
+        return np.logical_or.reduceat(inside, top.first_blocks[:-1])
+
+    def _refine(self, due: NDArray[np.bool_], copies: I64, windows: int, job: Job) -> None:
+        top, old_size, firsts = self.top, self._head.old_size, self.top.first_blocks[:-1]
+        stale = due & np.logical_or.reduceat(copies != self._descended, firsts)
         # Where no comparison failed, none can have been false either, and nothing needs checking.
         certain = sum(sum(each.doubt.expected.values()) for each in top.scanned) < _NO_DOUBT
-        placed = np.add.reduceat(top.places != MISSING, top.first_blocks[:-1], dtype=np.int64)
-        most = _GROUPS_A_WINDOW * len(top.windows) + limits.SPARE_RECORDS
-        chosen = set(np.argsort(-placed, kind="stable")[:most].tolist())
+        placed = np.add.reduceat(top.places != MISSING, firsts, dtype=np.int64)
+        most = _GROUPS_A_WINDOW * windows + limits.SPARE_RECORDS
+        chosen = set(np.argsort(-(placed + 1) * stale, kind="stable")[:most].tolist())
 
-        def descend(numbered: tuple[int, Description]) -> Located:
+        def descend(numbered: tuple[int, Description]) -> tuple[int, Located]:
             group, description = numbered
-            if group not in chosen or (certain and (copies[group] != MISSING).all()):
-                return Located()
-            origin = int(top.first_blocks[group]) * top.block_bits
-            return self._descend(description, origin, copies[group])
+            blocks = slice(*top.first_blocks[group : group + 2].tolist())
+            self._descended[blocks] = copies[blocks]
+            if group not in chosen or (certain and (copies[blocks] != MISSING).all()):
+                return group, Located()
+            return group, self._descend(description, blocks.start * top.block_bits, copies[blocks])
 
-        for located in job.map(descend, enumerate(signature.middles(Description))):
-            self.groups.append(located)
-            done_bytes = int(top.first_blocks[len(self.groups)]) * top.block_bits // 8
+        described = compress(enumerate(self._signature.middles(Description)), stale.tolist())
+        for group, located in job.map(descend, described):
+            self.groups[group] = located
+            done_bytes = int(top.first_blocks[group + 1]) * top.block_bits // 8
             job.progress("refining", min(done_bytes, old_size), old_size)
+        groups = list(compress(self.groups, due.tolist()))
+        self.finest_bits = top.block_bits >> max((len(g.spare_checks) for g in groups), default=0)
+        self._refined = spans.tidy(no_rows(3), *(group.pieces for group in groups))
+        self._refuted = spans.union(no_rows(2), *(group.refuted for group in self.groups))
 
     def _descend(self, description: Description, origin: int, copies: I64) -> Located:
         size = self.top.block_bits

@@ -4,6 +4,7 @@ Every window is scanned for all of them, so that moves match over any distance.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,13 +42,13 @@ class Scanned:
 
 
 class TopLevel:
-    def __init__(self, signature: Message, new: Source, job: Job, scratch: Scratch) -> None:
+    def __init__(self, signature: Message, new: Source, scratch: Scratch) -> None:
         self._new, self._scratch = new, scratch
         first = next(signature.middles(Description), Description())
         self.width, self.block_bits = first.width, 8 * first.block_bytes
         self.windows = split(new.size)
         self.scanned: list[Scanned] = []
-        """Empty if either file is."""
+        """The windows so far. It stays empty if either file is."""
         self.uncovered: list[Ranges] = []
         """What is left of the new file, or nothing if that is much."""
         pivots = [pivots_of(group) for group in signature.middles(Description)]
@@ -57,11 +58,10 @@ class TopLevel:
         self.places = np.full(len(self._pivots), MISSING, np.int64)
         """Where each of the old file's blocks was found."""
         self._ends = np.array([[0, 0, 0], [8 * signature.head.old_size, 8 * new.size, 0]])
-        if pivots:
-            self._scan_all(request_seed(signature.head), job)
-        found = np.flatnonzero(self.places != MISSING)
-        self.anchors = np.r_[self._ends, block_pieces(found, self.places[found], self.block_bits)]
+        self.anchors = self._ends
         """Rows of (old, new, length) for the files' ends and the places of the blocks."""
+        self._seed, self._run_bits = request_seed(signature.head), np.zeros_like(self.places)
+        self._room_bits = _SHARED_BITS // max(len(pivots), 1)
 
     def matches(self, window: int) -> I64:
         """Rows of (old, new, length) of a window and of the one before, which may reach into it."""
@@ -77,26 +77,31 @@ class TopLevel:
         twins[np.bincount(kinds, minlength=len(kinds)) < _FEWEST_TWINS] = MISSING
         return np.where(self.places == MISSING, twins[kinds], self.places)
 
-    def _scan_all(self, seed: int, job: Job) -> None:
+    @cached_property
+    def _index(self) -> scan.Index:
         starts = np.arange(len(self._pivots)) * self.block_bits
-        field = fingerprint.field(self.width, seed)
-        index = scan.index(scan.Blocks(field, self.block_bits, starts, self._pivots))
-        run_bits = np.zeros(len(starts), np.int64)
-        room_bits = _SHARED_BITS // (len(self.first_blocks) - 1)
-        results = job.map(lambda window: self._scan(index, *window), self.windows)
-        for (start, size), (found, symbol_bits) in zip(self.windows, results, strict=True):
+        field = fingerprint.field(self.width, self._seed)
+        return scan.index(scan.Blocks(field, self.block_bits, starts, self._pivots))
+
+    def scan_to(self, end: int, job: Job) -> None:
+        """Scan the windows before this one that are not scanned yet."""
+        index, windows = self._index, self.windows[len(self.scanned) : end]
+        results = job.map(lambda window: self._scan(index, *window), windows)
+        for (start, size), (found, symbol_bits) in zip(windows, results, strict=True):
             stored = self._scratch.size, found.matches.nbytes
             self._scratch.append(found.matches.tobytes())
             self.scanned.append(Scanned(stored, found.doubt, symbol_bits))
-            self._place(found.matches, run_bits)
+            self._place(found.matches)
             covered = spans.union(spans.sources(self.matches(len(self.scanned) - 1)))
             self.uncovered.append(
                 spans.subtract(spans.span(8 * start, 8 * (start + size)), covered)
             )
-            room_bits -= spans.total(self.uncovered[-1])
-            if room_bits < 0:
+            self._room_bits -= spans.total(self.uncovered[-1])
+            if self._room_bits < 0:
                 self.uncovered.clear()
             job.progress("matching", start + size, self._new.size)
+        blocks = np.flatnonzero(self.places != MISSING)
+        self.anchors = np.r_[self._ends, block_pieces(blocks, self.places[blocks], self.block_bits)]
 
     def _scan(self, index: scan.Index, start: int, size: int) -> tuple[Found, int]:
         stream = read_window(self._new, start, size + slack_bytes(self.block_bits // 8))
@@ -110,13 +115,13 @@ class TopLevel:
         slipped = search(index, stream, areas, np.r_[anchors, matches], 1, -8 * start)
         return Found(np.r_[matches, slipped.matches] + origin, doubt + slipped.doubt), 1
 
-    def _place(self, matches: I64, run_bits: I64) -> None:
+    def _place(self, matches: I64) -> None:
         """A block that occurs more than once is placed in the longest run that has it."""
         matches = matches[np.argsort(matches[:, 2], kind="stable")]
         match, step = spans.spread(matches[:, 2] // self.block_bits)
         blocks = matches[match, 0] // self.block_bits + step
-        longer = matches[match, 2] > run_bits[blocks]
+        longer = matches[match, 2] > self._run_bits[blocks]
         order = np.flatnonzero(longer)[np.argsort(blocks[longer], kind="stable")]
         last = order[np.diff(blocks[order], append=-1) != 0]
         self.places[blocks[last]] = matches[match[last], 1] + step[last] * self.block_bits
-        run_bits[blocks[last]] = matches[match[last], 2]
+        self._run_bits[blocks[last]] = matches[match[last], 2]
