@@ -147,6 +147,9 @@ class _Descent:
         if len(self.open) and len(anchors):
             where = haystack.stream, self.reach_bits, anchors, haystack.symbol_bits
             matches, symbols, recovered, doubt = follow(self._blocks(), *where, edits=edits)
+            if edits and haystack.hasty and recovered < _HASTY_SHARE * len(self.open):
+                # So few would save less than it costs to be ready for a false one among them.
+                return
             self.result.recovered += recovered
             self.result.symbols = np.concatenate([self.result.symbols, symbols])
             self._accept(matches, doubt)

@@ -19,6 +19,8 @@ _MOST_CHANCE_HITS = 1 << 22
 """Each takes a lookup. Only fingerprints far narrower than the planner's cut a search short."""
 _SAMPLES = 16
 _BLOCKS_A_SAMPLE = 12
+_FEWEST_LONG_BLOCKS = 5
+"""Fewer are open by chance in most windows, and a sample of a long block is slow."""
 
 
 class Found(NamedTuple):
@@ -87,7 +89,10 @@ def slips_by_bits(index: Index, stream: U8, areas: Ranges) -> bool:
     if not len(ends):
         return False
     # A short stream is sampled in full, which costs next to nothing.
-    count = min(max(ends[-1] // _BLOCKS_A_SAMPLE, (1 << 18) // block_bits, 1), _SAMPLES, ends[-1])
+    fewest = max((1 << 18) // block_bits, int(ends[-1] >= _FEWEST_LONG_BLOCKS))
+    count = min(max(ends[-1] // _BLOCKS_A_SAMPLE, fewest), _SAMPLES, ends[-1])
+    if not count:
+        return False
     chosen = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
     area = np.searchsorted(ends, chosen, "right")
     starts = areas[area, 0] + (chosen - np.r_[0, ends][area]) * block_bits

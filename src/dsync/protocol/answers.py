@@ -32,6 +32,8 @@ _MOST_PIECES = limits.MOST_GAPS
 # In a large file, a little more parity is worth the time that it saves.
 _HASTY_BYTES = 40 << 20
 _MOST_HASTE = 32
+# Long parity may be hastier still, since wide rows add only a few percent to it.
+_WRONG_BYTES_A_HASTE = 128
 _PATIENT_WINDOWS = 5
 _MOST_PATIENCE = 2.5
 _LEAST_PATIENCE = 1 / 64
@@ -84,7 +86,8 @@ def close(draft: Draft, head: Exchange, level: int, failure: float) -> Answered:
     known, check, parity = spans.complement(gaps, 8 * size), b"", b""
     if len(known):
         wrong_bytes, stretches = draft.doubt.worst_case(failure)
-        haste = min(1 + draft.file_bytes // _HASTY_BYTES, _MOST_HASTE)
+        most_haste = max(_MOST_HASTE, wrong_bytes // _WRONG_BYTES_A_HASTE)
+        haste = min(1 + draft.file_bytes // _HASTY_BYTES, most_haste)
         with cleared(window, gaps):
             check = settled_check(window, size)
             parity = repair.encode(window, size, wrong_bytes, stretches, answer_seed(head), haste)
