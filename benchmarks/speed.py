@@ -62,7 +62,9 @@ def run_large(settings: Settings) -> Iterator[Report]:
         small = shown("from disk", race(work, tools, settings.runs, cold=True))
         for number in range(1, LARGE_GIB):
             _append(work, gibibyte(settings, number))
-        large = shown("from disk", race(work, tools, runs=1, cold=True))
+        # Only the figure that has a target is worth the minutes that more runs take.
+        held = race(work, tools[:1], settings.runs, cold=True)
+        large = shown("from disk", held | race(work, tools[1:], runs=1, cold=True))
     before, after = small["dsync"], large["dsync"]
     report.state("dsync's time at ten times the size", after.seconds / before.seconds, MOST_GROWTH)
     report.state("Its CPU time", after.cpu_seconds / before.cpu_seconds, MOST_GROWTH)
