@@ -18,6 +18,13 @@ EDITED = make.edited(OLD, 100, 20, 1)[1]
 def short_laps(monkeypatch, small_windows):
     monkeypatch.setattr(laps, "LAP_WINDOWS", 4)
     monkeypatch.setattr(laps, "LEAD_WINDOWS", 3)
+    # Otherwise a file this small has all of its edits searched for every group, in one lap.
+    monkeypatch.setattr(top_level, "_SHARED_BITS", 0)
+
+
+@pytest.fixture
+def shared_search(monkeypatch, short_laps):
+    monkeypatch.setattr(top_level, "_SHARED_BITS", 1 << 28)
 
 
 def share_read_far_behind(new, **options):
@@ -28,8 +35,6 @@ def share_read_far_behind(new, **options):
 
 
 def test_one_pass_reads_an_edited_file_within_a_few_laps(monkeypatch):
-    # Otherwise a file this small has all of its edits searched for every group.
-    monkeypatch.setattr(top_level, "_SHARED_BITS", 0)
     assert share_read_far_behind(EDITED) < 0.1
     monkeypatch.setattr(laps, "LAP_WINDOWS", 1000)
     assert share_read_far_behind(EDITED) > 1
@@ -58,6 +63,23 @@ def test_laps_cost_hardly_more_than_a_view_of_the_whole_file(monkeypatch, new):
     assert lapped.rebuilt == new
     monkeypatch.setattr(laps, "LAP_WINDOWS", 1000)
     assert len(lapped.deltas[0]) <= 1.05 * len(exchange(OLD, new).deltas[0]) + 500
+
+
+@pytest.mark.usefixtures("shared_search")
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_far_move_of_less_than_a_block_is_found_among_few_edits(monkeypatch, backwards):
+    early, late, size = 70_005, 40 * WINDOW + 5, 900
+    piece, rest = OLD[early : early + size], OLD[early + size : late]
+    files = OLD, OLD[:early] + rest + piece + OLD[late:]
+    old, new = files[::-1] if backwards else files
+    lapped = exchange(old, new)
+    monkeypatch.setattr(laps, "LAP_WINDOWS", 1000)
+    assert lapped.deltas == exchange(old, new).deltas
+
+
+@pytest.mark.usefixtures("shared_search")
+def test_an_unchanged_file_does_not_wait_for_moves():
+    assert share_read_far_behind(OLD) < 0.1
 
 
 def test_every_kind_round_trips():

@@ -72,8 +72,7 @@ class Survey:
             job = self._job_for(done, end - done == step)
             top.scan_to(end + laps.LEAD_WINDOWS, job)
             copies, due = top.copies(), self._groups_in(done, end)
-            wanted = np.flatnonzero(np.repeat(due, np.diff(top.first_blocks)))
-            if not laps.is_torn(copies, wanted, top.block_bits):
+            if not self._must_wait(due, copies):
                 self._refine(due, copies, end - done, job)
                 yield range(done, end)
                 done = end
@@ -82,6 +81,15 @@ class Survey:
         due = self._groups_in(done, count) | (self._descended[top.first_blocks[:-1]] == _NEVER)
         self._refine(due, top.copies(), count - done, job)
         yield range(done, count)
+
+    def _must_wait(self, due: NDArray[np.bool_], copies: I64) -> bool:
+        """Whether the rest of the file may hold something for these groups or their windows."""
+        top = self.top
+        wanted = np.flatnonzero(np.repeat(due, np.diff(top.first_blocks)))
+        # While little is uncovered, every group searches all of it, for moves shorter than a block.
+        if top.uncovered:
+            return any(map(len, top.uncovered)) or bool((copies[wanted] == MISSING).any())
+        return laps.is_torn(copies, wanted, top.block_bits)
 
     def _job_for(self, first: int, single: bool) -> Job:
         """While laps follow each other, they are shown as one stage, whose time left is right."""
