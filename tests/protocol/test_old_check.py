@@ -36,6 +36,14 @@ def test_one_wrong_bit_anywhere_is_blamed_on_the_old_file(tmp_path, place, passe
     assert not list(tmp_path.iterdir())
 
 
+def test_the_old_file_is_blamed_before_a_handshake_that_cannot_be_written(tmp_path):
+    delta = exchange(OLD, NEW, passes=2).deltas[0]
+    with pytest.raises(dsync.FileError):
+        dsync.patch(OLD, delta, handshake=tmp_path / "absent" / "handshake")
+    with pytest.raises(dsync.WrongOldFileError):
+        dsync.patch(flipped(0), delta, handshake=tmp_path / "absent" / "handshake")
+
+
 def test_another_size_is_refused_without_a_read():
     old = Watched(OLD[:-1])
     with pytest.raises(dsync.WrongOldFileError, match=f"has {len(OLD) - 1} bytes, not {len(OLD)}"):

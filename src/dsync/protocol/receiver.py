@@ -144,6 +144,7 @@ class Receiver:
         A wrong old file may show only at the end, so what cannot be taken back needs a dry run.
         """
         if not self.summary.complete:
+            self._old_check.confirm()
             return False
         digest, done = blake3(), 0
 
@@ -176,7 +177,6 @@ class Receiver:
         """Write the request for the next pass, and what is needed to use its answer."""
         if self._head.pass_number >= limits.MOST_PASS_NUMBER:
             raise MessageError(f"{self._delta.source.name}: the exchange does not end; start again")
-        self._old_check.confirm()
         head, tail = replace(self._head, pass_number=self._head.pass_number + 1), self._tail
         self._unused = self._find_unused()
 
