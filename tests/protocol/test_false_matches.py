@@ -2,12 +2,13 @@
 
 from itertools import count
 
+import numpy as np
 import pytest
 from engine_support import exchange, records
 
 from benchmarks import generators as make
 from dsync.codes import polynomials, repair
-from dsync.matching import doubt, locate
+from dsync.matching import doubt, locate, search
 from dsync.protocol import estimate, later_answer, survey
 from dsync.protocol.seeds import request_seed
 from dsync.wire.layout import Exchange
@@ -90,3 +91,16 @@ def test_one_repeated_edit_cannot_pass_for_many_changed_bytes(monkeypatch):
     assert len(exchange(old, new, **options).deltas) == 1
     monkeypatch.setattr(locate._Descent, "distrust_repeats", lambda self: None)
     assert len(exchange(old, new, **options).deltas) == 2
+
+
+@pytest.mark.parametrize("filler", [b"\0", b"\xff", b"RGB"])
+def test_filler_does_not_vouch_for_a_false_match_beside_it(monkeypatch, filler):
+    old = b"".join(make.noise(300, row) + (filler * 2048)[:1748] for row in range(512))
+    new = make.edited(old, 150, 20, 1)[1]
+
+    def extra_passes():
+        return sum(len(exchange(old, new, width=21, seed=seed).deltas) - 1 for seed in range(6))
+
+    assert extra_passes() == 0
+    monkeypatch.setattr(search, "unsure_blocks", lambda *_: np.zeros(1))
+    assert extra_passes() >= 3

@@ -12,6 +12,7 @@ from dsync.base.arrays import I64, U8, Ranges
 from dsync.base.bits import GOLDEN, read_bits
 from dsync.base.jit import inline, kernel
 from dsync.codes.fingerprint import Field, fingerprint
+from dsync.matching.filler import Filler, filler_of
 
 _LOW = (1 << 31) - 1
 """A key holds a fingerprint above this many bits of the next one."""
@@ -50,6 +51,7 @@ class Index(NamedTuple):
     keys: I64
     rows: I64
     """The block behind each of the sorted keys."""
+    filler: Filler
 
 
 class _Roller(NamedTuple):
@@ -75,7 +77,7 @@ def index(blocks: Blocks) -> Index:
     rows = np.argsort(keys, kind="stable")
     present = np.zeros(1 << (len(values) // 2).bit_length(), np.int64)
     _fill_filter(present, values)
-    return Index(blocks, present, keys[rows], rows)
+    return Index(blocks, present, keys[rows], rows, filler_of(values, adjacent))
 
 
 def scan(index: Index, stream: U8, areas: Ranges, symbol_bits: int, shift: int = 0) -> Sightings:

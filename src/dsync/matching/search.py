@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges, rows
-from dsync.base.spans import total
+from dsync.base.spans import spread, total
 from dsync.matching import graph
 from dsync.matching.doubt import Doubt, comparisons
+from dsync.matching.filler import unsure_blocks
 from dsync.matching.opposite import first_bits
 from dsync.matching.scan import Index, scan
 
@@ -78,7 +79,23 @@ def search(
         in_bands = min(places * max(2, band / symbols), (places / symbols + 2 * stretches) * band)
         tried += min(in_bands, places * len(index.keys))
     sure[vouched] = True
-    return Found(matches[sure], comparisons(tried, width, block_bits))
+    matches = matches[sure]
+    unsure = unsure_blocks(index.filler, index.blocks.starts, block_bits, stream, matches)
+    if unsure.any():
+        # Each place may have been compared with every block that filler follows.
+        tried += min(places * index.filler.leads, int(np.count_nonzero(unsure)) << width)
+        matches = _split_off(matches, unsure, block_bits)
+    return Found(matches, comparisons(tried, width, block_bits))
+
+
+def _split_off(matches: I64, counts: I64, block_bits: int) -> I64:
+    """So many of each match's first blocks become lone ones, which are not trusted as a run is."""
+    match, step = spread(counts)
+    lone = matches[match] + step[:, None] * np.array([block_bits, block_bits, 0])
+    lone[:, 2] = block_bits
+    rest = matches + counts[:, None] * np.array([block_bits, block_bits, -block_bits])
+    parts: I64 = np.r_[lone, rest[rest[:, 2] > 0]]
+    return parts[np.argsort(parts[:, 1], kind="stable")]
 
 
 def slips_by_bits(index: Index, stream: U8, areas: Ranges) -> bool:
