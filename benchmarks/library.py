@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 import dsync
+from dsync.base.job import Job, Memory
+from dsync.protocol.options import SignOptions
+from dsync.protocol.signer import sign
 
 # Every handshake makes progress, so an exchange that runs this far over is stuck.
 MOST_EXTRA_PASSES = 8
@@ -16,9 +19,11 @@ class Outcome:
     total_bytes: int
 
 
-def exchange(old: bytes, new: bytes, passes: int, seed: int = 0) -> Outcome:
-    request, state = dsync.sign(old, passes=passes, seed=seed).data, None
-    total_bytes = 0
+def exchange(old: bytes, new: bytes, passes: int, seed: int = 0, width: int = 32) -> Outcome:
+    """`width` is the bits in the signature's fingerprints, which only the engine lets us choose."""
+    signature = bytearray()
+    sign(Memory(old), signature.extend, SignOptions(passes=passes, seed=seed, width=width), Job())
+    request, state, total_bytes = bytes(signature), None, 0
     for used in range(1, passes + MOST_EXTRA_PASSES + 1):
         delta = dsync.delta(request, new).data
         total_bytes += len(request) + len(delta)
