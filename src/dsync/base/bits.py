@@ -4,7 +4,14 @@ import numpy as np
 
 from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, padded_copy, rows
 from dsync.base.jit import kernel
-from dsync.base.primitives import load_word, move_bytes, shift_right, store_word, swap_bytes
+from dsync.base.primitives import (
+    leading_zeros,
+    load_word,
+    move_bytes,
+    shift_right,
+    store_word,
+    swap_bytes,
+)
 from dsync.base.spans import spread
 
 STEP_BITS = 56
@@ -28,6 +35,19 @@ def mix(word: int) -> int:
 def read_bits(buffer: U8, at: int, count: int) -> int:
     """From 1 to STEP_BITS bits as a number, the first bit highest."""
     return shift_right(swap_bytes(load_word(buffer, at >> 3)) << (at & 7), 64 - count)
+
+
+@kernel
+def equal_bits(left: U8, left_at: int, right: U8, right_at: int, most_bits: int) -> int:
+    """How many bits agree before the first that differs."""
+    count = 0
+    while count < most_bits:
+        ours = read_bits(left, left_at + count, STEP_BITS)
+        differing = ours ^ read_bits(right, right_at + count, STEP_BITS)
+        count += leading_zeros(differing) - (64 - STEP_BITS)
+        if differing:
+            break
+    return min(count, most_bits)
 
 
 @kernel

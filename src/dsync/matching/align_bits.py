@@ -5,9 +5,9 @@ equal run follows. If none does, the track is lost, and seeds at every bit offse
 """
 
 from dsync.base.arrays import I64, U8
-from dsync.base.bits import STEP_BITS, read_bits
+from dsync.base.bits import equal_bits, read_bits
 from dsync.base.jit import inline, kernel
-from dsync.base.primitives import leading_zeros, swap_bytes
+from dsync.base.primitives import swap_bytes
 from dsync.matching.align_index import Reference, nearest_seeds, seed_place, word_hash
 
 MOST_EDITS = 20
@@ -58,15 +58,10 @@ def follow_bits(old: Reference, new: U8, regions: I64, waves: I64, runs: I64) ->
 
 @kernel
 def _equal_bits(old: Reference, new: U8, start: int, end: int, shift: int) -> int:
-    at, end = start, min(end, 8 * old.size_bytes - shift)
+    end = min(end, 8 * old.size_bytes - shift)
     if start + shift < 0 or start >= end:
         return 0
-    while at < end:
-        differing = read_bits(old.data, at + shift, STEP_BITS) ^ read_bits(new, at, STEP_BITS)
-        at += leading_zeros(differing) - (64 - STEP_BITS)
-        if differing:
-            break
-    return min(at, end) - start
+    return equal_bits(old.data, start + shift, new, start, end - start)
 
 
 @inline

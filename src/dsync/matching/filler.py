@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsync.base.arrays import I64, U8
-from dsync.base.bits import STEP_BITS, read_bits
+from dsync.base.bits import equal_bits
 from dsync.base.jit import kernel
 
 
@@ -88,9 +88,4 @@ def unsure_blocks(filler: Filler, starts: I64, block_bits: int, stream: U8, matc
 @kernel
 def _compare(stream: U8, places: I64, others: I64, size_bits: int, equal: U8) -> None:
     for row in range(len(places)):
-        differences = 0
-        for done in range(0, size_bits, STEP_BITS):
-            count = min(size_bits - done, STEP_BITS)
-            here = read_bits(stream, places[row] + done, count)
-            differences |= here ^ read_bits(stream, others[row] + done, count)
-        equal[row] = differences == 0
+        equal[row] = equal_bits(stream, places[row], stream, others[row], size_bits) == size_bits
