@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsync.base.arrays import I64, U8, padded_copy
-from dsync.base.bits import read_fields
+from dsync.codes.bits import read_fields
 from dsync.matching.pivots import Layers, Rates, match
 from dsync.protocol import dense
 

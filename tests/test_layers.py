@@ -21,13 +21,14 @@ LAYERS = [
     "matching",
     "wire",
     "codes",
+    "kernels",
     "base",
 ]
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split(" ")}
 ENGINE = ("protocol", "matching", "wire", "codes")
 OUTSIDE_WORLD = {"os", "pathlib", "shutil", "signal", "socket", "subprocess", "sys", "tempfile"}
 # A library that only one package may use.
-OWNERS = {"typer": "cli", "rich": "cli", "numba": "base", "llvmlite": "base"}
+OWNERS = {"typer": "cli", "rich": "cli", "numba": "kernels", "llvmlite": "kernels"}
 
 
 def imports() -> Iterator[tuple[str, str, list[str]]]:

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from dsync.base.arrays import padded_copy
-from dsync.base.jit import kernel
 from dsync.codes import fingerprint, polynomials, single_edit
 from dsync.codes.single_edit import solve
+from dsync.kernels.jit import kernel
 
 DATA = np.random.default_rng(1).bytes(400)
 

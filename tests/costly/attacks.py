@@ -14,7 +14,7 @@ from crafting import sealed
 from xxhash import xxh3_64_digest
 
 from benchmarks.generators import bit_flips, noise
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import Ranges, no_rows, padded, padded_copy, rows
 from dsync.base.job import DEFAULT_LEVEL, Memory
 from dsync.codes import repair, vt
@@ -294,10 +294,10 @@ def delta_of_hints_on_one_stretch(size: int) -> Attack:
     """The pieces all come from the old file's start, so every gap faces the same bits."""
     kept = _strewn(size // 32, 8 * size, 8)
     gaps = spans.complement(kept, 8 * size)
-    widths = vt.syndrome_bits(bits.lengths(gaps), 1) + CHECK_WIDTH
+    widths = vt.syndrome_bits(spans.lengths(gaps), 1) + CHECK_WIDTH
     window = layout.OpenWindow(
         size_bytes=size,
-        pieces=encode_pieces(rows(kept[:, 0], 0 * kept[:, 0], bits.lengths(kept)), 0),
+        pieces=encode_pieces(rows(kept[:, 0], 0 * kept[:, 0], spans.lengths(kept)), 0),
         treatments=encode_treatments(np.full(len(gaps), Treatment.OLD_LONGER)),
         syndromes=bytes(-(-widths.sum() // 8)),
     )

@@ -9,15 +9,15 @@ from random import Random
 import numpy as np
 from fuzz.mutations import noise, one_in, scaled
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import U8, Pieces, Ranges, no_rows, padded_copy, rows
-from dsync.base.bits import read_fields
-from dsync.codes import repair
+from dsync.base.spans import packing
+from dsync.codes import bits, repair
+from dsync.codes.bits import read_fields
 from dsync.matching import hints
 from dsync.matching.audit import audit
 from dsync.matching.describe import Shape, describe_ranges
 from dsync.matching.doubt import Doubt
-from dsync.matching.opposite import packing
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, anchors
 from dsync.protocol import answers
 from dsync.protocol.seeds import answer_seed, request_seed
@@ -53,7 +53,7 @@ class Forger:
         targets = self._ranges(target_bits, unit)
         starts = unit * self._numbers(len(targets), source_bits // unit)
         starts = self.random.choice((targets[:, 0], starts, 0 * starts))
-        pieces = rows(targets[:, 0], starts, bits.lengths(targets))
+        pieces = rows(targets[:, 0], starts, spans.lengths(targets))
         return spans.compose(pieces, packing(spans.span(0, source_bits // unit * unit)))
 
     def _shape(self) -> Shape:
@@ -155,7 +155,7 @@ class Forger:
     def _opening(self, gaps: Ranges, unit: int) -> dict[str, object]:
         window, seed = self._content(self.new), answer_seed(self.head)
         treatments = self._numbers(len(gaps), self.random.choice(list(Treatment)))
-        treatments[bits.lengths(gaps) < 2 * unit] %= Treatment.OLD_SHORTER
+        treatments[spans.lengths(gaps) < 2 * unit] %= Treatment.OLD_SHORTER
         described, spelled = (gaps[treatments == treatment] for treatment in list(Treatment)[:2])
         return {
             "symbol_bits": unit,

@@ -3,8 +3,9 @@ import pytest
 
 from benchmarks import generators
 from benchmarks.generators import noise
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import padded_copy
+from dsync.codes import bits
 from dsync.matching import align_anchors
 from dsync.matching.align import EFFORTS, alignments
 from dsync.matching.align_index import index_reference

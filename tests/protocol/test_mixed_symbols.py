@@ -8,10 +8,11 @@ from xxhash import xxh3_64_digest
 
 import dsync
 from benchmarks.generators import edited, noise
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import padded_copy, rows
+from dsync.base.spans import packing
+from dsync.codes import bits
 from dsync.matching.describe import Shape, describe_ranges
-from dsync.matching.opposite import packing
 from dsync.protocol.seeds import answer_seed
 from dsync.wire import layout
 from dsync.wire.gaps import decode_gaps

@@ -4,9 +4,10 @@ from plain import streams
 from stream_support import damaged, outcome, random_ranges
 
 from benchmarks.generators import bit_flips, noise, text
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import padded_copy, rows
 from dsync.base.errors import Malformed
+from dsync.codes import bits
 from dsync.wire import changes
 from dsync.wire.changes import apply_changes, encode_changes
 
@@ -59,7 +60,7 @@ def test_both_readers_change_the_pieces_and_nothing_else(
     ranges = (
         random_ranges(8 * len(old), 6, unit_bits, 1) if unit_bits else spans.span(0, 8 * len(old))
     )
-    pieces = rows(ranges[:, 0], ranges[:, 0], bits.lengths(ranges))
+    pieces = rows(ranges[:, 0], ranges[:, 0], spans.lengths(ranges))
     expected = padded_copy(old)
     bits.copy_pieces(expected, padded_copy(new), pieces)
     data = encode(old, new, pieces, level)

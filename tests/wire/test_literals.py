@@ -5,9 +5,10 @@ from plain.streams import read_literals
 from stream_support import damaged, outcome, random_ranges
 
 from benchmarks.generators import genome, noise, padded_records, periodic, text
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import no_rows, padded_copy, rows
 from dsync.base.errors import Malformed
+from dsync.codes import bits
 from dsync.wire import modelled
 from dsync.wire.literals import decode_literals, encode_literals
 

@@ -1,1 +1,1 @@
-"""What every layer shares: errors, array types, the kernel compiler and the job."""
+"""What every layer shares: errors, array types, ranges and pieces, and the job."""

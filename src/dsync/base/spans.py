@@ -1,4 +1,4 @@
-"""Set operations on ranges and pieces."""
+"""The algebra of ranges and pieces: set operations, composition, and packing end to end."""
 
 import numpy as np
 
@@ -12,6 +12,15 @@ _MOST_SURPLUS_PARTS = 1 << 20
 
 def span(start: int, end: int) -> Ranges:
     return np.array([[start, end]], np.int64) if end > start else no_rows(2)
+
+
+def lengths(ranges: Ranges) -> I64:
+    return ranges[:, 1] - ranges[:, 0]
+
+
+def offsets(sizes: I64) -> I64:
+    """Where each of these sizes starts when they are laid end to end."""
+    return np.cumsum(sizes) - sizes
 
 
 def total(ranges: Ranges) -> int:
@@ -116,3 +125,30 @@ def tidy(*tables: I64) -> Pieces:
     apart[1:-1] = (starts[1:] != ends[:-1]) | (shifts[1:] != shifts[:-1])
     starts, ends, shifts = starts[apart[:-1]], ends[apart[1:]], shifts[apart[:-1]]
     return rows(starts, starts + shifts, ends - starts)
+
+
+def packing(ranges: Ranges) -> Pieces:
+    """From the ranges laid end to end, to where they came from."""
+    sizes = lengths(ranges)
+    return rows(offsets(sizes), ranges[:, 0], sizes)
+
+
+def packed_places(ranges: Ranges, places: I64) -> I64:
+    """How much of the sorted ranges lies before each place."""
+    if not len(ranges):
+        return np.zeros_like(places)
+    sizes = lengths(ranges)
+    index = np.maximum(np.searchsorted(ranges[:, 0], places, "right") - 1, 0)
+    packed: I64 = offsets(sizes)[index] + np.clip(places - ranges[index, 0], 0, sizes[index])
+    return packed
+
+
+def first_bits(ranges: Ranges, most_bits: int) -> Ranges:
+    """The ranges, cut off once they add up to the limit."""
+    kept = clip(packing(ranges), span(0, most_bits))
+    return sources(kept)
+
+
+def block_pieces(blocks: I64, places: I64, block_bits: int) -> Pieces:
+    """From numbered blocks to their places."""
+    return tidy(rows(blocks * block_bits, places, np.full(len(blocks), block_bits)))

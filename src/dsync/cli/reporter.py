@@ -7,11 +7,11 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 
 from dsync.api.calls import Progress
-from dsync.base import notices
 from dsync.cli.messages import say, write_error
 from dsync.cli.progress import Bar
 from dsync.cli.streams import is_terminal
 from dsync.files.names import STANDARD_STREAM
+from dsync.kernels import notices
 from dsync.remote.options import SyncResult
 from dsync.wire.summary import Summary
 

@@ -1,1 +1,1 @@
-"""Fingerprints, VT and LDPC codes: mathematics on arrays."""
+"""Runs of bits, fingerprints, VT and LDPC codes: mathematics on arrays."""

@@ -7,11 +7,11 @@ share of wrong bits, however those are bunched. Parities of several widths serve
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges, padded
-from dsync.base.bits import clear, mix, read_bits
-from dsync.base.jit import kernel
-from dsync.base.primitives import shift_right
 from dsync.base.spans import total
+from dsync.codes.bits import clear, mix, read_bits
 from dsync.codes.sparse import draw
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import shift_right
 
 # Half of the parities have the full width, a quarter a 4th of it, and a quarter a 32nd.
 _NARROWING = np.array([0, 2, 0, 5])

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsync.base.arrays import I64, U8
-from dsync.base.bits import GOLDEN, mix, read_bits
-from dsync.base.jit import kernel
-from dsync.base.primitives import leading_zeros, shift_right
+from dsync.codes.bits import GOLDEN, mix, read_bits
 from dsync.codes.sparse import draw
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import leading_zeros, shift_right
 
 ERASED = 0
 CERTAIN = 127

@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I32, I64, U8, Ranges
-from dsync.base.bits import STEP_BITS, copy_bits, lengths, mix, read_bits, write_bits
-from dsync.base.jit import kernel
-from dsync.base.primitives import trailing_zeros
+from dsync.base.spans import lengths
+from dsync.codes.bits import STEP_BITS, copy_bits, mix, read_bits, write_bits
 from dsync.codes.sparse import draw
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import trailing_zeros
 
 MOST_EDITS = 5
 _MOST_ENTRIES = 1 << 20

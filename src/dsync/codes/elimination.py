@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I32, I64
-from dsync.base.bits import mix
-from dsync.base.jit import kernel
+from dsync.codes.bits import mix
 from dsync.codes.sparse import WEIGHT
+from dsync.kernels.jit import kernel
 
 # Together these hold one elimination to 16 MiB and a few tenths of a second.
 MOST_CORE = 4096

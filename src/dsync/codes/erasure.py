@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsync.base.arrays import I32, I64, U8, U32
-from dsync.base.bits import mix
 from dsync.base.errors import Malformed
-from dsync.base.jit import kernel
 from dsync.codes import elimination
+from dsync.codes.bits import mix
 from dsync.codes.sparse import FEWEST_CELLS, MOST_CELLS, WEIGHT, cells_of, draw, list_cells
+from dsync.kernels.jit import kernel
 
 KNOWN = 0
 ERASED = 1

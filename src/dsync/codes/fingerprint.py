@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8
-from dsync.base.bits import read_bits
-from dsync.base.jit import inline, kernel
-from dsync.base.primitives import (
+from dsync.codes import polynomials
+from dsync.codes.bits import read_bits
+from dsync.codes.polynomials import X
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import (
     carryless_high,
     carryless_low,
     fold_high,
@@ -22,8 +24,6 @@ from dsync.base.primitives import (
     shift_right,
     swap_bytes,
 )
-from dsync.codes import polynomials
-from dsync.codes.polynomials import X
 
 _FOLDED_WORDS = (7, 6, 5, 4, 3, 2, 1, 0, 8, 9)
 _UP_1, _UP_4, _UP_5, _UP_8, _UP_9 = map(_FOLDED_WORDS.index, (1, 4, 5, 8, 9))

@@ -7,7 +7,7 @@ the polynomial whose roots are their points, by the algorithm of Berlekamp and M
 import numpy as np
 
 from dsync.base.arrays import I64, U32
-from dsync.base.jit import kernel
+from dsync.kernels.jit import kernel
 
 PRIME = (1 << 31) - 1
 MOST_ROWS = 1 << 22

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U32
-from dsync.base.bits import mix
-from dsync.base.jit import kernel
-from dsync.base.primitives import shift_right
+from dsync.codes.bits import mix
 from dsync.codes.locator import PRIME as HASH_PRIME
 from dsync.codes.sparse import draw
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import shift_right
 
 PRIME = (1 << 32) + 15
 WEIGHT = 8

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8
-from dsync.base.bits import read_bits
-from dsync.base.jit import kernel
+from dsync.codes.bits import read_bits
 from dsync.codes.fingerprint import Field, fingerprint, reduce
+from dsync.kernels.jit import kernel
 
 
 class Solver(NamedTuple):

@@ -1,9 +1,9 @@
 """Seeded words, and the erasure code's sparse graph, in which every item lies in four cells."""
 
 from dsync.base.arrays import I32, I64
-from dsync.base.bits import GOLDEN, mix
-from dsync.base.jit import kernel
-from dsync.base.primitives import shift_right
+from dsync.codes.bits import GOLDEN, mix
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import shift_right
 
 WEIGHT = 4
 FEWEST_CELLS = 8

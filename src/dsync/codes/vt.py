@@ -9,9 +9,10 @@ plus the sum of the bytes modulo 256.
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges
-from dsync.base.bits import STEP_BITS, copy_bits, lengths, read_bits, write_bits
-from dsync.base.jit import kernel
-from dsync.base.primitives import count_ones
+from dsync.base.spans import lengths
+from dsync.codes.bits import STEP_BITS, copy_bits, read_bits, write_bits
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import count_ones
 
 # Mask k selects the bits of a word whose distance from its low end has bit k set.
 _PLACES = tuple(sum(1 << at for at in range(STEP_BITS) if at >> k & 1) for k in range(6))

@@ -10,9 +10,9 @@ import numpy as np
 
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, Ranges, rows
-from dsync.base.bits import GOLDEN
-from dsync.base.jit import kernel
-from dsync.base.primitives import shift_right
+from dsync.codes.bits import GOLDEN
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import shift_right
 from dsync.wire.coder import widen
 
 MOST_ANCHORS = 1 << 22

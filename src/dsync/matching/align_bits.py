@@ -5,9 +5,9 @@ equal run follows. If none does, the track is lost, and seeds at every bit offse
 """
 
 from dsync.base.arrays import I64, U8
-from dsync.base.bits import equal_bits, read_bits
-from dsync.base.jit import inline, kernel
-from dsync.base.primitives import swap_bytes
+from dsync.codes.bits import equal_bits, read_bits
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import swap_bytes
 from dsync.matching.align_index import Reference, nearest_seeds, seed_place, word_hash
 
 MOST_EDITS = 20

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I32, U8
-from dsync.base.bits import GOLDEN
-from dsync.base.jit import inline, kernel
-from dsync.base.primitives import load_word, prefetch, shift_right, trailing_zeros
+from dsync.codes.bits import GOLDEN
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import load_word, prefetch, shift_right, trailing_zeros
 from dsync.wire.coder import widen
 
 SHORT_SEED_BYTES = 8

@@ -1,8 +1,8 @@
 """The first step of the exact alignment: find exact matches that are worth considering."""
 
 from dsync.base.arrays import I64, U8
-from dsync.base.jit import inline, kernel
-from dsync.base.primitives import leading_zeros
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import leading_zeros
 from dsync.matching.align_index import (
     LONG_STEP_BYTES,
     SHORT_SEED_BYTES,

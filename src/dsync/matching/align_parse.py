@@ -8,8 +8,8 @@ long as that is cheaper than ending it. Equal stretches are crossed in one step.
 from typing import NamedTuple
 
 from dsync.base.arrays import I64, U8
-from dsync.base.jit import inline, kernel
-from dsync.base.primitives import leading_zeros
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import leading_zeros
 from dsync.matching.align_index import (
     MOST_SEEDS,
     SHORT_SEED_BYTES,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, rows
 from dsync.matching.align_bits import MOST_EDITS, follow_bits
 from dsync.matching.align_index import Reference
@@ -53,7 +53,7 @@ def _unsettled(search: _Search, pieces: Pieces, settled_bits: int) -> tuple[Piec
     """The pieces that stand, and the regions between them."""
     settled = pieces[pieces[:, 2] >= settled_bits]
     regions = spans.complement(spans.targets(settled), search.size_bits)
-    return settled, regions[bits.lengths(regions) >= _FEWEST_REGION_BITS]
+    return settled, regions[spans.lengths(regions) >= _FEWEST_REGION_BITS]
 
 
 def _improve(search: _Search, pieces: Pieces, settled_bits: int) -> Pieces | None:
@@ -64,7 +64,7 @@ def _improve(search: _Search, pieces: Pieces, settled_bits: int) -> Pieces | Non
     slipped_bits = _sum_by_region(regions, runs, runs[:, 2] * _slipped(runs))
     joined = spans.clip(_bridge_flips(runs), regions)
     better = _saving_bits(regions, joined) > _saving_bits(regions, spans.clip(pieces, regions))
-    chosen = regions[better & (4 * slipped_bits > bits.lengths(regions))]
+    chosen = regions[better & (4 * slipped_bits > spans.lengths(regions))]
     kept = spans.clip(pieces, spans.complement(chosen, search.size_bits))
     merged = _bridge_flips(spans.tidy(kept, spans.clip(runs, chosen)))
     return merged if len(merged) <= search.most_pieces else None
@@ -72,7 +72,7 @@ def _improve(search: _Search, pieces: Pieces, settled_bits: int) -> Pieces | Non
 
 def _sample(regions: Ranges) -> Ranges:
     """Short ranges spread evenly over the regions' bits."""
-    ends = np.cumsum(bits.lengths(regions))
+    ends = np.cumsum(spans.lengths(regions))
     marks = np.arange(_SAMPLES) * ends[-1] // _SAMPLES
     owner = np.searchsorted(ends, marks, "right")
     starts = regions[owner, 1] - (ends[owner] - marks)
@@ -95,7 +95,7 @@ def _slipped(pieces: Pieces) -> I64:
 
 def _sum_by_region(regions: Ranges, pieces: Pieces, values: I64) -> I64:
     sums = np.r_[0, np.cumsum(values)][np.searchsorted(pieces[:, 0], regions)]
-    return bits.lengths(sums)
+    return spans.lengths(sums)
 
 
 def _saving_bits(regions: Ranges, pieces: Pieces) -> I64:

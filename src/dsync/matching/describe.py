@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges
-from dsync.base.bits import gather, pack, unpack
 from dsync.base.spans import total
 from dsync.codes import erasure, fingerprint
+from dsync.codes.bits import gather, pack, unpack
 from dsync.codes.fingerprint import Field
 from dsync.wire.layout import Description
 

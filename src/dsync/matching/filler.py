@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsync.base.arrays import I64, U8
-from dsync.base.bits import equal_bits
-from dsync.base.jit import kernel
+from dsync.codes.bits import equal_bits
+from dsync.kernels.jit import kernel
 
 
 class Filler(NamedTuple):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8, rows
-from dsync.base.jit import kernel
 from dsync.codes import single_edit
 from dsync.codes.fingerprint import fingerprint
 from dsync.codes.single_edit import Solver, candidates, solve
+from dsync.kernels.jit import kernel
 from dsync.matching.doubt import Doubt, comparisons
 from dsync.matching.scan import Blocks
 

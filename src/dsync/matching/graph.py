@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64
-from dsync.base.jit import kernel
-from dsync.base.primitives import leading_zeros
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import leading_zeros
 
 DESCRIBED, FOUND, LENGTH, GAIN = range(4)
 """The columns of a table of vertices. Rows are sorted by FOUND."""

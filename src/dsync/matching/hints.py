@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from dsync.base import bits
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, Ranges, rows
 from dsync.base.errors import Malformed
-from dsync.codes import fingerprint, vt
+from dsync.codes import bits, fingerprint, vt
 
 CHECK_WIDTH = 32
 
 
 def _widths(gaps: Ranges, symbol_bits: int) -> I64:
-    syndromes = vt.syndrome_bits(bits.lengths(gaps) // symbol_bits, symbol_bits)
+    syndromes = vt.syndrome_bits(spans.lengths(gaps) // symbol_bits, symbol_bits)
     return rows(syndromes, np.full(len(gaps), CHECK_WIDTH)).ravel()
 
 
 def _checks(window: U8, gaps: Ranges, seed: int) -> I64:
     field = fingerprint.field(CHECK_WIDTH, seed)
-    return fingerprint.fingerprints(field, window, gaps[:, 0], bits.lengths(gaps))
+    return fingerprint.fingerprints(field, window, gaps[:, 0], spans.lengths(gaps))
 
 
 def encode(window: U8, gaps: Ranges, symbol_bits: int, seed: int) -> bytes:

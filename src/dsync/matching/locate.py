@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, padded_copy, rows
-from dsync.codes import erasure, fingerprint
+from dsync.codes import bits, erasure, fingerprint
 from dsync.matching import scan
 from dsync.matching.describe import finest, level_seed, parity_of, pivots_of, pyramid
 from dsync.matching.doubt import Doubt

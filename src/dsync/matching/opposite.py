@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base import bits, spans
-from dsync.base.arrays import I64, Pieces, Ranges, rows
+from dsync.base import spans
+from dsync.base.arrays import I64, Ranges, rows
 from dsync.matching.follow import shifts
 
 # Between neighbours that lie further apart than this, something has moved or was cut out, and only
@@ -22,7 +22,7 @@ class Opposite(NamedTuple):
 
 def facing_ends(gaps: Ranges, anchors: I64) -> I64:
     """Where the anchors on either side put each gap's start and end."""
-    left, right, _ = shifts(anchors, gaps[:, 0], bits.lengths(gaps))
+    left, right, _ = shifts(anchors, gaps[:, 0], spans.lengths(gaps))
     return gaps + rows(left, right)
 
 
@@ -43,7 +43,7 @@ def likely_places(anchors: I64, places: I64) -> I64:
 
 def facing_bits(gaps: Ranges, anchors: I64) -> I64:
     """The length opposite each gap, taken to be twice its own where the order is broken."""
-    lengths, sizes = bits.lengths(facing_ends(gaps, anchors)), bits.lengths(gaps)
+    lengths, sizes = spans.lengths(facing_ends(gaps, anchors)), spans.lengths(gaps)
     return np.where(lengths < -sizes, 2 * sizes, np.maximum(lengths, 0))
 
 
@@ -51,7 +51,7 @@ def opposite(
     gaps: Ranges, anchors: I64, unused: Ranges, size_bits: int, slack_bits: int
 ) -> Opposite:
     """`anchors` are rows of (here, there, length), and the other file has `size_bits`."""
-    sizes, whole = bits.lengths(gaps), spans.span(0, size_bits)
+    sizes, whole = spans.lengths(gaps), spans.span(0, size_bits)
     start, end = facing_ends(gaps, anchors).T
     in_order = (end >= start - slack_bits) & (end - start <= _STRETCH_RATIO * sizes + slack_bits)
     reach = (sizes + (sizes // _SLACK_SHARE & -8) + slack_bits)[~in_order]
@@ -60,33 +60,6 @@ def opposite(
     unused = spans.subtract(spans.intersect(beside, unused), spans.union(spans.sources(anchors)))
     ranges = spans.union(rows(start, end)[in_order], unused)
     return Opposite(spans.intersect(ranges, whole), rows(start, end))
-
-
-def packing(ranges: Ranges) -> Pieces:
-    """From the ranges laid end to end, to where they came from."""
-    sizes = bits.lengths(ranges)
-    return rows(bits.offsets(sizes), ranges[:, 0], sizes)
-
-
-def block_pieces(blocks: I64, places: I64, block_bits: int) -> Pieces:
-    """From numbered blocks to their places."""
-    return spans.tidy(rows(blocks * block_bits, places, np.full(len(blocks), block_bits)))
-
-
-def packed_places(ranges: Ranges, places: I64) -> I64:
-    """How much of the sorted ranges lies before each place."""
-    if not len(ranges):
-        return np.zeros_like(places)
-    sizes = bits.lengths(ranges)
-    index = np.maximum(np.searchsorted(ranges[:, 0], places, "right") - 1, 0)
-    packed: I64 = bits.offsets(sizes)[index] + np.clip(places - ranges[index, 0], 0, sizes[index])
-    return packed
-
-
-def first_bits(ranges: Ranges, most_bits: int) -> Ranges:
-    """The ranges, cut off once they add up to the limit."""
-    kept = spans.clip(packing(ranges), spans.span(0, most_bits))
-    return spans.sources(kept)
 
 
 def seams(here: I64, there: I64) -> I64:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import F64, I64, U8
-from dsync.base.bits import read_bits
-from dsync.base.jit import kernel
-from dsync.base.primitives import count_ones, leading_zeros, trailing_zeros
+from dsync.codes.bits import read_bits
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import count_ones, leading_zeros, trailing_zeros
 
 UNMATCHED = -1
 _START, _END, _SCORE, _PARENT = range(4)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dsync.base.arrays import I32, I64, U8, rows
-from dsync.base.bits import GOLDEN, read_bits, read_fields
-from dsync.base.jit import kernel
-from dsync.base.primitives import shift_right
+from dsync.codes.bits import GOLDEN, read_bits, read_fields
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import shift_right
 from dsync.wire.dense_grid import Grid
 
 ANCHOR_BITS = 32

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges, no_rows, rows
-from dsync.base.bits import read_bits
-from dsync.base.jit import kernel
+from dsync.codes.bits import read_bits
 from dsync.codes.fingerprint import Field, field, fingerprint, fingerprints
+from dsync.kernels.jit import kernel
 from dsync.wire.layout import PROBE_BYTES
 
 RAW_BYTES = 7

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges
-from dsync.base.bits import GOLDEN, read_bits
-from dsync.base.jit import inline, kernel
+from dsync.codes.bits import GOLDEN, read_bits
 from dsync.codes.fingerprint import Field, fingerprint
+from dsync.kernels.jit import inline, kernel
 from dsync.matching.filler import Filler, filler_of
 
 _LOW = (1 << 31) - 1

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges, rows
-from dsync.base.spans import spread, total
+from dsync.base.spans import first_bits, spread, total
 from dsync.matching import graph
 from dsync.matching.doubt import Doubt, comparisons
 from dsync.matching.filler import unsure_blocks
-from dsync.matching.opposite import first_bits
 from dsync.matching.scan import Index, scan
 
 _REACH = 96

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from xxhash import xxh3_64_digest
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows
-from dsync.codes import repair
+from dsync.codes import bits, repair
 from dsync.matching import hints
 from dsync.matching.audit import audit
 from dsync.matching.describe import describe_ranges
@@ -155,7 +155,7 @@ def leave_open(
 
 
 def _treat(gaps: Ranges, facing_bits: I64, evidence: Evidence) -> I64:
-    sizes = bits.lengths(gaps)
+    sizes = spans.lengths(gaps)
     treatments = np.full(len(sizes), Treatment.DESCRIBED, np.int64)
     inserted = (_FACING_SHARE * facing_bits < sizes) & (sizes > 8 * evidence.moves_bytes)
     treatments[inserted | evidence.hopeless(gaps)] = Treatment.DEFERRED

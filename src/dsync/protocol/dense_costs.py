@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import U8, rows
-from dsync.base.bits import read_fields
 from dsync.codes import belief, edits
+from dsync.codes.bits import read_fields
 from dsync.matching.pivots import Rates, slip_chances
 from dsync.matching.pivots_anchors import ANCHOR_BITS
 from dsync.protocol.dense_planner import PASS_BITS, WORK_PER_LITERAL

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import F64, I64, U8, padded_copy, rows
-from dsync.base.bits import packed_bytes, unpack
 from dsync.base.errors import Malformed
+from dsync.codes import bits
+from dsync.codes.bits import packed_bytes, unpack
 from dsync.matching.pivots import UNMATCHED, Layers, Rates, match
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, find_anchors
 from dsync.protocol.dense_risk import LARGEST_SLIP

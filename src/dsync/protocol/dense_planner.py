@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import F64, I64, U8
 from dsync.codes import audit, belief, edits
 from dsync.protocol import dense_recovery as recovery
@@ -116,7 +116,7 @@ def _choose_hints(state: State, closing: bool) -> tuple[Losses, Losses]:
     Returns the bits that the hints may fail to rebuild, and those that they may rebuild wrongly.
     """
     grid, gaps = state.grid, state.gaps
-    sizes, risks, known = bits.lengths(segments(grid, gaps)), gaps["risk"], gaps["hash_bits"]
+    sizes, risks, known = spans.lengths(segments(grid, gaps)), gaps["risk"], gaps["hash_bits"]
     tried = np.abs(missing_bits(grid, gaps)) + gaps["extra_edits"]
     named, searchable = _candidates(grid, gaps, closing)
     amounts = _hash_amounts(state, sizes, tried, named, closing)
@@ -171,7 +171,7 @@ def _choose_splits(state: State, answers_left: int) -> None:
     """Split the gaps that would be literals, unless they are short or seem not to be in old."""
     grid, gaps = state.grid, state.gaps
     cells = gaps["last"] - gaps["first"] >> DEPTH - gaps["level"]
-    sizes = bits.lengths(segments(grid, gaps))
+    sizes = spans.lengths(segments(grid, gaps))
     depths = np.minimum(
         _depths(state, sizes // cells, answers_left), grid.deepest_level - gaps["level"]
     )

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import U8, Ranges, no_rows, padded
 from dsync.base.errors import Malformed
-from dsync.codes import belief
+from dsync.codes import belief, bits
 from dsync.protocol import dense_matching as matching
 from dsync.protocol import dense_planner as planner
 from dsync.protocol import dense_recovery as recovery

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsync.base import bits
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, rows
-from dsync.codes import edits, vt
+from dsync.codes import bits, edits, vt
 from dsync.protocol.dense_risk import WRONG_SHARE, Losses, most_dirty
 from dsync.protocol.dense_state import (
     MOST_EXTRA_EDITS,
@@ -32,7 +32,7 @@ _STRAY_LENGTHS = 8
 
 def classes(grid: Grid, gaps: np.ndarray) -> Iterator[tuple[I64, int, int, int]]:
     """Gaps that are searched alike: their indices, longest size, missing bits and edits to try."""
-    sizes = bits.lengths(segments(grid, gaps))
+    sizes = spans.lengths(segments(grid, gaps))
     missing = np.clip(missing_bits(grid, gaps), -edits.MOST_EDITS - 1, edits.MOST_EDITS + 1)
     keys = (sizes // 4 * 16 + gaps["extra_edits"]) * 16 + missing
     order = np.argsort(keys, kind="stable")
@@ -97,7 +97,7 @@ def copy_level_gaps(state: State, gaps: np.ndarray, old: U8) -> None:
     """For gaps that have the same length in old."""
     ranges = segments(state.grid, gaps)
     bits.copy_pieces(
-        state.estimate, old, rows(ranges[:, 0], gaps["old_start"], bits.lengths(ranges))
+        state.estimate, old, rows(ranges[:, 0], gaps["old_start"], spans.lengths(ranges))
     )
 
 
@@ -152,5 +152,5 @@ def setback(tried: np.ndarray, failed: np.ndarray) -> float:
 def accept(state: State, gaps: np.ndarray, named_bits: float) -> None:
     """Count the chance that these gaps passed their checks although they are wrong."""
     chances = gaps["risk"] * np.minimum(2.0 ** (named_bits - gaps["hash_bits"]), 1)
-    wrong_bits = WRONG_SHARE * bits.lengths(segments(state.grid, gaps))
+    wrong_bits = WRONG_SHARE * spans.lengths(segments(state.grid, gaps))
     state.doubt = state.doubt.plus(Losses.of(chances, wrong_bits))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from xxhash import xxh3_64_digest
 
-from dsync.base import bits
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, no_rows
-from dsync.base.bits import pack, read_fields
 from dsync.base.job import DEFAULT_LEVEL
-from dsync.codes import audit, belief, edits, vt
+from dsync.codes import audit, belief, bits, edits, vt
+from dsync.codes.bits import pack, read_fields
 from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, anchors
 from dsync.protocol.dense_costs import Channel, design, widened
 from dsync.wire import dense as wire
@@ -88,7 +88,7 @@ def check_of(window: U8, size_bits: int, seed: int) -> bytes:
 
 def hint_widths(request: Request) -> I64:
     """Of the VT syndromes and then of the parts of hashes, in the order they are packed."""
-    syndromes = vt.syndrome_bits(bits.lengths(request.segments(Action.VT)), 1)
+    syndromes = vt.syndrome_bits(spans.lengths(request.segments(Action.VT)), 1)
     return np.concatenate(
         (syndromes, request.asks["amount"][request.having(Action.HASH, Action.VT)])
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsync.base import bits
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, Ranges, padded_copy, rows
 from dsync.base.errors import Malformed
 from dsync.matching.pivots import Rates
@@ -59,7 +59,7 @@ def old_segments(gaps: np.ndarray) -> Ranges:
 
 def missing_bits(grid: Grid, gaps: np.ndarray) -> I64:
     """How much shorter each gap is in old."""
-    return bits.lengths(segments(grid, gaps)) - bits.lengths(old_segments(gaps))
+    return spans.lengths(segments(grid, gaps)) - spans.lengths(old_segments(gaps))
 
 
 def encode_state(state: State, request: bytes) -> bytes:

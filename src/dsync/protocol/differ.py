@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from xxhash import xxh3_64
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import U8, Pieces, Ranges, padded_copy, rows
 from dsync.base.job import Job, Source, Write
+from dsync.base.spans import packing
+from dsync.codes import bits
 from dsync.matching import align_anchors
 from dsync.matching.align import EFFORTS, alignments
 from dsync.matching.align_index import Reference, index_reference
-from dsync.matching.opposite import packing
 from dsync.protocol.fetch import fetch
 from dsync.wire.changes import encode_changes
 from dsync.wire.delta import Answered, DeltaWriter, check_size, read_window, split, window_check

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, rows
 from dsync.base.errors import Malformed
 from dsync.base.job import Source
-from dsync.codes import repair
+from dsync.base.spans import first_bits, packed_places, packing
+from dsync.codes import bits, repair
 from dsync.matching import hints
 from dsync.matching.audit import differences
 from dsync.matching.doubt import Doubt, comparisons
 from dsync.matching.locate import Haystack, locate, slack_bytes
-from dsync.matching.opposite import facing_ends, first_bits, opposite, packed_places, packing, seams
+from dsync.matching.opposite import facing_ends, opposite, seams
 from dsync.protocol.answers import settled_check
 from dsync.protocol.evidence import Evidence, evidence_of
 from dsync.protocol.fetch import fetch, fetch_into
@@ -142,10 +143,10 @@ class Estimate:
 
     def _recover(self, data: bytes, gaps: Ranges, longer: U8, old: Source, seed: int) -> None:
         """Undo single edits by their VT syndromes."""
-        step, sizes = self.symbol_bits, bits.lengths(gaps)
+        step, sizes = self.symbol_bits, spans.lengths(gaps)
         surplus = np.where(longer, step, -step)
         starts = np.clip(facing_ends(gaps, self.anchors())[:, 0], 0, 8 * old.size)
-        copies = rows(bits.offsets(sizes + surplus), starts, sizes + surplus)
+        copies = rows(spans.offsets(sizes + surplus), starts, sizes + surplus)
         source = padded(int(copies[:, 2].sum()) // 8)
         fetch_into(source, old, spans.within(copies, 8 * old.size))
         offsets = hints.recover(data, self.window, gaps, source, spans.targets(copies), step, seed)

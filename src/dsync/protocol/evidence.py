@@ -7,11 +7,12 @@ import numpy as np
 import zstandard
 from numpy.typing import NDArray
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import U8, Ranges
+from dsync.base.spans import packing
+from dsync.codes import bits
 from dsync.matching.follow import can_recover
 from dsync.matching.locate import Located
-from dsync.matching.opposite import packing
 from dsync.protocol.planner import EDITS_SPREAD, Damage
 from dsync.wire.layout import Description
 
@@ -54,7 +55,7 @@ class Evidence:
         by_chance = log(len(gaps) + 1) / -log(min(max(self.open_share, 1e-3), _HOPELESS_SHARE))
         longest = _HOPELESS_BLOCKS + by_chance * (self.single or self.symbol_bits == 1)
         small = self.block_bytes <= _HOPELESS_BYTES
-        return small & (bits.lengths(gaps) > 8 * self.block_bytes * longest)
+        return small & (spans.lengths(gaps) > 8 * self.block_bytes * longest)
 
     def damage(self, data: U8, gaps: Ranges) -> Damage:
         """For these gaps of `data`, if edits fall at random."""

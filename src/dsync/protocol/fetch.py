@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import U8, Pieces, Ranges, padded, rows
 from dsync.base.job import Source
-from dsync.matching.opposite import packed_places, packing
+from dsync.base.spans import packed_places, packing
+from dsync.codes import bits
 
 # Reading over a distance this short is quicker than another call.
 _BRIDGE_BYTES = 16 << 10
@@ -30,7 +31,7 @@ def fetch_into(buffer: U8, source: Source, pieces: Pieces) -> None:
     copies = rows(
         part[:, 0] + (packed[:, 0] - packed[:, 1])[piece],
         part[:, 0] - 8 * _BATCH_BYTES * batch,
-        bits.lengths(part),
+        spans.lengths(part),
     )
     by_batch = np.split(copies[order], np.searchsorted(batch[order], np.arange(1, len(batches))))
     scratch, reads = padded(min(_BATCH_BYTES, spans.total(needed))), packing(needed)

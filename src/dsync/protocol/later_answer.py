@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import U8
 from dsync.base.job import Job, Source
+from dsync.base.spans import packed_places, packing
+from dsync.codes import bits
 from dsync.matching.audit import differences
 from dsync.matching.doubt import Doubt
 from dsync.matching.locate import Haystack, locate, slack_bytes
-from dsync.matching.opposite import facing_bits, packed_places, packing, seams
+from dsync.matching.opposite import facing_bits, seams
 from dsync.protocol import answers
 from dsync.protocol.evidence import evidence_of
 from dsync.protocol.seeds import request_seed
@@ -76,7 +78,7 @@ def _answer_gaps(
     if description.size_bits and len(gaps):
         ends = packed_places(asked, draft.gaps)
         sizes = facing_bits(ends, np.r_[spans.invert(anchors), pieces])
-        sizes += bits.lengths(draft.gaps) - bits.lengths(ends)
+        sizes += spans.lengths(draft.gaps) - spans.lengths(ends)
         evidence = evidence_of(located, description, symbol_bits)
         if answered := answers.leave_open(draft, sizes, evidence, head):
             return answered

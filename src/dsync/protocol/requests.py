@@ -5,9 +5,10 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import Ranges, no_rows, padded
 from dsync.base.job import Source
+from dsync.base.spans import first_bits, packed_places, packing
 from dsync.matching.audit import audit
 from dsync.matching.describe import describe
-from dsync.matching.opposite import facing_ends, first_bits, opposite, packed_places, packing
+from dsync.matching.opposite import facing_ends, opposite
 from dsync.protocol import planner
 from dsync.protocol.answers import LATER_FAILURE
 from dsync.protocol.estimate import MOST_FACING_BITS, Estimate

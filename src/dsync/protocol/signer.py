@@ -6,12 +6,13 @@ from itertools import islice
 import numpy as np
 from xxhash import xxh3_64
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, padded
 from dsync.base.job import Job, Source, Write
+from dsync.base.spans import packing
+from dsync.codes import bits
 from dsync.matching import probes
 from dsync.matching.describe import describe_finest, finest_of
-from dsync.matching.opposite import packing
 from dsync.protocol.budget import budget
 from dsync.protocol.options import SignOptions
 from dsync.protocol.seeds import request_seed

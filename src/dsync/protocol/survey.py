@@ -11,16 +11,11 @@ from numpy.typing import NDArray
 from dsync.base import spans
 from dsync.base.arrays import I64, Pieces, Ranges, no_rows, rows
 from dsync.base.job import Job, Scratch, Source
+from dsync.base.spans import first_bits, packed_places, packing
 from dsync.codes.fingerprint import Field, fingerprints
 from dsync.matching.doubt import Doubt
 from dsync.matching.locate import Haystack, Head, Located, locate, slack_bytes
-from dsync.matching.opposite import (
-    first_bits,
-    opposite,
-    packed_places,
-    packing,
-    seams,
-)
+from dsync.matching.opposite import opposite, seams
 from dsync.protocol import laps
 from dsync.protocol.fetch import fetch
 from dsync.protocol.seeds import request_seed

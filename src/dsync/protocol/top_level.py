@@ -11,12 +11,12 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import I64, Ranges
 from dsync.base.job import Job, Scratch, Source, read_bytes
+from dsync.base.spans import block_pieces
 from dsync.codes import fingerprint
 from dsync.matching import scan
 from dsync.matching.describe import pivots_of
 from dsync.matching.doubt import Doubt
 from dsync.matching.locate import slack_bytes
-from dsync.matching.opposite import block_pieces
 from dsync.matching.search import Found, search, slips_by_bits, starts_within
 from dsync.protocol.seeds import request_seed
 from dsync.wire import limits

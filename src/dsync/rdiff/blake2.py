@@ -3,8 +3,8 @@
 import numpy as np
 
 from dsync.base.arrays import I64, U8
-from dsync.base.jit import kernel
-from dsync.base.primitives import shift_right, store_word
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import shift_right, store_word
 from dsync.rdiff.lanes import DIGEST_BYTES, LANES, word_before
 
 CHUNK_BYTES = 128

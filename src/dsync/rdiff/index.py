@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I32, U8, padded
-from dsync.base.bits import mix, read_bits
-from dsync.base.jit import kernel
 from dsync.base.job import Source
-from dsync.base.primitives import shift_right
+from dsync.codes.bits import mix, read_bits
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import shift_right
 from dsync.rdiff.formats import HEADER, WEAK_BYTES, Header
 from dsync.rdiff.lanes import word_before
 

@@ -5,8 +5,8 @@ loops over lanes are the inner ones, and the compiler turns them into vector cod
 """
 
 from dsync.base.arrays import U8
-from dsync.base.jit import kernel
-from dsync.base.primitives import load_word
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import load_word
 
 LANES = 16
 DIGEST_BYTES = 32

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsync.base.arrays import I64, U8
-from dsync.base.jit import kernel
+from dsync.kernels.jit import kernel
 from dsync.rdiff.formats import WEAK_BYTES, Header
 from dsync.rdiff.index import NO_BLOCK, Index, find_block, has_weak, may_have_weak
 from dsync.rdiff.lanes import DIGEST_BYTES, LANES

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I32, I64, U8, padded
-from dsync.base.jit import kernel
-from dsync.base.primitives import move_bytes
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import move_bytes
 from dsync.rdiff.blake2 import WORK_WORDS as BLAKE2_WORDS
 from dsync.rdiff.blake2 import blake2
 from dsync.rdiff.formats import WEAK_BYTES, Header

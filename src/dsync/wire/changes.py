@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import I32, I64, U8, Pieces, Ranges, no_rows, padded, rows
 from dsync.base.errors import Malformed
-from dsync.base.jit import inline, kernel
 from dsync.base.job import DEFAULT_LEVEL
-from dsync.base.primitives import load_word, trailing_zeros
+from dsync.codes import bits
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import load_word, trailing_zeros
 from dsync.wire import coder as coding
 from dsync.wire.coder import DECODING, Coder, exhausted, widen
 from dsync.wire.compressed import entropy_bits
@@ -145,7 +146,7 @@ def _new_scan(
 
 
 def _places(pieces: Pieces) -> I64:
-    return 8 * _MARGIN_BYTES + bits.offsets(pieces[:, 2])
+    return 8 * _MARGIN_BYTES + spans.offsets(pieces[:, 2])
 
 
 def _end(pieces: Pieces) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dsync.base.arrays import I64, U8
 from dsync.base.errors import Malformed
-from dsync.base.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel
 
 ODDS_BITS = 16
 """A chance is a number from 1 to 2**ODDS_BITS - 1."""

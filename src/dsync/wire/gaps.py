@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from dsync.base import bits
+from dsync.base import spans
 from dsync.base.arrays import I64, Ranges, rows
 from dsync.base.errors import Malformed
 from dsync.wire.limits import MOST_GAPS, most_rows
@@ -66,6 +66,6 @@ def decode_treatments(data: bytes, gaps: Ranges, symbol_bits: int) -> I64:
     treatments = decode_table(data, 1, len(gaps))[:, 0] if data else np.zeros(len(gaps), np.int64)
     if len(treatments) != len(gaps) or ((treatments < 0) | (treatments > max(Treatment))).any():
         raise Malformed("its treatments do not fit its gaps")
-    if (bits.lengths(gaps)[treatments >= Treatment.OLD_SHORTER] < 2 * symbol_bits).any():
+    if (spans.lengths(gaps)[treatments >= Treatment.OLD_SHORTER] < 2 * symbol_bits).any():
         raise Malformed("a gap is too short for a syndrome")
     return treatments

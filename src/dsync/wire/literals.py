@@ -7,10 +7,11 @@ the known bytes around the gaps as context.
 
 from typing import NamedTuple
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import U8, Ranges, padded_copy
 from dsync.base.errors import Malformed
 from dsync.base.job import DEFAULT_LEVEL
+from dsync.codes import bits
 from dsync.wire import compressed, modelled, surroundings
 from dsync.wire.mixing import FEWEST_CONTEXTS
 from dsync.wire.modelled import MOST_TRAINED_BYTES, Recipe

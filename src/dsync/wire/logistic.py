@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from dsync.base.jit import kernel
+from dsync.kernels.jit import kernel
 from dsync.wire.coder import widen
 
 MOST_LOGIT = 2815

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I32, I64, U8
-from dsync.base.jit import inline, kernel
-from dsync.base.primitives import load_word, prefetch, shift_right, store_word
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import load_word, prefetch, shift_right, store_word
 from dsync.wire.coder import DECODING, Coder, code_bit, exhausted, widen
 from dsync.wire.logistic import squash
 from dsync.wire.mixing_matches import (

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from dsync.base.arrays import I32, PAD_BYTES, U8
-from dsync.base.bits import GOLDEN
-from dsync.base.jit import inline
-from dsync.base.primitives import count_ones, leading_zeros, load_word, prefetch, shift_right
+from dsync.codes.bits import GOLDEN
+from dsync.kernels.jit import inline
+from dsync.kernels.primitives import count_ones, leading_zeros, load_word, prefetch, shift_right
 from dsync.wire.coder import widen
 
 MARGIN_BYTES = 32

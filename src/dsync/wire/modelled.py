@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import I64, U8, Ranges, padded, rows
 from dsync.base.errors import Malformed
+from dsync.codes import bits
 from dsync.wire import coder as coding
 from dsync.wire import surroundings
 from dsync.wire.coder import Coder
@@ -38,7 +39,7 @@ def decode(data: bytes, window: U8, gaps: Ranges, known: Ranges, recipe: Recipe)
     layout, coder = _Layout(gaps, known, recipe), coding.decoder(data)
     text = layout.run(coder, window, padded(0))
     coding.confirm_end(coder, "the stream of literals")
-    copies = rows(gaps[:, 0], layout.place(gaps)[:, 0], bits.lengths(gaps))
+    copies = rows(gaps[:, 0], layout.place(gaps)[:, 0], spans.lengths(gaps))
     bits.copy_pieces(window, text, 8 * copies)
 
 
@@ -53,7 +54,7 @@ class _Layout:
         self._recipe, self._gaps, self._trained = recipe, gaps, trained
         self._indexed = spans.subtract(indexed, trained)
         self._all = spans.union(gaps, indexed, trained)
-        self._moves = MARGIN_BYTES + bits.offsets(bits.lengths(self._all)) - self._all[:, 0]
+        self._moves = MARGIN_BYTES + spans.offsets(spans.lengths(self._all)) - self._all[:, 0]
 
     def place(self, ranges: Ranges) -> Ranges:
         """Where ranges of the window lie in the text."""
@@ -72,7 +73,7 @@ class _Layout:
     def _text(self, window: U8) -> U8:
         text = padded(MARGIN_BYTES + spans.total(self._all))
         known = np.concatenate([self._indexed, self._trained])
-        copies = rows(self.place(known)[:, 0], known[:, 0], bits.lengths(known))
+        copies = rows(self.place(known)[:, 0], known[:, 0], spans.lengths(known))
         bits.copy_pieces(text, window, 8 * copies)
         return text
 
@@ -81,13 +82,13 @@ class _Layout:
         batches = []
         for action, ranges in ((INDEX, self._indexed), (TRAIN, self._trained), (CODE, self._gaps)):
             parts = _cut(self.place(ranges))
-            done = bits.offsets(bits.lengths(parts))
+            done = spans.offsets(spans.lengths(parts))
             steps = rows(np.full(len(parts), action), parts[:, 0], parts[:, 1], done)
             batches += np.split(steps, np.flatnonzero(np.diff(done // _STEP_BYTES)) + 1)
         return batches
 
 
 def _cut(ranges: Ranges) -> Ranges:
-    owner, index = spans.spread(-(-bits.lengths(ranges) // _STEP_BYTES))
+    owner, index = spans.spread(-(-spans.lengths(ranges) // _STEP_BYTES))
     starts = ranges[owner, 0] + index * _STEP_BYTES
     return rows(starts, np.minimum(starts + _STEP_BYTES, ranges[owner, 1]))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64
-from dsync.base.bits import GOLDEN
-from dsync.base.jit import inline, kernel
-from dsync.base.primitives import leading_zeros, prefetch, shift_right
+from dsync.codes.bits import GOLDEN
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import leading_zeros, prefetch, shift_right
 from dsync.wire.coder import Coder, code_bit, widen
 from dsync.wire.logistic import squash, stretch
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dsync.base.arrays import I64, Pieces, no_rows
 from dsync.base.errors import Malformed
-from dsync.base.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel
 from dsync.wire import coder as coding
 from dsync.wire.coder import DECODING, Coder, exhausted, widen
 from dsync.wire.limits import most_rows

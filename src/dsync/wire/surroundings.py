@@ -6,8 +6,9 @@ byte must lie of some gap.
 
 import numpy as np
 
-from dsync.base import bits, spans
+from dsync.base import spans
 from dsync.base.arrays import U8, Ranges, padded_copy
+from dsync.codes import bits
 
 MOST_REACH = 25
 """The reach that takes in a whole window. At 0 there is no context."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsync.base.arrays import I64, no_rows
 from dsync.base.errors import Malformed
-from dsync.base.jit import kernel
+from dsync.kernels.jit import kernel
 from dsync.wire import coder as coding
 from dsync.wire.coder import Coder, exhausted
 from dsync.wire.numbers import (

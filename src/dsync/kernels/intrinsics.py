@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils, config
 from numba.extending import intrinsic
 
-from dsync.base.jit import processor
+from dsync.kernels.processor import processor
 
 WORD = ir.IntType(64)
 PAIR = ir.VectorType(WORD, 2)

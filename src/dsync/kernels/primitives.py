@@ -4,7 +4,7 @@ A word is a signed 64-bit integer, so that numba never mixes signed and unsigned
 """
 
 from dsync.base.arrays import I64, U8
-from dsync.base.jit import primitive
+from dsync.kernels.definition import primitive
 
 _WORD = (1 << 64) - 1
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, padded_copy, rows
-from dsync.base.jit import kernel
-from dsync.base.primitives import (
+from dsync.base.spans import lengths, offsets, spread
+from dsync.kernels.jit import kernel
+from dsync.kernels.primitives import (
     leading_zeros,
     load_word,
     move_bytes,
@@ -12,7 +13,6 @@ from dsync.base.primitives import (
     store_word,
     swap_bytes,
 )
-from dsync.base.spans import spread
 
 STEP_BITS = 56
 """The most bits that one word can hold at any bit offset."""
@@ -75,15 +75,6 @@ def copy_bits(target: U8, to: int, source: U8, at: int, count: int) -> None:
 def copy_pieces(target: U8, source: U8, pieces: Pieces) -> None:
     for row in range(len(pieces)):
         copy_bits(target, pieces[row, 0], source, pieces[row, 1], pieces[row, 2])
-
-
-def lengths(ranges: Ranges) -> I64:
-    return ranges[:, 1] - ranges[:, 0]
-
-
-def offsets(sizes: I64) -> I64:
-    """Where each of these sizes starts when they are laid end to end."""
-    return np.cumsum(sizes) - sizes
 
 
 def gather(buffer: U8, ranges: Ranges, slack_bytes: int = 0) -> U8:

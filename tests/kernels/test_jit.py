@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from dsync.base import compiler, jit, kernel_cache, notices
 from dsync.base.arrays import I64
-from dsync.base.jit import inline, kernel
-from dsync.base.primitives import prefetch
+from dsync.kernels import cache as kernel_cache
+from dsync.kernels import compiler, jit, notices
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import prefetch
 
 PROGRAM = """
 import sys
 from callee import scale
-from dsync.base.jit import kernel
+from dsync.kernels.jit import kernel
 
 @kernel
 def twice(value: int) -> int:
@@ -26,7 +27,7 @@ def twice(value: int) -> int:
 print(twice(5), "compiled" if "numba" in sys.modules else "loaded")
 """
 CALLEE = """
-from dsync.base.jit import kernel
+from dsync.kernels.jit import kernel
 FACTOR = {factor}
 
 @kernel

@@ -15,8 +15,9 @@ import numpy as np
 from numba.core.codegen import AOTCodeLibrary
 from numba.core.compiler import Compiler
 
-from dsync.base.intrinsics import INTRINSICS, array_at
-from dsync.base.jit import Kernel, target_machine
+from dsync.kernels.definition import Definition
+from dsync.kernels.intrinsics import INTRINSICS, array_at
+from dsync.kernels.processor import target_machine
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # These live in numba or the interpreter, and LLVM ends the process on a symbol it cannot find.
@@ -52,11 +53,11 @@ class _Translator(Compiler):  # type: ignore[misc]
         return result
 
 
-def _twin(target: Kernel, pipeline: type) -> FunctionType:
+def _twin(target: Definition, pipeline: type) -> FunctionType:
     """The kernel's function, with numba's versions of all that it calls."""
     scope: dict[str, Any] = {"__name__": target.function.__module__}
     for name, value in target.globals_used():
-        if isinstance(value, Kernel):
+        if isinstance(value, Definition):
             scope[name] = _callee(value, pipeline)
         else:
             scope[name] = INTRINSICS[value.__name__] if hasattr(value, "is_primitive") else value
@@ -64,7 +65,7 @@ def _twin(target: Kernel, pipeline: type) -> FunctionType:
 
 
 @cache
-def _callee(target: Kernel, pipeline: type) -> Any:
+def _callee(target: Definition, pipeline: type) -> Any:
     callee = numba.njit(
         _twin(target, pipeline),
         pipeline_class=pipeline,
@@ -81,12 +82,14 @@ def _callee(target: Kernel, pipeline: type) -> Any:
 
 
 @cache
-def dispatcher(target: Kernel) -> Any:
+def dispatcher(target: Definition) -> Any:
     """The kernel as an ordinary numba function."""
     return numba.njit(_twin(target, Compiler), **OPTIONS)
 
 
-def machine_code(target: Kernel, call: str, classes: dict[str, type], name: str) -> bytes | None:
+def machine_code(
+    target: Definition, call: str, classes: dict[str, type], name: str
+) -> bytes | None:
     """An object file that calls the kernel, or None if this numba cannot give a free-standing one.
 
     `call` is the text of the kernel's arguments in terms of `w`, an array of 64-bit words, and
