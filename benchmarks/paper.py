@@ -14,7 +14,7 @@ from benchmarks.paper_graph import draw_graphs
 from benchmarks.plots import figure
 from benchmarks.reports import Report
 from benchmarks.settings import Settings
-from dsync.matching.pivots import UNMATCHED, Rates
+from dsync.dense.graph import UNMATCHED, Rates
 
 RATES = (1e-5, 1e-4, 1e-3, 1e-2)
 ANSWERS = (2, 16)

@@ -8,8 +8,8 @@ from numpy.random import Generator
 
 from benchmarks.paper_channel import Transcript, edited, exchange, noise
 from dsync.base.arrays import U8
-from dsync.matching.pivots import Rates
-from dsync.protocol.dense import Channel
+from dsync.dense.costs import EditProfile
+from dsync.dense.graph import Rates
 
 FEWEST_BITS = 1 << 12
 # The shares of lost, gained and flipped bits.
@@ -63,6 +63,6 @@ def awkward_exchange(content: str, answers: int, seed: int, most_bits: int) -> T
     new = CONTENTS[content](size_bits, rng)
     old = spliced(edited(new, rates, rng).old, rng)
     error = float(rng.choice(ESTIMATE_ERRORS))
-    channel = Channel(error * rates.slips, error * rates.flipped, 1 - len(old) / size_bits)
+    channel = EditProfile(error * rates.slips, error * rates.flipped, 1 - len(old) / size_bits)
     old = np.r_[noise(SLACK_BITS, rng), old, noise(SLACK_BITS, rng)]
     return exchange(old, new, channel, answers, seed, int(rng.integers(2 * SLACK_BITS)))

@@ -7,8 +7,11 @@ import numpy as np
 
 from dsync.base.arrays import I64, U8, padded_copy
 from dsync.codes.bits import read_fields
-from dsync.matching.pivots import Layers, Rates, match
-from dsync.protocol import dense
+from dsync.dense import receiver, sender
+from dsync.dense.answers import Answer
+from dsync.dense.costs import EditProfile
+from dsync.dense.graph import Layers, Rates, match
+from dsync.dense.receiver import Step
 
 
 @dataclass(frozen=True)
@@ -22,16 +25,14 @@ class Sample:
     rates: Rates
 
     @property
-    def channel(self) -> dense.Channel:
-        return dense.Channel(
-            self.rates.slips, self.rates.flipped, 1 - len(self.old) / len(self.new)
-        )
+    def channel(self) -> EditProfile:
+        return EditProfile(self.rates.slips, self.rates.flipped, 1 - len(self.old) / len(self.new))
 
 
 @dataclass
 class Transcript:
-    answers: list[dense.Answer] = field(default_factory=list)
-    steps: list[dense.Step] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
     rebuilt: bool = False
 
     def parts(self) -> Counter[str]:
@@ -69,19 +70,19 @@ def random_sample(size_bits: int, rates: Rates, seed: int) -> Sample:
 
 
 def exchange(
-    old: U8, new: U8, channel: dense.Channel, answers: int, seed: int = 0, start_bit: int = 0
+    old: U8, new: U8, channel: EditProfile, answers: int, seed: int = 0, start_bit: int = 0
 ) -> Transcript:
     window, source, told = packed(new), packed(old), Transcript()
-    answer, state = dense.opening(window, len(new), channel, answers - 1, seed), None
+    answer, state = sender.opening(window, len(new), channel, answers - 1, seed), None
     while True:
-        step = dense.receive(answer, state, source, len(old), start_bit, len(new), seed)
+        step = receiver.receive(answer, state, source, len(old), start_bit, len(new), seed)
         told.answers.append(answer)
         told.steps.append(step)
         if step.window is not None:
             told.rebuilt = np.array_equal(np.unpackbits(step.window, count=len(new)), new)
             return told
         passes_left = answers - len(told.answers) - 1
-        answer, state = dense.answer(step.request, window, len(new), passes_left, seed), step.state
+        answer, state = sender.answer(step.request, window, len(new), passes_left, seed), step.state
 
 
 def match_pivots(sample: Sample, segment_bits: int, pivot_bits: int) -> Layers:

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from benchmarks.paper_channel import Sample, match_pivots, random_sample
 from benchmarks.plots import figure
 from dsync.base.arrays import I64
-from dsync.matching.pivots import UNMATCHED, Layers, Rates
+from dsync.dense.graph import UNMATCHED, Layers, Rates
 
 SEGMENTS = 100
 RATE = 0.01

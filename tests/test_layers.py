@@ -18,6 +18,8 @@ LAYERS = [
     "remote rdiff",
     "files",
     "protocol",
+    "dense",
+    "align",
     "matching",
     "wire",
     "codes",
@@ -25,7 +27,7 @@ LAYERS = [
     "base",
 ]
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split(" ")}
-ENGINE = ("protocol", "matching", "wire", "codes")
+ENGINE = ("protocol", "dense", "align", "matching", "wire", "codes")
 OUTSIDE_WORLD = {"os", "pathlib", "shutil", "signal", "socket", "subprocess", "sys", "tempfile"}
 # A library that only one package may use.
 OWNERS = {"typer": "cli", "rich": "cli", "numba": "kernels", "llvmlite": "kernels"}

@@ -9,16 +9,16 @@ from dsync.base.errors import Malformed
 from dsync.codes import repair, rowcode
 
 
-def parity_of_shape(wrong_rows, row_words):
-    shape = repair.Shape(0, row_words, wrong_rows)
-    return (16 * wrong_rows).to_bytes(2, "little").ljust(shape.parity_bytes, b"\1")
+def parity_of_cut(wrong_rows, row_words):
+    cut = repair.RowCut(0, row_words, wrong_rows)
+    return (16 * wrong_rows).to_bytes(2, "little").ljust(cut.parity_bytes, b"\1")
 
 
 @pytest.mark.parametrize(("wrong_bytes", "stretches"), [(1, 1), (32, 1), (100, 4), (700, 12)])
 def test_parity_is_that_of_the_format_page(wrong_bytes, stretches):
     data = noise(9001, 1)
-    shape = repair.choose_shape(len(data), wrong_bytes, stretches)
-    expected = plain_codes.repair_parity(data, shape.wrong_rows, shape.row_words, 0, seed=-3)
+    cut = repair.choose_cut(len(data), wrong_bytes, stretches)
+    expected = plain_codes.repair_parity(data, cut.wrong_rows, cut.row_words, 0, seed=-3)
     assert repair.encode(padded_copy(data), len(data), wrong_bytes, stretches, -3) == expected
 
 
@@ -37,7 +37,8 @@ def test_it_repairs_all_that_it_promises(size, wrong_bytes, stretches, trials):
     window = padded_copy(noise(size, 2))
     for seed in range(trials):
         parity = repair.encode(window, size, wrong_bytes, stretches, seed)
-        assert len(parity) == repair.parity_bytes(size, wrong_bytes, stretches)
+        cut = repair.choose_cut(size, wrong_bytes, stretches)
+        assert len(parity) == (cut.parity_bytes if cut else repair.HEADER_BYTES + size)
         damaged = damage(window, size, wrong_bytes, stretches, seed)
         assert repair.repair(damaged, size, parity, seed)
         assert np.array_equal(damaged, window)
@@ -57,7 +58,7 @@ def test_a_stretch_is_repaired_at_every_place(fill):
 
 def test_stretches_that_each_straddle_as_many_rows_as_they_can_are_repaired():
     size, window = 50_000, padded_copy(noise(50_000, 3))
-    row_bytes = 4 * repair.choose_shape(size, 500, 5).row_words
+    row_bytes = 4 * repair.choose_cut(size, 500, 5).row_words
     damaged = window.copy()
     for row, length in ((1, 2), (3, 2), (5, 2), (7, 2), (9, 492)):
         damaged[row * row_bytes - 1 :][:length] ^= 1
@@ -98,13 +99,12 @@ def test_a_cell_that_outgrows_its_word_takes_another_salt():
     [(MIB, 32, 1, 90), (16 * MIB, 32, 1, 140), (16 * MIB, 12_288, 3, 14_500), (50, 900, 2, 52)],
 )
 def test_parity_is_little_larger_than_the_damage(size, wrong_bytes, stretches, most):
-    assert repair.parity_bytes(size, wrong_bytes, stretches) <= most
+    assert len(repair.encode(padded(size), size, wrong_bytes, stretches, 0)) <= most
 
 
 @pytest.mark.parametrize("asked", [(0, 5, 1), (100, 0, 1), (100, 5, 0)])
 def test_nothing_to_repair_takes_no_parity(asked):
     assert repair.encode(padded(100), *asked, 0) == b""
-    assert repair.parity_bytes(*asked) == 0
     assert not repair.repair(padded(100), asked[0], b"", 0)
 
 
@@ -115,14 +115,14 @@ def test_nothing_to_repair_takes_no_parity(asked):
         (1000, bytes(2)),
         (1000, bytes(1003)),
         (1000, b"\1\0" + bytes(1000)),
-        (1000, parity_of_shape(2, 0)),
-        (1000, parity_of_shape(2, 3)[:-4]),
-        (1000, parity_of_shape(2, 3) + b"\0"),
-        (0, parity_of_shape(1, 1)),
-        (1000, parity_of_shape(2, 200)),
-        (MIB, parity_of_shape(2049, 4)),
-        (16 * MIB, parity_of_shape(257, 1)),
-        (16 * MIB, parity_of_shape(2048, 513)),
+        (1000, parity_of_cut(2, 0)),
+        (1000, parity_of_cut(2, 3)[:-4]),
+        (1000, parity_of_cut(2, 3) + b"\0"),
+        (0, parity_of_cut(1, 1)),
+        (1000, parity_of_cut(2, 200)),
+        (MIB, parity_of_cut(2049, 4)),
+        (16 * MIB, parity_of_cut(257, 1)),
+        (16 * MIB, parity_of_cut(2048, 513)),
     ],
     ids=lambda value: str(value if isinstance(value, int) else len(value)),
 )

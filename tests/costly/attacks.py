@@ -18,15 +18,16 @@ from dsync.base import spans
 from dsync.base.arrays import Ranges, no_rows, padded, padded_copy, rows
 from dsync.base.job import DEFAULT_LEVEL, Memory
 from dsync.codes import repair, vt
+from dsync.dense.anchors import ANCHOR_BITS, anchor_starts
 from dsync.matching.hints import CHECK_WIDTH
-from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts
 from dsync.matching.probes import NO_READING
 from dsync.protocol import dense_windows
-from dsync.wire import dense, layout, limits, modelled
+from dsync.wire import dense, layout, limits
 from dsync.wire.changes import encode_changes
 from dsync.wire.delta import window_check
 from dsync.wire.dense_grid import FEWEST_CELL_BITS
 from dsync.wire.gaps import Treatment, encode_gaps, encode_treatments
+from dsync.wire.literals import modelled
 from dsync.wire.pieces import MOST_PIECES, encode_pieces
 from dsync.wire.records import Record
 
@@ -77,7 +78,7 @@ def _strewn(count: int, size_bits: int, length_bits: int) -> Ranges:
 
 
 def _hardest_parity(size: int) -> bytes:
-    shapes = (repair.Shape(size, words, repair.MOST_WRONG_ROWS) for words in range(1, 99))
+    shapes = (repair.RowCut(size, words, repair.MOST_WRONG_ROWS) for words in range(1, 99))
     shape = next(shape for shape in shapes if shape.allowed)
     header = (repair.SALTS * shape.wrong_rows).to_bytes(repair.HEADER_BYTES, "little")
     return header + noise(shape.parity_bytes - len(header), 7)

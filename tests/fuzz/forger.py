@@ -14,11 +14,11 @@ from dsync.base.arrays import U8, Pieces, Ranges, no_rows, padded_copy, rows
 from dsync.base.spans import packing
 from dsync.codes import bits, repair
 from dsync.codes.bits import read_fields
+from dsync.dense.anchors import ANCHOR_BITS, anchor_starts, anchors
 from dsync.matching import hints
 from dsync.matching.audit import audit
 from dsync.matching.describe import Shape, describe_ranges
 from dsync.matching.doubt import Doubt
-from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, anchors
 from dsync.protocol import answers
 from dsync.protocol.seeds import answer_seed, request_seed
 from dsync.wire import dense, layout, limits
@@ -26,7 +26,7 @@ from dsync.wire.changes import encode_changes
 from dsync.wire.delta import window_check
 from dsync.wire.dense_grid import FEWEST_CELL_BITS, MOST_PIVOT_BITS
 from dsync.wire.gaps import Treatment, decode_gaps, encode_gaps, encode_treatments
-from dsync.wire.literals import encode_literals
+from dsync.wire.literals.stream import encode_literals
 from dsync.wire.pieces import encode_pieces
 
 

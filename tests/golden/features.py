@@ -6,10 +6,10 @@ from dataclasses import fields
 from dsync.base import spans
 from dsync.wire import dense, layout
 from dsync.wire.gaps import Treatment
+from dsync.wire.literals.surroundings import whole_bytes
 from dsync.wire.message import MIDDLES, TAILS
 from dsync.wire.pieces import decode_pieces
 from dsync.wire.records import Record, unpack
-from dsync.wire.surroundings import whole_bytes
 from dsync.wire.tables import decode_table
 
 RECORDS = {

@@ -23,7 +23,7 @@ _PROBE = "dsync.protocol.first_answer.FirstAnswer._probe"
 # Each replaces a choice that the format leaves to the writer.
 STEERING = {
     "small-windows": ("dsync.wire.delta.split.__defaults__", (8192,)),
-    "no-rows": ("dsync.codes.repair.choose_shape", lambda *_: None),
+    "no-rows": ("dsync.codes.repair.choose_cut", lambda *_: None),
     "no-parity": ("dsync.matching.doubt.Doubt.worst_case", lambda *_: (0, 0)),
     "narrow": ("dsync.protocol.planner.Damage.width", lambda *_: 9),
     "no-levels": ("dsync.protocol.planner._cells", lambda *_: 1 << 19),

@@ -7,7 +7,7 @@ from dsync.matching import graph
 
 PIVOT_BITS, SEGMENT_BITS = 5, 20
 # The paper's graph: bits may only be lost, and nothing has a price.
-DELETIONS_ONLY = graph.Prices(
+DELETIONS_ONLY = graph.EdgePrices(
     lost=np.zeros(65, np.int64),
     gained=np.array([0] + [graph.NEVER] * 64),
     jump=graph.NEVER,

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 
 from benchmarks import generators
 from benchmarks.generators import noise, text
+from dsync.align import alignment
 from dsync.base.errors import WrongOldFileError
 from dsync.base.job import LEVELS, Job, Memory, read_bytes
-from dsync.matching import align
 from dsync.protocol import differ
 from dsync.protocol.receiver import Receiver
 from dsync.wire.delta import split
@@ -85,7 +85,7 @@ def test_a_window_with_too_many_pieces_is_split(
 ) -> None:
     old, new = files
     unsplit = diff(old, new)
-    monkeypatch.setattr(align, "MOST_PIECES", 200)
+    monkeypatch.setattr(alignment, "MOST_PIECES", 200)
     delta = diff(old, new)
     assert len(unsplit) < len(delta) < 1.5 * len(unsplit)
     assert patch(old, delta) == new

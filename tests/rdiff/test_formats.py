@@ -7,7 +7,7 @@ from rdiff_support import delta, edited_pair, patch, sign
 from dsync.base.errors import MessageError, UsageError, WrongOldFileError
 from dsync.base.job import Job, Memory
 from dsync.rdiff import patcher
-from dsync.rdiff.commands import DELTA_MAGIC, DeltaWriter, read_commands
+from dsync.rdiff.commands import DELTA_MAGIC, CommandWriter, read_commands
 from dsync.rdiff.formats import HEADER, RdiffOptions, kind_of, summarize
 
 OLD, NEW = edited_pair(40_000, 6, seed=1)
@@ -40,7 +40,7 @@ def test_every_opcode_is_read():
 
 def test_offsets_and_lengths_are_64_bit():
     out = bytearray()
-    writer = DeltaWriter(out.extend)
+    writer = CommandWriter(out.extend)
     copies = [(True, value, value + 1) for value in (255, 65_535, 2**32 - 1, 2**40)]
     for _, offset, length in copies:
         writer.copy(offset, length)

@@ -6,7 +6,8 @@ from xxhash import xxh3_64_digest
 
 from benchmarks.paper_channel import noise, packed
 from dsync.codes import belief
-from dsync.protocol import dense
+from dsync.dense import sender
+from dsync.dense.costs import EditProfile
 from dsync.wire import dense as wire
 from dsync.wire.records import unpack, varint
 from dsync.wire.tables import encode_table
@@ -57,12 +58,12 @@ def syndrome(size_bytes):
 
 
 def open_with(channel):
-    answer = dense.opening(packed(NEW), SIZE_BITS, channel, 3, SEED)
+    answer = sender.opening(packed(NEW), SIZE_BITS, channel, 3, SEED)
     return unpack(answer.pivots, wire.Opening), answer.hints
 
 
 def test_the_opening():
-    head, hints = open_with(dense.Channel(0.01, 0, 0.01))
+    head, hints = open_with(EditProfile(0.01, 0, 0.01))
     cells, width = head.terms.spacing.cells, head.terms.spacing.pivot_bits
     starts = [cell * (SIZE_BITS - width) // cells for cell in range(cells + 1)]
     assert head.pivots == as_bytes("".join(TEXT[at : at + width] for at in starts))
@@ -74,7 +75,7 @@ def test_the_opening():
 
 
 def test_the_audit_of_scattered_bits():
-    head, hints = open_with(dense.Channel(0, 0.005, 0))
+    head, hints = open_with(EditProfile(0, 0.005, 0))
     drawn, parities = 0, ""
     for index in range(8 * len(hints)):
         count = max(head.terms.audit_width >> (0, 2, 0, 5)[index % 4], 1)
@@ -90,7 +91,7 @@ def test_a_request_and_its_answer():
     kinds = encode_table(np.array([[0, 1, 3, 5, 3], [0, 2, 1, 1, 0], [1, 1, 2, 20, 0]]))
     gaps = encode_table(np.array([[0, 2], [1, 1], [2, 1]]))
     request = bytes([3, 10, 9, 1, 40]) + varint(len(kinds)) + kinds + varint(len(gaps)) + gaps
-    answer = dense.answer(request, packed(NEW), SIZE_BITS, 0, SEED)
+    answer = sender.answer(request, packed(NEW), SIZE_BITS, 0, SEED)
 
     pivots = as_bytes("".join(TEXT[start(1, point) :][:9] for point in (9, 10, 11)))
     assert answer.pivots == bytes([2, 0, len(pivots)]) + pivots

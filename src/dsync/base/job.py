@@ -10,7 +10,7 @@ from threading import Event, Thread
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Value = TypeVar("Value")
 
 Write: TypeAlias = Callable[[bytes | memoryview], object]
 """Takes all of the bytes, and is done with them when it returns."""
@@ -98,7 +98,7 @@ class Job:
     progress: Callable[[str, int, int], None] = lambda stage, done_bytes, total_bytes: None
     scratch: Callable[[], Scratch] = Memory
 
-    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    def map(self, work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         """Results in order, from a few items at a time. `items` is read on the calling thread.
 
         Work always runs on other threads, which are daemons, so that a signal is handled at
@@ -106,8 +106,8 @@ class Job:
         """
         # One item waits in the queue, so that no worker idles while a result is being used.
         in_flight, workers = min(self.threads + 1, MOST_WINDOWS_IN_FLIGHT), 0
-        queue: SimpleQueue[_Task[Result] | None] = SimpleQueue()
-        pending: deque[_Task[Result]] = deque()
+        queue: SimpleQueue[_Task[Value] | None] = SimpleQueue()
+        pending: deque[_Task[Value]] = deque()
         try:
             for item in items:
                 pending.append(_Task(partial(work, item)))
@@ -127,11 +127,11 @@ class Job:
                 queue.put(None)
 
 
-class _Task(Generic[Result]):
-    def __init__(self, work: Callable[[], Result]) -> None:
-        self.work: Callable[[], Result] | None = work
+class _Task(Generic[Value]):
+    def __init__(self, work: Callable[[], Value]) -> None:
+        self.work: Callable[[], Value] | None = work
         """None once it is under way or no longer wanted."""
-        self._results: list[Result] = []
+        self._results: list[Value] = []
         self._error: BaseException | None = None
         self._done = Event()
 
@@ -144,13 +144,13 @@ class _Task(Generic[Result]):
             self._error = error
         self._done.set()
 
-    def result(self) -> Result:
+    def result(self) -> Value:
         self._done.wait()
         if self._error:
             raise self._error
         return self._results.pop()
 
 
-def _serve(queue: SimpleQueue[_Task[Result] | None]) -> None:
+def _serve(queue: SimpleQueue[_Task[Value] | None]) -> None:
     while task := queue.get():
         task.run()

@@ -10,7 +10,7 @@ import typer
 import dsync
 from dsync.base.errors import DsyncError, UsageError
 from dsync.cli.messages import say, write_output
-from dsync.cli.parsing import Command, Group
+from dsync.cli.parsing import PlainCommand, PlainGroup
 from dsync.files.names import FOLDER_ADVICE
 
 COMMANDS = ("sign", "delta", "patch", "diff", "sync", "info", "serve")
@@ -57,13 +57,15 @@ def overview(
 def build(names: Iterable[str] = NAMES) -> Any:
     """The group of these commands. Each is the function of its name in the module of its name."""
     app = typer.Typer(
-        cls=Group, add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+        cls=PlainGroup,
+        add_completion=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(overview)
     for name in names:
         real = ALIASES.get(name, name)
         function = getattr(import_module(f"dsync.cli.commands.{real}"), real)
-        app.command(name, cls=Command, hidden=name in ALIASES)(function)
+        app.command(name, cls=PlainCommand, hidden=name in ALIASES)(function)
     return typer.main.get_command(app)
 
 

@@ -68,7 +68,7 @@ class _Plain:
         raise typer.Exit
 
 
-class Command(_Plain, TyperCommand):
+class PlainCommand(_Plain, TyperCommand):
     allow_extra_args = True  # So that they reach the plainer words below.
 
     def invoke(self, ctx: Any) -> Any:
@@ -79,5 +79,5 @@ class Command(_Plain, TyperCommand):
         return super().invoke(ctx)
 
 
-class Group(_Plain, TyperGroup):
+class PlainGroup(_Plain, TyperGroup):
     pass

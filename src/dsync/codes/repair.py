@@ -2,7 +2,7 @@
 
 The window is cut into rows. Power sums of the rows' hashes say which rows are wrong (`locator`),
 and the LDPC code then solves for them as erasures (`rowcode`). The parity describes itself, so
-the choice of a shape is no part of the format.
+the choice of a cut is no part of the format.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ _EDGE_CYCLES = 14
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowCut:
     size_bytes: int
     row_words: int
     wrong_rows: int
@@ -59,14 +59,6 @@ class Shape:
         )
 
 
-def parity_bytes(size_bytes: int, wrong_bytes: int, stretches: int) -> int:
-    """The length of what `encode` returns."""
-    if min(size_bytes, wrong_bytes, stretches) <= 0:
-        return 0
-    shape = choose_shape(size_bytes, wrong_bytes, stretches)
-    return shape.parity_bytes if shape else HEADER_BYTES + size_bytes
-
-
 def encode(
     window: U8, size_bytes: int, wrong_bytes: int, stretches: int, seed: int, haste: int = 1
 ) -> bytes:
@@ -76,12 +68,12 @@ def encode(
     """
     if min(size_bytes, wrong_bytes, stretches) <= 0:
         return b""
-    if shape := choose_shape(size_bytes, wrong_bytes, stretches, haste):
+    if cut := choose_cut(size_bytes, wrong_bytes, stretches, haste):
         for salt in range(SALTS):
-            _, cells, sums = _measure(window, shape, seed, salt)
+            _, cells, sums = _measure(window, cut, seed, salt)
             # One cell word in 300 million is too large to be stored.
             if cells.max() < 1 << 32:
-                header = (shape.wrong_rows * SALTS + salt).to_bytes(HEADER_BYTES, "little")
+                header = (cut.wrong_rows * SALTS + salt).to_bytes(HEADER_BYTES, "little")
                 return header + np.concatenate([sums, cells.ravel()]).astype("<u4").tobytes()
     return bytes(HEADER_BYTES) + window[:size_bytes].tobytes()
 
@@ -93,10 +85,10 @@ def repair(window: U8, size_bytes: int, parity: bytes, seed: int) -> bool:
     if parity[:HEADER_BYTES] == bytes(HEADER_BYTES) and len(parity) == HEADER_BYTES + size_bytes:
         window[:size_bytes] = np.frombuffer(parity, np.uint8, offset=HEADER_BYTES)
         return True
-    shape, salt = _read_header(parity, size_bytes)
+    cut, salt = _read_header(parity, size_bytes)
     stored = np.frombuffer(parity, "<u4", offset=HEADER_BYTES).astype(np.int64)
-    code, cells, sums = _measure(window, shape, seed, salt)
-    wrong = locator.locate(stored[: len(sums)] - sums, shape.rows)
+    code, cells, sums = _measure(window, cut, seed, salt)
+    wrong = locator.locate(stored[: len(sums)] - sums, cut.rows)
     if wrong is None:
         return False
     errors = rowcode.solve(code, stored[len(sums) :].reshape(cells.shape) - cells, wrong)
@@ -104,10 +96,10 @@ def repair(window: U8, size_bytes: int, parity: bytes, seed: int) -> bool:
 
 
 @lru_cache(maxsize=256)
-def choose_shape(size_bytes: int, wrong_bytes: int, stretches: int, haste: int = 1) -> Shape | None:
+def choose_cut(size_bytes: int, wrong_bytes: int, stretches: int, haste: int = 1) -> RowCut | None:
     """The best trade of bytes for time. None where the window itself is the best parity."""
     stretches = min(stretches, wrong_bytes)
-    shapes = []
+    cuts = []
     row_words = 1
     while WORD_BYTES * row_words < size_bytes:
         # A stretch can touch two rows with its first two bytes, and one more with each row's worth.
@@ -115,37 +107,37 @@ def choose_shape(size_bytes: int, wrong_bytes: int, stretches: int, haste: int =
         wrong_rows = (
             stretches + pairs + (wrong_bytes - stretches - pairs) // (WORD_BYTES * row_words)
         )
-        shapes.append(Shape(size_bytes, row_words, wrong_rows))
+        cuts.append(RowCut(size_bytes, row_words, wrong_rows))
         row_words += 1 << max(row_words.bit_length() - 3, 0)
-    allowed = (shape for shape in shapes if shape.allowed)
-    return min(allowed, key=lambda shape: _price(shape, haste), default=None)
+    allowed = (cut for cut in cuts if cut.allowed)
+    return min(allowed, key=lambda cut: _price(cut, haste), default=None)
 
 
-def _price(shape: Shape, haste: int) -> int:
-    row_cycles = _ROW_CYCLES + _EDGE_CYCLES * min(shape.cells, rowcode.WEIGHT) + shape.wrong_rows
-    return shape.parity_bytes * _CYCLES_PER_BYTE + shape.rows * row_cycles * haste
+def _price(cut: RowCut, haste: int) -> int:
+    row_cycles = _ROW_CYCLES + _EDGE_CYCLES * min(cut.cells, rowcode.WEIGHT) + cut.wrong_rows
+    return cut.parity_bytes * _CYCLES_PER_BYTE + cut.rows * row_cycles * haste
 
 
-def _read_header(parity: bytes, size_bytes: int) -> tuple[Shape, int]:
+def _read_header(parity: bytes, size_bytes: int) -> tuple[RowCut, int]:
     wrong_rows, salt = divmod(int.from_bytes(parity[:HEADER_BYTES], "little"), SALTS)
     if wrong_rows:
         words = (len(parity) - HEADER_BYTES) // WORD_BYTES - 2 * wrong_rows
-        shape = Shape(size_bytes, words // rowcode.cells_for(wrong_rows), wrong_rows)
-        if shape.row_words > 0 and shape.parity_bytes == len(parity):
-            if not shape.allowed:
+        cut = RowCut(size_bytes, words // rowcode.cells_for(wrong_rows), wrong_rows)
+        if cut.row_words > 0 and cut.parity_bytes == len(parity):
+            if not cut.allowed:
                 raise Malformed("the repair parity is beyond the limits for its window")
-            return shape, salt
+            return cut, salt
     raise Malformed("the repair parity's length does not fit its header")
 
 
-def _measure(window: U8, shape: Shape, seed: int, salt: int) -> tuple[rowcode.Code, I64, I64]:
+def _measure(window: U8, cut: RowCut, seed: int, salt: int) -> tuple[rowcode.Code, I64, I64]:
     """The code, and this window's cells and power sums under it."""
-    code = rowcode.make_code(shape.cells, shape.row_words, seed, salt)
-    last_start = (shape.rows - 1) * WORD_BYTES * shape.row_words
-    whole = window[:last_start].view("<u4").reshape(-1, shape.row_words)
-    last = _row_at(window[: shape.size_bytes], shape.rows - 1, shape.row_words)
+    code = rowcode.make_code(cut.cells, cut.row_words, seed, salt)
+    last_start = (cut.rows - 1) * WORD_BYTES * cut.row_words
+    whole = window[:last_start].view("<u4").reshape(-1, cut.row_words)
+    last = _row_at(window[: cut.size_bytes], cut.rows - 1, cut.row_words)
     cells, hashes = rowcode.encode(code, whole, last[None])
-    return code, cells, locator.power_sums(hashes, 2 * shape.wrong_rows)
+    return code, cells, locator.power_sums(hashes, 2 * cut.wrong_rows)
 
 
 def _row_at(data: U8, row: int, row_words: int) -> U32:

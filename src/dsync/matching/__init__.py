@@ -1,1 +1,1 @@
-"""Describe and locate: pivots, the matching graph, recovery and exact alignment."""
+"""The matcher for blocks: one side describes its data by fingerprints, and the other locates it."""

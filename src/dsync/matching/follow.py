@@ -50,15 +50,15 @@ class _Sweep(NamedTuple):
     """Rows of (where it starts, the copy's surplus in bits, the edit's offset, its symbol)."""
 
 
-def shifts(anchors: I64, starts: I64, block_bits: int | I64) -> tuple[I64, I64, U8]:
-    """The shifts that the anchors on either side give each block. There must be an anchor."""
-    ends = anchors[:, 0] + anchors[:, 2]
-    shift = anchors[:, 1] - anchors[:, 0]
-    by_end, by_start = np.argsort(ends, kind="stable"), np.argsort(anchors[:, 0], kind="stable")
+def shifts(ties: I64, starts: I64, block_bits: int | I64) -> tuple[I64, I64, U8]:
+    """The shifts that the ties on either side give each block. There must be a tie."""
+    ends = ties[:, 0] + ties[:, 2]
+    shift = ties[:, 1] - ties[:, 0]
+    by_end, by_start = np.argsort(ends, kind="stable"), np.argsort(ties[:, 0], kind="stable")
     before = by_end[np.maximum(np.searchsorted(ends[by_end], starts, "right") - 1, 0)]
-    after = np.searchsorted(anchors[by_start, 0], starts + block_bits)
-    after = by_start[np.minimum(after, len(anchors) - 1)]
-    pinned = _LEFT * (ends[before] == starts) + _RIGHT * (anchors[after, 0] == starts + block_bits)
+    after = np.searchsorted(ties[by_start, 0], starts + block_bits)
+    after = by_start[np.minimum(after, len(ties) - 1)]
+    pinned = _LEFT * (ends[before] == starts) + _RIGHT * (ties[after, 0] == starts + block_bits)
     return shift[before], shift[after], pinned.astype(np.uint8)
 
 
@@ -73,14 +73,12 @@ def can_recover(width: int, block_bits: int, symbol_bits: int) -> bool:
 
 
 def follow(
-    blocks: Blocks, stream: U8, size_bits: int, anchors: I64, symbol_bits: int, *, edits: bool
+    blocks: Blocks, stream: U8, size_bits: int, ties: I64, symbol_bits: int, *, edits: bool
 ) -> Followed:
     """`size_bits` is how far into the stream a block may reach."""
     size, width = blocks.block_bits, blocks.field.width
     outcome = np.full((len(blocks.starts), 4), _NOWHERE, np.int64)
-    sweep = _Sweep(
-        *shifts(anchors, blocks.starts, size), np.array([_FIRST_TRIALS * _TRIAL]), outcome
-    )
+    sweep = _Sweep(*shifts(ties, blocks.starts, size), np.array([_FIRST_TRIALS * _TRIAL]), outcome)
     solver = single_edit.solver(blocks.field, size, symbol_bits)
     spare_bits = width - _SAFETY_BITS - (size // symbol_bits << symbol_bits).bit_length()
     reward = _TRIAL * min(2 ** max(spare_bits + 1, 0), _MOST_TRIALS_EARNED) if edits else 0
@@ -131,21 +129,21 @@ def _recover(
 def _sweep(
     blocks: Blocks, solver: Solver, stream: U8, size_bits: int, sweep: _Sweep, way: int, reward: int
 ) -> int:
-    """Carry each anchor's shift through the open blocks after it, or before it if `way` is -1.
+    """Carry each tie's shift through the open blocks after it, or before it if `way` is -1.
 
     The sweep forwards leaves what it learns in `left` and `pinned`, for the sweep back.
     """
     size, step, count = blocks.block_bits, solver.symbol_bits, len(blocks.starts)
     near, far = (sweep.left, sweep.right) if way > 0 else (sweep.right, sweep.left)
     near_side, far_side = (_LEFT, _RIGHT) if way > 0 else (_RIGHT, _LEFT)
-    credit, tried, anchor, shift, touching = sweep.credit[0], 0, 0, 0, False
+    credit, tried, tie, shift, touching = sweep.credit[0], 0, 0, 0, False
     for turn in range(count):
         row = turn if way > 0 else count - 1 - turn
         start, value, outcome = blocks.starts[row], blocks.values[row], sweep.outcome[row]
         pinned = sweep.pinned[row]
         apart = turn == 0 or abs(start - blocks.starts[row - way]) != size
-        if apart or pinned & near_side or near[row] != anchor:
-            anchor = shift = near[row]
+        if apart or pinned & near_side or near[row] != tie:
+            tie = shift = near[row]
             touching = pinned & near_side != 0
         near[row], sweep.pinned[row] = shift, pinned | near_side * touching
         at, excess = start + shift, (far[row] - shift) * way

@@ -24,7 +24,7 @@ NEVER = 1 << 40
 _SLIP_CLASSES = 65
 
 
-class Prices(NamedTuple):
+class EdgePrices(NamedTuple):
     """What an edge takes from a path's score. None is negative, and NEVER forbids the edge."""
 
     lost: I64
@@ -37,15 +37,15 @@ class Prices(NamedTuple):
     """The most vertices to look back over. The path is exact if this never binds."""
 
 
-def any_edits(symbol_bits: int, places: int, reach: int) -> Prices:
+def any_edits(symbol_bits: int, places: int, reach: int) -> EdgePrices:
     """A slip costs the bits that it takes to name it, and a jump those to name one of `places`."""
     jump = places.bit_length()
     length = np.maximum(np.arange(_SLIP_CLASSES) - (symbol_bits.bit_length() - 1), 0)
     slip = np.minimum(length + (length > 0), jump)
-    return Prices(slip, slip, jump, jump, reach)
+    return EdgePrices(slip, slip, jump, jump, reach)
 
 
-def longest_path(vertices: I64, prices: Prices) -> I64:
+def longest_path(vertices: I64, prices: EdgePrices) -> I64:
     """The rows on the path with the highest score, in order. Empty if no score is positive."""
     work = np.empty((4, len(vertices)), np.int64)
     count = _longest_path(vertices, prices, work)
@@ -53,7 +53,7 @@ def longest_path(vertices: I64, prices: Prices) -> I64:
 
 
 @kernel
-def _price(vertices: I64, prices: Prices, before: int, after: int) -> int:
+def _price(vertices: I64, prices: EdgePrices, before: int, after: int) -> int:
     found = vertices[after, FOUND] - vertices[before, FOUND]
     described = vertices[after, DESCRIBED] - vertices[before, DESCRIBED]
     if min(found, described) < vertices[before, LENGTH]:
@@ -64,7 +64,7 @@ def _price(vertices: I64, prices: Prices, before: int, after: int) -> int:
 
 
 @kernel
-def _longest_path(vertices: I64, prices: Prices, work: I64) -> int:
+def _longest_path(vertices: I64, prices: EdgePrices, work: I64) -> int:
     score, parent, leader, path = work[0], work[1], work[2], work[3]
     for vertex in range(len(vertices)):
         best, chosen = -prices.start, -1

@@ -36,7 +36,7 @@ class Haystack:
     stream: U8
     """Followed by `slack_bytes` of zeros."""
     size_bits: int
-    anchors: I64
+    ties: I64
     """Rows of (described, found, 0): places that are presumed to lie opposite each other."""
     symbol_bits: int
     hasty: bool = False
@@ -80,7 +80,7 @@ class Located:
 
 
 @dataclass(frozen=True)
-class Head:
+class HeadStart:
     """The outcome of a scan for the top level that has been made elsewhere."""
 
     found: I64
@@ -90,12 +90,12 @@ class Head:
 
 
 def locate(
-    description: Description, seed: int, haystack: Haystack, head: Head | None = None
+    description: Description, seed: int, haystack: Haystack, head_start: HeadStart | None = None
 ) -> Located:
     if not description.blocks:
         return Located()
-    descent = _Descent(description, seed, haystack, head)
-    descent.search_level(scanned=head is not None)
+    descent = _Descent(description, seed, haystack, head_start)
+    descent.search_level(scanned=head_start is not None)
     for parity in parity_of(description):
         if not descent.decode_level(parity):
             break
@@ -106,17 +106,22 @@ def locate(
 
 class _Descent:
     def __init__(
-        self, description: Description, seed: int, haystack: Haystack, head: Head | None
+        self, description: Description, seed: int, haystack: Haystack, head_start: HeadStart | None
     ) -> None:
-        self.description, self.seed, self.haystack, self.head = description, seed, haystack, head
+        self.description, self.seed, self.haystack, self.head_start = (
+            description,
+            seed,
+            haystack,
+            head_start,
+        )
         self.field = fingerprint.field(description.width, seed)
         self.result = Located()
         self.level, self.block_bits = 0, 8 * description.block_bytes
         self.values = {0: pivots_of(description)}
         """Each level's fingerprints, right wherever the level above is found or decoded."""
         self.open = np.arange(description.blocks)
-        if head:
-            self.open = np.delete(self.open, head.found)
+        if head_start:
+            self.open = np.delete(self.open, head_start.found)
         self.newly_found = self.open[:0]
         # The zeros that fill up the last block match those after the searched stream.
         filler_bits = description.blocks * self.block_bits - description.size_bits
@@ -139,13 +144,13 @@ class _Descent:
         values = self.values[self.level][self.open]
         return scan.Blocks(self.field, self.block_bits, self.open * self.block_bits, values)
 
-    def _anchors(self) -> I64:
-        return np.concatenate([self.haystack.anchors, self.result.pieces])
+    def _ties(self) -> I64:
+        return np.concatenate([self.haystack.ties, self.result.pieces])
 
     def _follow(self, *, edits: bool) -> None:
-        anchors, haystack = self._anchors(), self.haystack
-        if len(self.open) and len(anchors):
-            where = haystack.stream, self.reach_bits, anchors, haystack.symbol_bits
+        ties, haystack = self._ties(), self.haystack
+        if len(self.open) and len(ties):
+            where = haystack.stream, self.reach_bits, ties, haystack.symbol_bits
             matches, symbols, recovered, doubt = follow(self._blocks(), *where, edits=edits)
             if edits and haystack.hasty and recovered < _HASTY_SHARE * len(self.open):
                 # So few would save less than it costs to be ready for a false one among them.
@@ -155,19 +160,19 @@ class _Descent:
             self._accept(matches, doubt)
 
     def _scan(self) -> None:
-        blocks, anchors, size = self._blocks(), self._anchors(), self.block_bits
+        blocks, ties, size = self._blocks(), self._ties(), self.block_bits
         used = spans.union(spans.sources(self.result.pieces))
         unused = spans.subtract(spans.span(0, self.reach_bits), used)
         wide_bits = max(_WIDE_SCAN_RATIO * size * len(self.open), _WIDE_SCAN_BITS)
-        if self.level and len(anchors) and spans.total(unused) > wide_bits:
+        if self.level and len(ties) and spans.total(unused) > wide_bits:
             starts = np.concatenate(
-                [blocks.starts + s for s in shifts(anchors, blocks.starts, size)[:2]]
+                [blocks.starts + s for s in shifts(ties, blocks.starts, size)[:2]]
             )
             margin = _SURROUNDING_BLOCKS * size
             unused = spans.intersect(unused, spans.union(rows(starts - margin, starts + margin)))
         areas = starts_within(unused, size)
         if len(areas):
-            where = self.haystack.stream, areas, anchors, self.haystack.symbol_bits
+            where = self.haystack.stream, areas, ties, self.haystack.symbol_bits
             self._accept(*search(scan.index(blocks), *where, alone=not self.description.cells))
 
     def _accept(self, matches: I64, doubt: Doubt) -> None:
@@ -213,8 +218,8 @@ class _Descent:
         if self.level == 0:
             levels = range(1, depth + 1)
             self.values |= {n: np.zeros(self.description.blocks << n, np.int64) for n in levels}
-            if self.head:
-                self._learn(self.head.found, self.head.finest(self.field, depth))
+            if self.head_start:
+                self._learn(self.head_start.found, self.head_start.finest(self.field, depth))
         count, size = len(self.newly_found), self.block_bits
         if not count:
             return

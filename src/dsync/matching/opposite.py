@@ -20,15 +20,15 @@ class Opposite(NamedTuple):
     """For each gap, where its neighbours put its start and its end."""
 
 
-def facing_ends(gaps: Ranges, anchors: I64) -> I64:
-    """Where the anchors on either side put each gap's start and end."""
-    left, right, _ = shifts(anchors, gaps[:, 0], spans.lengths(gaps))
+def facing_ends(gaps: Ranges, ties: I64) -> I64:
+    """Where the ties on either side put each gap's start and end."""
+    left, right, _ = shifts(ties, gaps[:, 0], spans.lengths(gaps))
     return gaps + rows(left, right)
 
 
-def likely_places(anchors: I64, places: I64) -> I64:
-    """Where places lie in the other file: in proportion between anchors, unless one has moved."""
-    points = np.r_[anchors[:, :2], anchors[:, :2] + anchors[:, 2:]]
+def likely_places(ties: I64, places: I64) -> I64:
+    """Where places lie in the other file: in proportion between ties, unless one has moved."""
+    points = np.r_[ties[:, :2], ties[:, :2] + ties[:, 2:]]
     points = points[np.argsort(points[:, 0], kind="stable")]
     after = np.clip(np.searchsorted(points[:, 0], places), 1, len(points) - 1)
     left, right = points[after - 1], points[after]
@@ -41,27 +41,25 @@ def likely_places(anchors: I64, places: I64) -> I64:
     return likely
 
 
-def facing_bits(gaps: Ranges, anchors: I64) -> I64:
+def facing_bits(gaps: Ranges, ties: I64) -> I64:
     """The length opposite each gap, taken to be twice its own where the order is broken."""
-    lengths, sizes = spans.lengths(facing_ends(gaps, anchors)), spans.lengths(gaps)
+    lengths, sizes = spans.lengths(facing_ends(gaps, ties)), spans.lengths(gaps)
     return np.where(lengths < -sizes, 2 * sizes, np.maximum(lengths, 0))
 
 
-def opposite(
-    gaps: Ranges, anchors: I64, unused: Ranges, size_bits: int, slack_bits: int
-) -> Opposite:
-    """`anchors` are rows of (here, there, length), and the other file has `size_bits`."""
+def opposite(gaps: Ranges, ties: I64, unused: Ranges, size_bits: int, slack_bits: int) -> Opposite:
+    """`ties` are rows of (here, there, length), and the other file has `size_bits`."""
     sizes, whole = spans.lengths(gaps), spans.span(0, size_bits)
-    start, end = facing_ends(gaps, anchors).T
+    start, end = facing_ends(gaps, ties).T
     in_order = (end >= start - slack_bits) & (end - start <= _STRETCH_RATIO * sizes + slack_bits)
     reach = (sizes + (sizes // _SLACK_SHARE & -8) + slack_bits)[~in_order]
     after, before = start[~in_order], end[~in_order]
     beside = spans.union(rows(after, after + reach), rows(before - reach, before))
-    unused = spans.subtract(spans.intersect(beside, unused), spans.union(spans.sources(anchors)))
+    unused = spans.subtract(spans.intersect(beside, unused), spans.union(spans.sources(ties)))
     ranges = spans.union(rows(start, end)[in_order], unused)
     return Opposite(spans.intersect(ranges, whole), rows(start, end))
 
 
 def seams(here: I64, there: I64) -> I64:
-    """Anchors without length, from two tables of the starts and ends of gaps."""
+    """Ties without length, from two tables of the starts and ends of gaps."""
     return rows(here.ravel(), there.ravel(), np.zeros(here.size, np.int64))

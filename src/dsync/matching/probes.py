@@ -40,7 +40,7 @@ class Site(NamedTuple):
 class Reading:
     tried: int
     found: int
-    anchors: I64
+    ties: I64
     """Rows of (old, new, 0), for the probes that held for a long way."""
     rate: float = 0.0
     """Edits a bit, where the files are related."""

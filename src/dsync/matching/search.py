@@ -41,13 +41,13 @@ def search(
     index: Index,
     stream: U8,
     areas: Ranges,
-    anchors: I64,
+    ties: I64,
     symbol_bits: int,
     shift: int = 0,
     *,
     alone: bool = True,
 ) -> Found:
-    """`anchors` are rows of (described, found, length) that are known or presumed already.
+    """`ties` are rows of (described, found, length) that are known or presumed already.
 
     A search that is not `alone` adds its doubt to that of others, so all its chances must count,
     whether or not it took a lone block.
@@ -64,10 +64,10 @@ def search(
     sure = gains >= prices.jump + 8
     gains[sure] = 3 * prices.jump
 
-    vertices = np.concatenate([anchors, matches])
-    gains = np.r_[np.full(len(anchors), 3 * prices.jump), gains]
+    vertices = np.concatenate([ties, matches])
+    gains = np.r_[np.full(len(ties), 3 * prices.jump), gains]
     order = np.lexsort((vertices[:, 2], vertices[:, 1]))
-    path = order[graph.longest_path(np.c_[vertices, gains][order], prices)] - len(anchors)
+    path = order[graph.longest_path(np.c_[vertices, gains][order], prices)] - len(ties)
     vouched = path[path >= 0]
     vouched = vouched[~sure[vouched]]
 

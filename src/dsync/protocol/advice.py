@@ -35,7 +35,7 @@ def advise(survey: Survey, reading: Reading, signature: Summary, delta: Summary)
             edits += -log(1 - share) * (blocks << levels) * (_CLUSTERING if stuck else 1)
             edits += group.recovered
             stuck_bytes += open_bytes * stuck
-        elif len(reading.anchors):
+        elif len(reading.ties):
             related = open_bytes * min(2 * reading.found / reading.tried, 1)
             edits += max(8 * reading.rate * related, 3 * left)
             stuck_bytes += related

@@ -21,7 +21,7 @@ from dsync.wire import limits
 from dsync.wire.delta import Answered, window_check
 from dsync.wire.gaps import Treatment, encode_gaps, encode_treatments
 from dsync.wire.layout import SHORT_CHECK_BYTES, ClosedWindow, Description, Exchange, OpenWindow
-from dsync.wire.literals import encode_literals
+from dsync.wire.literals.stream import encode_literals
 
 LATER_FAILURE = 1e-5
 """The chance that a window's audit or later parity may be too little, which adds a pass."""

@@ -6,9 +6,12 @@ Few files need it, so it is imported only where one does.
 from dsync.base.arrays import U8, no_rows, padded_copy
 from dsync.base.job import Source
 from dsync.base.spans import span
+from dsync.dense import costs, receiver, sender
+from dsync.dense.answers import Answer
+from dsync.dense.costs import EditProfile
+from dsync.dense.state import decode_state
 from dsync.matching.probes import Reading
-from dsync.protocol import dense, requests
-from dsync.protocol.dense_state import decode_state
+from dsync.protocol import requests
 from dsync.protocol.estimate import Estimate, Finished, Pending
 from dsync.protocol.seeds import dense_seed
 from dsync.wire.delta import Answered, read_window, window_check
@@ -18,32 +21,32 @@ _SLACK_BYTES = 256 << 10
 """Of the old file, on each side of the window's likely place."""
 
 
-def _channel(reading: Reading, size_bytes: int, guide: tuple[int, ...]) -> dense.Channel:
+def _profile(reading: Reading, size_bytes: int, guide: tuple[int, ...]) -> EditProfile:
     drift = 1 - (guide[1] - guide[0]) / (8 * size_bytes)
-    return dense.Channel(reading.rate * reading.slips, reading.rate * reading.flips, drift)
+    return EditProfile(reading.rate * reading.slips, reading.rate * reading.flips, drift)
 
 
 def cost_bytes(reading: Reading, size_bytes: int, guide: tuple[int, ...], head: Exchange) -> float:
-    channel = _channel(reading, size_bytes, guide)
-    return dense.cost_bits(channel, 8 * size_bytes, head.passes_left) / 8
+    profile = _profile(reading, size_bytes, guide)
+    return costs.cost_bits(profile, 8 * size_bytes, head.passes_left) / 8
 
 
 def opening(data: U8, reading: Reading, guide: tuple[int, ...], head: Exchange) -> Answered:
     window, size = padded_copy(data), len(data)
-    channel = _channel(reading, size, guide)
-    parts = dense.opening(window, 8 * size, channel, head.passes_left, dense_seed(head))
+    profile = _profile(reading, size, guide)
+    parts = sender.opening(window, 8 * size, profile, head.passes_left, dense_seed(head))
     return _answered(window, size, parts, guide)
 
 
 def answer(window: U8, request: DenseRequest, head: Exchange, level: int) -> Answered:
     size = request.size_bytes
-    parts = dense.answer(
+    parts = sender.answer(
         request.request, window, 8 * size, head.passes_left, dense_seed(head), level
     )
     return _answered(window, size, parts, ())
 
 
-def _answered(window: U8, size_bytes: int, parts: dense.Answer, guide: tuple[int, ...]) -> Answered:
+def _answered(window: U8, size_bytes: int, parts: Answer, guide: tuple[int, ...]) -> Answered:
     record = DenseWindow(
         size_bytes=size_bytes,
         check=window_check(window, size_bytes),
@@ -74,8 +77,8 @@ def receive(
 ) -> Finished | Estimate | Pending:
     size, guide = record.size_bytes, (kept or record).guide or (0, 0)
     first, length = _stretch(size, guide, old)
-    step = dense.receive(
-        dense.Answer(pivots=record.pivots, hints=record.hints, parity=record.parity),
+    step = receiver.receive(
+        Answer(pivots=record.pivots, hints=record.hints, parity=record.parity),
         kept.state if kept else None,
         read_window(old, first, length),
         8 * length,

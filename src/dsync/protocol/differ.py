@@ -6,25 +6,25 @@ from typing import NamedTuple
 import numpy as np
 from xxhash import xxh3_64
 
+from dsync.align import landmarks
+from dsync.align.alignment import EFFORTS, alignments
+from dsync.align.index import Reference, index_reference
 from dsync.base import spans
 from dsync.base.arrays import U8, Pieces, Ranges, padded_copy, rows
 from dsync.base.job import Job, Source, Write
 from dsync.base.spans import packing
 from dsync.codes import bits
-from dsync.matching import align_anchors
-from dsync.matching.align import EFFORTS, alignments
-from dsync.matching.align_index import Reference, index_reference
 from dsync.protocol.fetch import fetch
 from dsync.wire.changes import encode_changes
 from dsync.wire.delta import Answered, DeltaWriter, check_size, read_window, split, window_check
 from dsync.wire.layout import ClosedWindow, Exchange
-from dsync.wire.literals import encode_literals
+from dsync.wire.literals.stream import encode_literals
 from dsync.wire.pieces import encode_pieces
 from dsync.wire.summary import Summary
 
 WHOLE_OLD_BYTES = 128 << 20
 """An old file up to this size is held and indexed whole. Of a larger one, each window gets the
-parts that share anchors with it."""
+parts that share landmarks with it."""
 
 # A window's own index is built far more often than a whole file's, so it is thinner.
 _WINDOW_SEEDS_SHARE = 4
@@ -47,7 +47,7 @@ _Viewer = Callable[[U8, int, int], _View]
 def diff(old: Source, new: Source, write: Write, job: Job) -> Summary:
     check_size(old)
     writer = DeltaWriter(Exchange(old_size=old.size), new, write, job)
-    viewer, old_check = (_whole if old.size <= WHOLE_OLD_BYTES else _anchored)(old, job)
+    viewer, old_check = (_whole if old.size <= WHOLE_OLD_BYTES else _by_landmarks)(old, job)
 
     def work(place: tuple[int, int]) -> list[Answered]:
         window = read_window(new, *place)
@@ -71,23 +71,23 @@ def _whole(old: Source, job: Job) -> tuple[_Viewer, bytes]:
     return lambda window, start, size: _View(reference, sources, start), check
 
 
-def _anchored(old: Source, job: Job) -> tuple[_Viewer, bytes]:
-    spacing, check, parts = align_anchors.spacing_for(old.size), xxh3_64(), []
+def _by_landmarks(old: Source, job: Job) -> tuple[_Viewer, bytes]:
+    spacing, check, parts = landmarks.spacing_for(old.size), xxh3_64(), []
 
-    def scan(place: tuple[int, int]) -> tuple[U8, align_anchors.Anchors, int]:
+    def scan(place: tuple[int, int]) -> tuple[U8, landmarks.Landmarks, int]:
         start, size = place
         data = read_window(old, start, size)[:size]
-        return data, align_anchors.find_anchors(data, start, spacing), start + size
+        return data, landmarks.find_landmarks(data, start, spacing), start + size
 
     for data, part, done_bytes in job.map(scan, split(old.size)):
         check.update(data.data)
         parts.append(part)
         job.progress("indexing", done_bytes, old.size)
-    anchors = align_anchors.merge(parts)
+    known = landmarks.merge(parts)
 
     def view(window: U8, start: int, size: int) -> _View:
-        own = align_anchors.find_anchors(window[:size], start, spacing)
-        ranges = 8 * align_anchors.relevant_ranges(anchors, old.size, own, (start, size))
+        own = landmarks.find_landmarks(window[:size], start, spacing)
+        ranges = 8 * landmarks.relevant_ranges(known, old.size, own, (start, size))
         seeds = EFFORTS[job.level].seeds // _WINDOW_SEEDS_SHARE
         reference = index_reference(fetch(old, ranges), spans.total(ranges) // 8, seeds)
         shift = spans.total(spans.intersect(ranges, spans.span(0, 8 * start))) // 8

@@ -23,7 +23,7 @@ from dsync.wire import limits
 from dsync.wire.delta import window_check
 from dsync.wire.gaps import Treatment, decode_gaps, decode_treatments
 from dsync.wire.layout import ClosedWindow, DenseRequest, DenseState, Description, OpenWindow
-from dsync.wire.literals import decode_literals
+from dsync.wire.literals.stream import decode_literals
 from dsync.wire.pieces import decode_pieces
 
 MOST_FACING_BITS = 12 * limits.WINDOW_BYTES
@@ -73,7 +73,7 @@ class Estimate:
         whole, all_old = spans.span(0, 8 * size_bytes), spans.span(0, 8 * old.size)
         return cls(size_bytes=size_bytes, window=window, gaps=whole, offered=all_old)
 
-    def anchors(self) -> I64:
+    def ties(self) -> I64:
         guide = np.array(self.guide or (0, 8 * self.size_bytes))
         return np.concatenate([seams(np.array([0, 8 * self.size_bytes]), guide), self.pieces])
 
@@ -145,7 +145,7 @@ class Estimate:
         """Undo single edits by their VT syndromes."""
         step, sizes = self.symbol_bits, spans.lengths(gaps)
         surplus = np.where(longer, step, -step)
-        starts = np.clip(facing_ends(gaps, self.anchors())[:, 0], 0, 8 * old.size)
+        starts = np.clip(facing_ends(gaps, self.ties())[:, 0], 0, 8 * old.size)
         copies = rows(spans.offsets(sizes + surplus), starts, sizes + surplus)
         source = padded(int(copies[:, 2].sum()) // 8)
         fetch_into(source, old, spans.within(copies, 8 * old.size))
@@ -165,13 +165,13 @@ class Estimate:
     def _locate(
         self, description: Description, gaps: Ranges, old: Source, unused: Ranges, seed: int
     ) -> None:
-        old_bits, step, anchors = 8 * old.size, self.symbol_bits, self.anchors()
-        facing = opposite(gaps, anchors, unused, old_bits, 8 * description.block_bytes)
+        old_bits, step, ties = 8 * old.size, self.symbol_bits, self.ties()
+        facing = opposite(gaps, ties, unused, old_bits, 8 * description.block_bytes)
         near = first_bits(facing.ranges, MOST_FACING_BITS)
         unused = spans.subtract(unused, spans.union(near, spans.sources(self.pieces)))
         most_bits = min(4 * description.size_bits + _EXTRA_BITS, 2 * _EXTRA_BITS) & -8
         if spans.total(unused) > most_bits:
-            first, last = sorted(anchors[:2, 1])
+            first, last = sorted(ties[:2, 1])
             unused = spans.intersect(
                 unused, spans.span(first - most_bits // 64 * 8, last + most_bits)
             )

@@ -45,7 +45,7 @@ class FirstAnswer:
     def __init__(self, signature: Message, survey: Survey, new: Source, job: Job) -> None:
         self._head, self._survey, self._new, self._job = signature.head, survey, new, job
         self._probes = signature.tail(SignatureTail).probes
-        self._anchors, self.reading = survey.top.anchors, probes.NO_READING
+        self._ties, self.reading = survey.top.ties, probes.NO_READING
         """The probes are read with the last lap, which is the only one if passes are left."""
 
     def _probe(self, encoded: list[bytes]) -> probes.Reading:
@@ -54,7 +54,7 @@ class FirstAnswer:
         asked = np.flatnonzero(top.places[starts // top.block_bits] == MISSING)
         if len(asked) < _FEWEST_PROBES:
             return probes.NO_READING
-        likely = likely_places(top.anchors, starts).tolist()
+        likely = likely_places(top.ties, starts).tolist()
         sites = [self._site(encoded[index], int(starts[index]), likely[index]) for index in asked]
         return probes.read(sites, request_seed(self._head))
 
@@ -69,12 +69,12 @@ class FirstAnswer:
         for lap in self._survey.laps():
             if top.scanned and lap.stop == len(top.windows):
                 self.reading = self._probe(probes.split(self._probes))
-                self._anchors = np.r_[top.anchors, self.reading.anchors]
+                self._ties = np.r_[top.ties, self.reading.ties]
             for parts in self._job.map(self._answer, lap):
                 yield from parts
 
     def _guide(self, start: int, size: int) -> tuple[int, ...]:
-        ends = likely_places(spans.invert(self._anchors), 8 * np.array([start, start + size]))
+        ends = likely_places(spans.invert(self._ties), 8 * np.array([start, start + size]))
         return tuple(np.clip(ends, 0, 8 * self._head.old_size).tolist())
 
     def _answer(self, index: int) -> list[Answered]:
@@ -89,14 +89,14 @@ class FirstAnswer:
             gaps=spans.complement(spans.targets(pieces), 8 * size),
             doubt=matched.doubt,
         )
-        related = len(pieces) or self.reading.anchors.size or not self.reading.tried
+        related = len(pieces) or self.reading.ties.size or not self.reading.tried
         if head.passes_left and len(draft.gaps) and related:
             evidence = self._evidence(draft, matched.symbol_bits)
             if dense := self._answer_densely(draft, start, evidence):
                 return dense
             guide = tuple(end & -evidence.symbol_bits for end in self._guide(start, size))
-            anchors = np.r_[seams(np.array([0, 8 * size]), np.array(guide)), pieces]
-            facing = facing_bits(draft.gaps, anchors)
+            ties = np.r_[seams(np.array([0, 8 * size]), np.array(guide)), pieces]
+            facing = facing_bits(draft.gaps, ties)
             if answered := answers.leave_open(draft, facing, evidence, head, guide):
                 return [answered]
         return [answers.close(draft, head, self._job.level, FAILURE / len(survey.top.windows))]

@@ -56,9 +56,9 @@ def _answer_gaps(
     size, description, symbol_bits = request.size_bytes, request.description, request.symbol_bits
     asked, facing = decode_gaps(request.gaps, 8 * size, description.size_bits, symbol_bits)
     places = packing(asked)
-    anchors = seams(facing, spans.targets(places))
+    ties = seams(facing, spans.targets(places))
     stream = bits.gather(window, asked, slack_bytes(description.block_bytes))
-    haystack = Haystack(stream, spans.total(asked), anchors, symbol_bits)
+    haystack = Haystack(stream, spans.total(asked), ties, symbol_bits)
     located = locate(description, request_seed(head), haystack)
     pieces = answers.worthwhile(spans.tidy(spans.invert(located.pieces)))
     gaps = spans.subtract(asked, spans.targets(spans.compose(spans.invert(places), pieces)))
@@ -77,7 +77,7 @@ def _answer_gaps(
     )
     if description.size_bits and len(gaps):
         ends = packed_places(asked, draft.gaps)
-        sizes = facing_bits(ends, np.r_[spans.invert(anchors), pieces])
+        sizes = facing_bits(ends, np.r_[spans.invert(ties), pieces])
         sizes += spans.lengths(draft.gaps) - spans.lengths(ends)
         evidence = evidence_of(located, description, symbol_bits)
         if answered := answers.leave_open(draft, sizes, evidence, head):

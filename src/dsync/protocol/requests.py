@@ -32,7 +32,7 @@ def ask(
     evidence, seed = estimate.evidence, request_seed(head)
     hopeful = gaps[~evidence.hopeless(gaps)] if evidence else gaps[:0]
     hopeful = spans.union(hopeful, estimate.missed)
-    facing = opposite(hopeful, estimate.anchors(), unused, 8 * old.size, _SLACK_BITS)
+    facing = opposite(hopeful, estimate.ties(), unused, 8 * old.size, _SLACK_BITS)
     offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
     if evidence and 0 < len(offered) <= limits.MOST_GAPS:
         stream, size_bits = fetch(old, offered), spans.total(offered)
@@ -42,7 +42,7 @@ def ask(
             stream = np.r_[stream, padded(shape.block_bytes)]
             description = describe(stream, size_bits, shape, seed)
             estimate.offered = offered
-            ends = packed_places(offered, facing_ends(gaps, estimate.anchors()))
+            ends = packed_places(offered, facing_ends(gaps, estimate.ties()))
     return GapRequest(
         size_bytes=estimate.size_bytes,
         symbol_bits=estimate.symbol_bits,

@@ -14,7 +14,7 @@ from dsync.base.job import Job, Scratch, Source
 from dsync.base.spans import first_bits, packed_places, packing
 from dsync.codes.fingerprint import Field, fingerprints
 from dsync.matching.doubt import Doubt
-from dsync.matching.locate import Haystack, Head, Located, locate, slack_bytes
+from dsync.matching.locate import Haystack, HeadStart, Located, locate, slack_bytes
 from dsync.matching.opposite import opposite, seams
 from dsync.protocol import laps
 from dsync.protocol.fetch import fetch
@@ -135,8 +135,8 @@ class Survey:
         ends = np.minimum((missing + 1) * size, description.size_bits)
         gaps = spans.union(rows(missing * size, ends))
         haystack, ranges = self._haystack(gaps, origin, self._symbol_bits(copies[found]))
-        head = Head(found, partial(self._finest, copies[found]))
-        located = locate(description, request_seed(self._head), haystack, head)
+        head_start = HeadStart(found, partial(self._finest, copies[found]))
+        located = locate(description, request_seed(self._head), haystack, head_start)
         pieces = spans.compose(located.pieces, packing(ranges)) + np.array([origin, 0, 0])
         return replace(located, pieces=spans.invert(pieces), refuted=located.refuted + origin)
 
@@ -150,15 +150,15 @@ class Survey:
         """The parts of the new file where a group's gaps may be, and where those parts lie."""
         top, new_bits = self.top, 8 * self._new.size
         whole = spans.span(0, new_bits)
-        facing = opposite(gaps + origin, top.anchors, whole, new_bits, top.block_bits)
+        facing = opposite(gaps + origin, top.ties, whole, new_bits, top.block_bits)
         ranges = spans.union(facing.ranges, *(top.uncovered if len(gaps) else ()))
         ranges = first_bits(ranges, _MOST_HAYSTACK_BITS)
         if symbol_bits == 8:
             ranges = spans.union((ranges + np.array([0, 7])) & -8)
         stream = fetch(self._new, ranges, slack_bytes(top.block_bits // 8))
-        anchors = seams(gaps, packed_places(ranges, facing.ends))
+        ties = seams(gaps, packed_places(ranges, facing.ends))
         haystack = Haystack(
-            stream, spans.total(ranges), anchors, symbol_bits, len(top.windows) > _MANY_WINDOWS
+            stream, spans.total(ranges), ties, symbol_bits, len(top.windows) > _MANY_WINDOWS
         )
         if not self._head.passes_left:
             haystack = replace(haystack, tolerance=_ONE_PASS_TOLERANCE)

@@ -58,7 +58,7 @@ class TopLevel:
         self.places = np.full(len(self._pivots), MISSING, np.int64)
         """Where each of the old file's blocks was found."""
         self._ends = np.array([[0, 0, 0], [8 * signature.head.old_size, 8 * new.size, 0]])
-        self.anchors = self._ends
+        self.ties = self._ends
         """Rows of (old, new, length) for the files' ends and the places of the blocks."""
         self._seed, self._run_bits = request_seed(signature.head), np.zeros_like(self.places)
         self._room_bits = _SHARED_BITS // max(len(pivots), 1)
@@ -101,18 +101,18 @@ class TopLevel:
                 self.uncovered.clear()
             job.progress("matching", start + size, self._new.size)
         blocks = np.flatnonzero(self.places != MISSING)
-        self.anchors = np.r_[self._ends, block_pieces(blocks, self.places[blocks], self.block_bits)]
+        self.ties = np.r_[self._ends, block_pieces(blocks, self.places[blocks], self.block_bits)]
 
     def _scan(self, index: scan.Index, start: int, size: int) -> tuple[Found, int]:
         stream = read_window(self._new, start, size + slack_bytes(self.block_bits // 8))
         origin, whole = np.array([0, 8 * start, 0]), spans.span(0, 8 * size)
-        anchors = self._ends[[start == 0, start + size == self._new.size]] - origin
-        matches, doubt = search(index, stream, whole, anchors, 8, -8 * start)
+        ties = self._ends[[start == 0, start + size == self._new.size]] - origin
+        matches, doubt = search(index, stream, whole, ties, 8, -8 * start)
         uncovered = spans.complement(spans.union(spans.sources(matches)), 1 << 62)
         areas = spans.intersect(starts_within(uncovered, self.block_bits), whole)
         if not slips_by_bits(index, stream, areas):
             return Found(matches + origin, doubt), 8
-        slipped = search(index, stream, areas, np.r_[anchors, matches], 1, -8 * start)
+        slipped = search(index, stream, areas, np.r_[ties, matches], 1, -8 * start)
         return Found(np.r_[matches, slipped.matches] + origin, doubt + slipped.doubt), 1
 
     def _place(self, matches: I64) -> None:

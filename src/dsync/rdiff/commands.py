@@ -84,7 +84,7 @@ def _decode(chunk: bytes, at: int, chunk_start: int) -> tuple[Command, int]:
     return Command(False, chunk_start + end, length), chunk_start + end + length
 
 
-class DeltaWriter:
+class CommandWriter:
     """Joins copies that continue each other, and gathers small commands into larger writes."""
 
     def __init__(self, write: Write) -> None:

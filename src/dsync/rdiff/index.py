@@ -18,7 +18,7 @@ NO_BLOCK = -1
 FILTER_BITS_PER_BLOCK = 64
 
 
-class Index(NamedTuple):
+class BlockTable(NamedTuple):
     """Both tables use open addressing, and hold only the first of equal blocks."""
 
     entries: U8
@@ -31,7 +31,7 @@ class Index(NamedTuple):
     by_both: I32
 
 
-def load_index(signature: Source, header: Header, first_block: int, blocks: int) -> Index:
+def load_index(signature: Source, header: Header, first_block: int, blocks: int) -> BlockTable:
     entries = padded(blocks * header.entry_bytes)
     offset = HEADER.size + first_block * header.entry_bytes
     signature.read_into(offset, entries.data[: blocks * header.entry_bytes])
@@ -39,7 +39,7 @@ def load_index(signature: Source, header: Header, first_block: int, blocks: int)
     filter_bits = slots // 2 * FILTER_BITS_PER_BLOCK
     # A secret key keeps a crafted signature from crowding the tables. No result depends on it.
     key = int.from_bytes(os.urandom(8), signed=True) | 1
-    index = Index(
+    index = BlockTable(
         entries,
         blocks,
         header.strong_bytes,
@@ -54,7 +54,7 @@ def load_index(signature: Source, header: Header, first_block: int, blocks: int)
 
 
 @kernel
-def _fill(index: Index) -> None:
+def _fill(index: BlockTable) -> None:
     for block in range(index.blocks - 1, -1, -1):
         weak, strong_at = _weak_of(index, block), _entry_at(index, block) + WEAK_BYTES
         bit = shift_right(weak * index.key, index.filter_shift)
@@ -71,12 +71,12 @@ def may_have_weak(bits: U8, key: int, shift: int, weak: int) -> bool:
 
 
 @kernel
-def has_weak(index: Index, weak: int) -> bool:
+def has_weak(index: BlockTable, weak: int) -> bool:
     return bool(index.by_weak[_weak_slot(index, weak)] != NO_BLOCK)
 
 
 @kernel
-def find_block(index: Index, weak: int, digests: U8, at: int, likely: int) -> int:
+def find_block(index: BlockTable, weak: int, digests: U8, at: int, likely: int) -> int:
     """A block with these sums, `likely` if that is one, or NO_BLOCK."""
     if 0 <= likely < index.blocks and _has_sums(index, likely, weak, digests, at):
         return likely
@@ -85,7 +85,7 @@ def find_block(index: Index, weak: int, digests: U8, at: int, likely: int) -> in
 
 
 @kernel
-def _weak_slot(index: Index, weak: int) -> int:
+def _weak_slot(index: BlockTable, weak: int) -> int:
     mask = len(index.by_weak) - 1
     slot = mix(weak ^ index.key) & mask
     while index.by_weak[slot] != NO_BLOCK and _weak_of(index, index.by_weak[slot]) != weak:
@@ -94,7 +94,7 @@ def _weak_slot(index: Index, weak: int) -> int:
 
 
 @kernel
-def _full_slot(index: Index, weak: int, digests: U8, at: int) -> int:
+def _full_slot(index: BlockTable, weak: int, digests: U8, at: int) -> int:
     mask, slot = len(index.by_both) - 1, mix(weak ^ index.key)
     for done in range(0, index.strong_bytes, 8):
         slot = mix(slot ^ word_before(digests, at + done, index.strong_bytes - done))
@@ -107,7 +107,7 @@ def _full_slot(index: Index, weak: int, digests: U8, at: int) -> int:
 
 
 @kernel
-def _has_sums(index: Index, block: int, weak: int, digests: U8, at: int) -> bool:
+def _has_sums(index: BlockTable, block: int, weak: int, digests: U8, at: int) -> bool:
     differing = _weak_of(index, block) ^ weak
     strong_at = _entry_at(index, block) + WEAK_BYTES
     for done in range(0, index.strong_bytes, 8):
@@ -118,10 +118,10 @@ def _has_sums(index: Index, block: int, weak: int, digests: U8, at: int) -> bool
 
 
 @kernel
-def _weak_of(index: Index, block: int) -> int:
+def _weak_of(index: BlockTable, block: int) -> int:
     return read_bits(index.entries, 8 * _entry_at(index, block), 8 * WEAK_BYTES)
 
 
 @kernel
-def _entry_at(index: Index, block: int) -> int:
+def _entry_at(index: BlockTable, block: int) -> int:
     return block * (WEAK_BYTES + index.strong_bytes)

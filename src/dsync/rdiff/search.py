@@ -5,7 +5,7 @@ import numpy as np
 from dsync.base.arrays import I64, U8
 from dsync.kernels.jit import kernel
 from dsync.rdiff.formats import WEAK_BYTES, Header
-from dsync.rdiff.index import NO_BLOCK, Index, find_block, has_weak, may_have_weak
+from dsync.rdiff.index import NO_BLOCK, BlockTable, find_block, has_weak, may_have_weak
 from dsync.rdiff.lanes import DIGEST_BYTES, LANES
 from dsync.rdiff.sums import (
     Hasher,
@@ -24,7 +24,7 @@ WASTE_PER_BYTE = 16
 MOST_TAIL_TRIES = 8
 
 
-def find_runs(header: Header, index: Index, buffer: U8, starts: int, likely: int) -> I64:
+def find_runs(header: Header, index: BlockTable, buffer: U8, starts: int, likely: int) -> I64:
     """Rows of (offset in the buffer, first block, blocks), for blocks that start before `starts`.
 
     Among equal blocks the search takes the one that continues a run, and at first `likely`.
@@ -36,7 +36,7 @@ def find_runs(header: Header, index: Index, buffer: U8, starts: int, likely: int
 
 @kernel
 def _search(
-    hasher: Hasher, index: Index, buffer: U8, starts: int, likely: int, weaks: I64, runs: I64
+    hasher: Hasher, index: BlockTable, buffer: U8, starts: int, likely: int, weaks: I64, runs: I64
 ) -> int:
     length = hasher.block_bytes
     at = count = wasted_bytes = 0
@@ -64,7 +64,7 @@ def _search(
 
 @kernel
 def _next_hit(
-    hasher: Hasher, index: Index, buffer: U8, at: int, earliest: int, starts: int, weaks: I64
+    hasher: Hasher, index: BlockTable, buffer: U8, at: int, earliest: int, starts: int, weaks: I64
 ) -> int:
     """Roll `weaks[0]` on from `at` to the first offset from `earliest` where some block has it."""
     is_rabinkarp, length, power = hasher.is_rabinkarp, hasher.block_bytes, hasher.block_power
@@ -81,7 +81,7 @@ def _next_hit(
 
 @kernel
 def _hits_in_a_row(
-    hasher: Hasher, index: Index, buffer: U8, at: int, starts: int, weaks: I64
+    hasher: Hasher, index: BlockTable, buffer: U8, at: int, starts: int, weaks: I64
 ) -> int:
     """Count the hit at `at` and those that follow it, so that they are confirmed together."""
     for lane in range(1, LANES):

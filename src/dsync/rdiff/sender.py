@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from dsync.base.arrays import U8
 from dsync.base.job import Job, Source, Write, read_bytes
-from dsync.rdiff.commands import DeltaWriter
+from dsync.rdiff.commands import CommandWriter
 from dsync.rdiff.formats import HEADER, read_header
 from dsync.rdiff.index import load_index
 from dsync.rdiff.search import find_runs, find_tail
-from dsync.rdiff.windows import read_window, window_bytes
+from dsync.rdiff.windows import read_blocks, window_bytes
 from dsync.wire.summary import Summary
 
 # An index takes up to 60 bytes a block. Of a longer signature, only the blocks around the
@@ -45,7 +45,7 @@ class _Sender:
         self.header = read_header(signature)
         self.blocks = (signature.size - HEADER.size) // self.header.entry_bytes
         self.step = window_bytes(self.header.block_bytes)
-        self.writer = DeltaWriter(write)
+        self.writer = CommandWriter(write)
         self._signature, self._new = signature, new
         self._read_bytes = self.step + self.header.block_bytes - 1
         self._job = replace(job, threads=min(job.threads, MOST_BYTES_IN_FLIGHT // self._read_bytes))
@@ -58,7 +58,7 @@ class _Sender:
         if not self.blocks or not most_bytes:
             return None
         entry = read_bytes(signature, signature.size - header.entry_bytes, header.entry_bytes)
-        length = find_tail(header, entry, *read_window(self._new, size - most_bytes, most_bytes))
+        length = find_tail(header, entry, *read_blocks(self._new, size - most_bytes, most_bytes))
         return Copy(size - length, (self.blocks - 1) * header.block_bytes, length)
 
     def send_windows(self, starts: range) -> None:
@@ -69,7 +69,7 @@ class _Sender:
         index = load_index(self._signature, self.header, first, count)
 
         def search(start: int) -> tuple[U8, list[Copy]]:
-            buffer, size_bytes = read_window(self._new, start, self._read_bytes)
+            buffer, size_bytes = read_blocks(self._new, start, self._read_bytes)
             likely = (start + shift_bytes) // length - first
             runs = find_runs(self.header, index, buffer, size_bytes - length + 1, likely)
             return buffer, [

@@ -3,7 +3,7 @@
 from dsync.base.job import Job, Source, Write
 from dsync.rdiff.formats import HEADER, RdiffOptions, signature_summary
 from dsync.rdiff.sums import entries_of
-from dsync.rdiff.windows import read_window, window_bytes
+from dsync.rdiff.windows import read_blocks, window_bytes
 from dsync.wire.summary import Summary
 
 
@@ -11,7 +11,7 @@ def sign(old: Source, write: Write, options: RdiffOptions, job: Job) -> Summary:
     """The same bytes as `rdiff signature` gives. The old file is read once, in order."""
     header = options.header(old.size)
     step = window_bytes(header.block_bytes)
-    windows = (read_window(old, start, step) for start in range(0, old.size, step))
+    windows = (read_blocks(old, start, step) for start in range(0, old.size, step))
     write(header.pack())
     size = HEADER.size
     for count, entries in enumerate(job.map(lambda read: entries_of(header, *read), windows), 1):

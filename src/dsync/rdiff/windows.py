@@ -12,7 +12,7 @@ def window_bytes(block_bytes: int) -> int:
     return block_bytes * min(max(WINDOW_BYTES // block_bytes, 1), MOST_WINDOW_BLOCKS)
 
 
-def read_window(source: Source, start: int, most_bytes: int) -> tuple[U8, int]:
+def read_blocks(source: Source, start: int, most_bytes: int) -> tuple[U8, int]:
     """A padded buffer, and how many of the source's bytes it holds."""
     size_bytes = min(most_bytes, source.size - start)
     buffer = padded(size_bytes)

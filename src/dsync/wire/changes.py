@@ -21,8 +21,8 @@ from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import load_word, trailing_zeros
 from dsync.wire import coder as coding
 from dsync.wire.coder import DECODING, Coder, exhausted, widen
-from dsync.wire.compressed import entropy_bits
-from dsync.wire.literals import decode_literals, encode_literals
+from dsync.wire.literals.compressed import entropy_bits
+from dsync.wire.literals.stream import decode_literals, encode_literals
 from dsync.wire.numbers import Model, bit_length, code_symbol, join, new_model
 from dsync.wire.records import varint
 from dsync.wire.tables import decode_table, encode_table

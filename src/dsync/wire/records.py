@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, TypeVar, cast
 from dsync.base.errors import Malformed
 
 Part = Literal["pivot_table", "recovery_hints", "ldpc_parity", "framing"]
-Kind = TypeVar("Kind", bound="Record")
+SomeRecord = TypeVar("SomeRecord", bound="Record")
 
 
 def varint(number: int) -> bytes:
@@ -104,7 +104,7 @@ class Record:
         """Raise Malformed if fields that are each in range contradict each other."""
 
 
-def unpack(frame: bytes | bytearray, *kinds: type[Kind]) -> Kind:
+def unpack(frame: bytes | bytearray, *kinds: type[SomeRecord]) -> SomeRecord:
     """The record in a frame, which must be one of these kinds."""
     cursor = Cursor(frame)
     tag = cursor.take(1)[0]
@@ -117,7 +117,7 @@ def unpack(frame: bytes | bytearray, *kinds: type[Kind]) -> Kind:
     return record
 
 
-def _read(cursor: Cursor, kind: type[Kind]) -> Kind:
+def _read(cursor: Cursor, kind: type[SomeRecord]) -> SomeRecord:
     values: dict[str, Any] = {}
     for entry in fields(kind):
         name, facts = entry.name, entry.metadata

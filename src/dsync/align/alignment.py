@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import zstandard
 
+from dsync.align.index import Reference
+from dsync.align.matches import NOTED_SHIFTS, find_matches
+from dsync.align.parse import END, MISSES, SHIFT, ParsePrices, Trellis, parse
+from dsync.align.slips import with_slips
 from dsync.base import spans
 from dsync.base.arrays import U8, Pieces, no_rows
-from dsync.matching.align_index import Reference
-from dsync.matching.align_matches import NOTED_SHIFTS, find_matches
-from dsync.matching.align_parse import END, MISSES, SHIFT, Prices, Trellis, parse
-from dsync.matching.align_slips import with_slips
-from dsync.wire.compressed import entropy_bits
+from dsync.wire.literals.compressed import entropy_bits
 
 MOST_PIECES = 1 << 19
 """For one window, to bound memory. A window that needs more must be split."""
@@ -43,7 +43,7 @@ EFFORTS = {
 # Literals are priced below their average cost: what a short piece could replace is also what the
 # literals' model predicts best. A run of changes must cost more than literals, or a piece would
 # swallow unrelated text.
-_USUAL = Prices(
+_USUAL = ParsePrices(
     literal=12,
     repeat=4,
     common=2,
@@ -85,7 +85,7 @@ def alignments(
             yield pieces
 
 
-def _price_lists(window: U8) -> tuple[Prices, ...]:
+def _price_lists(window: U8) -> tuple[ParsePrices, ...]:
     """In data without patterns, such as noise or DNA, a literal costs exactly its entropy."""
     step = max(len(window) // _SAMPLES, _SAMPLE_BYTES)
     sample = np.concatenate([window[at : at + _SAMPLE_BYTES] for at in range(0, len(window), step)])
@@ -101,7 +101,7 @@ def _price_lists(window: U8) -> tuple[Prices, ...]:
 
 
 def _align_bytes(
-    old: Reference, new: U8, size_bytes: int, shift: int, effort: Effort, prices: Prices
+    old: Reference, new: U8, size_bytes: int, shift: int, effort: Effort, prices: ParsePrices
 ) -> Pieces | None:
     room = min(size_bytes, _SEGMENT_BYTES) + 1
     lanes = np.zeros((effort.lanes, MISSES + 1), np.int64)

@@ -7,9 +7,9 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import F64, I64, U8
 from dsync.codes import audit, belief, edits
-from dsync.protocol import dense_recovery as recovery
-from dsync.protocol.dense_risk import ERASURE_COST, ERROR_COST, WRONG_SHARE, Losses, margin_bits
-from dsync.protocol.dense_state import GAP, State, missing_bits, segments
+from dsync.dense import recovery
+from dsync.dense.risk import ERASURE_COST, ERROR_COST, WRONG_SHARE, Losses, margin_bits
+from dsync.dense.state import GAP, State, missing_bits, segments
 from dsync.wire.dense import ASK, MOST_HASH_BITS, Action, Request
 from dsync.wire.dense_grid import DEPTH, Grid
 

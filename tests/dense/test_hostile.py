@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.paper_channel import exchange, packed, random_sample
 from dsync.base.errors import Malformed
-from dsync.matching.pivots import Rates
-from dsync.protocol import dense
+from dsync.dense import receiver, sender
+from dsync.dense.graph import Rates
 from dsync.wire import dense as wire
 from dsync.wire.records import unpack
 from dsync.wire.tables import decode_table, encode_table
@@ -67,7 +67,7 @@ def outcome(action, *arguments):
 
 
 def receive(sample, answer, state):
-    return dense.receive(answer, state, packed(sample.old), len(sample.old), 0, SIZE_BITS, 0)
+    return receiver.receive(answer, state, packed(sample.old), len(sample.old), 0, SIZE_BITS, 0)
 
 
 def test_hostile_answers(recording):
@@ -99,7 +99,7 @@ def test_hostile_requests(recording):
     rng, seen = np.random.default_rng(2), Counter()
     for _ in range(200):
         request = hostile_request(told.steps[rng.integers(len(told.steps) - 1)].request, rng)
-        seen[outcome(dense.answer, request, packed(sample.new), SIZE_BITS, 3, 0)] += 1
+        seen[outcome(sender.answer, request, packed(sample.new), SIZE_BITS, 3, 0)] += 1
     assert seen["refused"] and seen["taken"]
 
 
@@ -110,7 +110,7 @@ def test_hostile_states(recording):
     def answer_and_receive(state):
         """An honest answer to the state's own request gets furthest."""
         request = unpack(state, wire.PackedState).request
-        receive(sample, dense.answer(request, packed(sample.new), SIZE_BITS, 3, 0), state)
+        receive(sample, sender.answer(request, packed(sample.new), SIZE_BITS, 3, 0), state)
 
     for _ in range(150):
         state = told.steps[rng.integers(len(told.steps) - 1)].state

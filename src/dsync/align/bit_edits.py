@@ -4,11 +4,11 @@ From a mismatch, Ukkonen's furthest-reaching search tries ever more single-bit e
 equal run follows. If none does, the track is lost, and seeds at every bit offset find it again.
 """
 
+from dsync.align.index import Reference, nearest_seeds, seed_place, word_hash
 from dsync.base.arrays import I64, U8
 from dsync.codes.bits import equal_bits, read_bits
 from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import swap_bytes
-from dsync.matching.align_index import Reference, nearest_seeds, seed_place, word_hash
 
 MOST_EDITS = 20
 """In a row, before the track counts as lost."""

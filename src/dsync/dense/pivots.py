@@ -1,4 +1,4 @@
-"""The receiver's matching module: places pivots in old, which cuts the window into gaps."""
+"""Places an answer's pivots in old by the matching graph, which cuts the window into gaps."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from dsync.base.arrays import F64, I64, U8, padded_copy, rows
 from dsync.base.errors import Malformed
 from dsync.codes import bits
 from dsync.codes.bits import packed_bytes, unpack
-from dsync.matching.pivots import UNMATCHED, Layers, Rates, match
-from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, find_anchors
-from dsync.protocol.dense_risk import LARGEST_SLIP
-from dsync.protocol.dense_state import GAP, State, missing_bits, segments
+from dsync.dense.anchors import ANCHOR_BITS, anchor_starts, find_anchors
+from dsync.dense.graph import UNMATCHED, Layers, Rates, match
+from dsync.dense.risk import LARGEST_SLIP
+from dsync.dense.state import GAP, State, missing_bits, segments
 from dsync.wire.dense import Action, Opening, Request
 from dsync.wire.dense_grid import DEPTH
 

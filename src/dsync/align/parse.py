@@ -7,10 +7,7 @@ long as that is cheaper than ending it. Equal stretches are crossed in one step.
 
 from typing import NamedTuple
 
-from dsync.base.arrays import I64, U8
-from dsync.kernels.jit import inline, kernel
-from dsync.kernels.primitives import leading_zeros
-from dsync.matching.align_index import (
+from dsync.align.index import (
     MOST_SEEDS,
     SHORT_SEED_BYTES,
     Reference,
@@ -18,6 +15,9 @@ from dsync.matching.align_index import (
     nearest_seeds,
     seed_hash,
 )
+from dsync.base.arrays import I64, U8
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import leading_zeros
 from dsync.wire.coder import widen
 
 SHIFT, START, PARENT, END, COST, MISSES = range(6)
@@ -31,7 +31,7 @@ _COMMON_COUNT = 24
 _IDLE_BYTES = 48
 
 
-class Prices(NamedTuple):
+class ParsePrices(NamedTuple):
     """Estimates, in quarters of a bit."""
 
     literal: int
@@ -65,7 +65,7 @@ def parse(
     start: int,
     end: int,
     matches: I64,
-    prices: Prices,
+    prices: ParsePrices,
     trellis: Trellis,
     pieces: I64,
 ) -> int:
@@ -140,7 +140,7 @@ def _run(old: Reference, new: U8, at: int, end: int, shift: int) -> int:
 
 
 @inline
-def _literal_price(old: Reference, new: U8, at: int, prices: Prices) -> int:
+def _literal_price(old: Reference, new: U8, at: int, prices: ParsePrices) -> int:
     """A byte that ends a common string is one that the literals' model will predict."""
     if at > 1 and new[at] == new[at - 1] == new[at - 2]:
         return prices.repeat
@@ -156,7 +156,7 @@ def _enter(
     old: Reference,
     new: U8,
     at: int,
-    prices: Prices,
+    prices: ParsePrices,
     trellis: Trellis,
     ended: tuple[int, int],
     gap: tuple[int, int],
@@ -175,7 +175,7 @@ def _enter(
 
 
 @inline
-def _shift_price(nodes: I64, node: int, shift: int, prices: Prices) -> int:
+def _shift_price(nodes: I64, node: int, shift: int, prices: ParsePrices) -> int:
     price = prices.far
     for rank in range(_RECALLED_PIECES):
         drift_bits = 64 - leading_zeros(abs(shift - nodes[node, SHIFT]))
@@ -185,7 +185,7 @@ def _shift_price(nodes: I64, node: int, shift: int, prices: Prices) -> int:
 
 @inline
 def _advance(
-    old: Reference, new: U8, start: int, end: int, prices: Prices, lanes: I64, gap: int
+    old: Reference, new: U8, start: int, end: int, prices: ParsePrices, lanes: I64, gap: int
 ) -> tuple[int, int]:
     """Move the lanes on. Return the cheapest, and the cheapest that may end here or else -1."""
     leader, closer, best = 0, -1, gap

@@ -9,8 +9,8 @@ from dsync.base import spans
 from dsync.base.arrays import no_rows, padded_copy, rows
 from dsync.base.errors import Malformed
 from dsync.codes import bits
-from dsync.wire import modelled
-from dsync.wire.literals import decode_literals, encode_literals
+from dsync.wire.literals import modelled
+from dsync.wire.literals.stream import decode_literals, encode_literals
 
 CONTENTS = {
     "text": text,

@@ -3,12 +3,12 @@ import pytest
 
 from benchmarks import generators
 from benchmarks.generators import noise
+from dsync.align import landmarks
+from dsync.align.alignment import EFFORTS, alignments
+from dsync.align.index import index_reference
 from dsync.base import spans
 from dsync.base.arrays import padded_copy
 from dsync.codes import bits
-from dsync.matching import align_anchors
-from dsync.matching.align import EFFORTS, alignments
-from dsync.matching.align_index import index_reference
 
 
 def align(old: bytes, new: bytes, level: int = 5) -> np.ndarray:
@@ -96,13 +96,13 @@ def test_repetitive_data_takes_few_pieces(period: int) -> None:
     assert pieces[:, 2].sum() > 8 * (len(new) - 2000)
 
 
-def anchors_of(data: bytes, start: int = 0) -> align_anchors.Anchors:
-    return align_anchors.find_anchors(np.frombuffer(data, np.uint8), start, 256)
+def landmarks_of(data: bytes, start: int = 0) -> landmarks.Landmarks:
+    return landmarks.find_landmarks(np.frombuffer(data, np.uint8), start, 256)
 
 
 @pytest.mark.parametrize("data", [noise(100_000, 12), generators.genome(100_000, 12)], ids=len)
-def test_anchors_follow_content(data: bytes) -> None:
-    here, there = anchors_of(data), anchors_of(b"offset" + data[3000:])
+def test_landmarks_follow_content(data: bytes) -> None:
+    here, there = landmarks_of(data), landmarks_of(b"offset" + data[3000:])
     assert 150 < len(here.keys) < 250
     assert np.isin(there.keys, here.keys).mean() > 0.95
 
@@ -110,8 +110,8 @@ def test_anchors_follow_content(data: bytes) -> None:
 def test_a_window_sees_its_sources_and_little_else() -> None:
     old = noise(6_000_000, 13)
     window = old[4_000_000:4_050_000] + old[2_000_000:2_050_000]
-    anchors = align_anchors.merge([anchors_of(old[:99_999]), anchors_of(old[99_999:], 99_999)])
-    ranges = align_anchors.relevant_ranges(anchors, len(old), anchors_of(window), (0, len(window)))
+    known = landmarks.merge([landmarks_of(old[:99_999]), landmarks_of(old[99_999:], 99_999)])
+    ranges = landmarks.relevant_ranges(known, len(old), landmarks_of(window), (0, len(window)))
     wanted = np.array([[2_000_000, 2_050_000], [4_000_000, 4_050_000]])
     assert not len(spans.subtract(wanted, ranges))
     assert spans.total(ranges) < len(old) // 3

@@ -1,7 +1,7 @@
 """For an old file too large to hold: which parts of it a window of the new file should see.
 
-Anchors are places that their content picks, so both files have them in the same data. A sorted
-list of the old file's anchors stays the same size however large the file is.
+Landmarks are places that their content picks, so both files have them in the same data. A sorted
+list of the old file's landmarks stays the same size however large the file is.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from dsync.kernels.jit import kernel
 from dsync.kernels.primitives import shift_right
 from dsync.wire.coder import widen
 
-MOST_ANCHORS = 1 << 22
+MOST_LANDMARKS = 1 << 22
 _CLOSEST_BYTES = 256
 # Each byte leaves the rolling hash after this many more.
 _HASHED_BYTES = 64
@@ -23,35 +23,37 @@ _MARGIN_BYTES = 1 << 18
 _ALL_MARGINS_BYTES = 1 << 23
 
 
-class Anchors(NamedTuple):
+class Landmarks(NamedTuple):
     keys: I64
     places: I64
     """In bytes. Sorted among equal keys."""
 
 
 def spacing_for(size_bytes: int) -> int:
-    """The least distance between anchors. On average they lie twice as far apart."""
-    return max(1 << (size_bytes // MOST_ANCHORS).bit_length(), _CLOSEST_BYTES)
+    """The least distance between landmarks. On average they lie twice as far apart."""
+    return max(1 << (size_bytes // MOST_LANDMARKS).bit_length(), _CLOSEST_BYTES)
 
 
-def find_anchors(data: U8, start_bytes: int, spacing_bytes: int) -> Anchors:
+def find_landmarks(data: U8, start_bytes: int, spacing_bytes: int) -> Landmarks:
     """`data` has no padding, and lies at `start_bytes` in its file."""
     keys, places = np.empty((2, len(data) // spacing_bytes + 1), np.int64)
     count = _scan(data, spacing_bytes, keys, places)
-    return Anchors(keys[:count].copy(), places[:count] + start_bytes)
+    return Landmarks(keys[:count].copy(), places[:count] + start_bytes)
 
 
-def merge(parts: list[Anchors]) -> Anchors:
-    """The anchors of a file's consecutive parts, sorted by key."""
+def merge(parts: list[Landmarks]) -> Landmarks:
+    """The landmarks of a file's consecutive parts, sorted by key."""
     keys, places = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(keys, kind="stable")
-    return Anchors(keys[order], places[order])
+    return Landmarks(keys[order], places[order])
 
 
-def relevant_ranges(old: Anchors, old_bytes: int, new: Anchors, window: tuple[int, int]) -> Ranges:
+def relevant_ranges(
+    old: Landmarks, old_bytes: int, new: Landmarks, window: tuple[int, int]
+) -> Ranges:
     """At most twice the window's size plus the margins, in bytes. `window` is (start, size).
 
-    Each stretch between two shared anchors may have come from beside either of them.
+    Each stretch between two shared landmarks may have come from beside either of them.
     """
     places, shifts = _shared(old, new)
     start, size = window
@@ -61,10 +63,10 @@ def relevant_ranges(old: Anchors, old_bytes: int, new: Anchors, window: tuple[in
     return spans.union(np.clip(rows(starts + shifts, ends + shifts), 0, old_bytes))
 
 
-def _shared(old: Anchors, new: Anchors) -> tuple[I64, I64]:
-    """The places of the new anchors that old has too, and their shifts.
+def _shared(old: Landmarks, new: Landmarks) -> tuple[I64, I64]:
+    """The places of the new landmarks that old has too, and their shifts.
 
-    Of several equal anchors, one that keeps the shift of the last unique one is taken.
+    Of several equal landmarks, one that keeps the shift of the last unique one is taken.
     """
     first, end = (np.searchsorted(old.keys, new.keys, side) for side in ("left", "right"))
     places, first, end = new.places[end > first], first[end > first], end[end > first]

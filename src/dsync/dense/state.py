@@ -7,8 +7,8 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, Ranges, padded_copy, rows
 from dsync.base.errors import Malformed
-from dsync.matching.pivots import Rates
-from dsync.protocol.dense_risk import Losses
+from dsync.dense.graph import Rates
+from dsync.dense.risk import Losses
 from dsync.wire import dense as wire
 from dsync.wire.dense_grid import Grid
 from dsync.wire.records import unpack

@@ -7,7 +7,7 @@ from zstandard import ZstdCompressionDict
 from dsync.base import spans
 from dsync.base.arrays import U8, Ranges
 from dsync.base.errors import Malformed
-from dsync.wire import surroundings
+from dsync.wire.literals import surroundings
 
 _FORMAT = zstandard.FORMAT_ZSTD1_MAGICLESS
 _WINDOW_BITS = 24

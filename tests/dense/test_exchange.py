@@ -6,9 +6,10 @@ import pytest
 
 from benchmarks.paper_awkward import CONTENTS, awkward_exchange
 from benchmarks.paper_channel import exchange, noise, packed, random_sample
-from dsync.matching.pivots import Rates
-from dsync.protocol import dense, dense_receiver
-from dsync.protocol.dense_state import decode_state, encode_state
+from dsync.dense import costs, receiver, sender
+from dsync.dense.costs import EditProfile
+from dsync.dense.graph import Rates
+from dsync.dense.state import decode_state, encode_state
 
 SIZE_BITS = 1 << 18
 DELETIONS, INSERTIONS = Rates(0.01, 0, 0), Rates(0, 0.01, 0)
@@ -43,7 +44,7 @@ def test_cost_is_low_and_as_estimated(rates, answers, most_bits_an_edit):
     sample = random_sample(SIZE_BITS, rates, seed=answers)
     told = exchange(sample.old, sample.new, sample.channel, answers)
     assert spent_bits(told) <= most_bits_an_edit * SIZE_BITS * (rates.slips + rates.flipped)
-    assert 0.65 < spent_bits(told) / dense.cost_bits(sample.channel, SIZE_BITS, answers - 1) < 1.4
+    assert 0.65 < spent_bits(told) / costs.cost_bits(sample.channel, SIZE_BITS, answers - 1) < 1.4
     assert len(told.answers) <= answers
     assert [answer.closed for answer in told.answers[:-1]] == [False] * (len(told.answers) - 1)
 
@@ -62,7 +63,7 @@ def test_awkward_windows_close_in_time(content, answers):
 )
 def test_the_wrong_kind_of_channel_costs_bytes_but_not_the_window(truth, belief, answers):
     sample = random_sample(30_000, truth, seed=1)
-    channel = dense.Channel(belief.slips, belief.flipped, belief.lost - belief.gained)
+    channel = EditProfile(belief.slips, belief.flipped, belief.lost - belief.gained)
     assert exchange(sample.old, sample.new, channel, answers).rebuilt
 
 
@@ -89,7 +90,7 @@ def test_replacements_that_never_keep_their_length_do_not_escape_the_audit(seed)
     old = sample.old
     for at in rng.integers(len(old) - 100, size=200):
         old = np.r_[old[:at], noise(20 + rng.choice([-3, -2, -1, 1, 2, 3]), rng), old[at + 20 :]]
-    assert exchange(old, sample.new, dense.Channel(0.001, 0, 0.001), 2).rebuilt
+    assert exchange(old, sample.new, EditProfile(0.001, 0, 0.001), 2).rebuilt
 
 
 def test_an_unchanged_window_needs_only_the_opening():
@@ -101,8 +102,8 @@ def test_an_unchanged_window_needs_only_the_opening():
 def test_a_sender_out_of_passes_closes_whatever_was_asked():
     sample = random_sample(20_000, DELETIONS, seed=7)
     first = exchange(sample.old, sample.new, sample.channel, 16).steps[0]
-    answer = dense.answer(first.request, packed(sample.new), 20_000, 0, 0)
-    step = dense.receive(answer, first.state, packed(sample.old), len(sample.old), 0, 20_000, 0)
+    answer = sender.answer(first.request, packed(sample.new), 20_000, 0, 0)
+    step = receiver.receive(answer, first.state, packed(sample.old), len(sample.old), 0, 20_000, 0)
     assert answer.closed and np.array_equal(step.window, packed(sample.new))
 
 
@@ -116,7 +117,7 @@ def test_errors_that_passed_their_checks_are_repaired_by_ever_more_parity(wrong_
         spoilt[5000 : 5000 + wrong_bits] ^= 1
         return encode_state(replace(state, estimate=np.packbits(spoilt)), request)
 
-    monkeypatch.setattr(dense_receiver, "encode_state", spoil)
+    monkeypatch.setattr(receiver, "encode_state", spoil)
     told = exchange(sample.old, sample.new, sample.channel, 16)
     assert told.answers[-1].parity and spent_bits(told) < SIZE_BITS * 0.8
 
@@ -131,12 +132,12 @@ def test_the_state_survives_its_bytes():
 @pytest.mark.parametrize(
     ("channel", "size_bits", "passes_left"),
     [
-        (dense.Channel(0.01, 0, 0.01), 56, 1),
-        (dense.Channel(0.01, 0, 0.01), SIZE_BITS, 0),
-        (dense.Channel(0, 0, 0), SIZE_BITS, 1),
-        (dense.Channel(0.2, 0, 0), SIZE_BITS, 1),
-        (dense.Channel(0.01, 0, 0), 256, 1),
+        (EditProfile(0.01, 0, 0.01), 56, 1),
+        (EditProfile(0.01, 0, 0.01), SIZE_BITS, 0),
+        (EditProfile(0, 0, 0), SIZE_BITS, 1),
+        (EditProfile(0.2, 0, 0), SIZE_BITS, 1),
+        (EditProfile(0.01, 0, 0), 256, 1),
     ],
 )
 def test_cost_is_infinite_where_the_protocol_is_of_no_use(channel, size_bits, passes_left):
-    assert dense.cost_bits(channel, size_bits, passes_left) == math.inf
+    assert costs.cost_bits(channel, size_bits, passes_left) == math.inf

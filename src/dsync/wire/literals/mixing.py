@@ -13,8 +13,7 @@ from dsync.base.arrays import I32, I64, U8
 from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import load_word, prefetch, shift_right, store_word
 from dsync.wire.coder import DECODING, Coder, code_bit, exhausted, widen
-from dsync.wire.logistic import squash
-from dsync.wire.mixing_matches import (
+from dsync.wire.literals.matches import (
     MARGIN_BYTES,
     Match,
     follow,
@@ -24,6 +23,7 @@ from dsync.wire.mixing_matches import (
     note,
     scramble,
 )
+from dsync.wire.logistic import squash
 
 INDEX, TRAIN, CODE = range(3)
 """What to do with a stretch of the text: note its places, learn from it too, or code it."""

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsync.align.bit_edits import MOST_EDITS, follow_bits
+from dsync.align.index import Reference
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, rows
-from dsync.matching.align_bits import MOST_EDITS, follow_bits
-from dsync.matching.align_index import Reference
 
 # A piece this long settles that its stretch has not slipped by bits.
 _SETTLED_BITS = 1024

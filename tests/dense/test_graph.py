@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.paper_channel import match_pivots, noise, packed, random_sample
 from benchmarks.paper_graph import SEGMENT_BITS
-from dsync.matching.pivots import UNMATCHED, Rates
-from dsync.matching.pivots_anchors import anchors, find_anchors
+from dsync.dense.anchors import anchors, find_anchors
+from dsync.dense.graph import UNMATCHED, Rates
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ import numpy as np
 from dsync.base.arrays import U8, rows
 from dsync.codes import belief, edits
 from dsync.codes.bits import read_fields
-from dsync.matching.pivots import Rates, slip_chances
-from dsync.matching.pivots_anchors import ANCHOR_BITS
-from dsync.protocol.dense_planner import PASS_BITS, WORK_PER_LITERAL
-from dsync.protocol.dense_recovery import candidate_bits, work_allowed
-from dsync.protocol.dense_risk import (
+from dsync.dense.anchors import ANCHOR_BITS
+from dsync.dense.graph import Rates, slip_chances
+from dsync.dense.planner import PASS_BITS, WORK_PER_LITERAL
+from dsync.dense.recovery import candidate_bits, work_allowed
+from dsync.dense.risk import (
     ERASURE_COST,
     LARGEST_SLIP,
     WRONG_SHARE,
@@ -39,7 +39,7 @@ _HEADER_BITS = 8 * 50
 
 
 @dataclass(frozen=True)
-class Channel:
+class EditProfile:
     """The sender's rough estimates, for each bit of new."""
 
     slip_rate: float
@@ -77,19 +77,19 @@ class _Cells(NamedTuple):
     risk: float
 
 
-def cost_bits(channel: Channel, size_bits: int, passes_left: int) -> float:
+def cost_bits(profile: EditProfile, size_bits: int, passes_left: int) -> float:
     """The likely bits both ways, or infinity where literals would do as well."""
     if size_bits < FEWEST_BITS or passes_left < 1:
         return math.inf
-    if not 0 < channel.slip_rate + channel.flip_rate <= _HIGHEST_RATE:
+    if not 0 < profile.slip_rate + profile.flip_rate <= _HIGHEST_RATE:
         return math.inf
-    cost = design(channel, size_bits, passes_left).cost_bits
+    cost = design(profile, size_bits, passes_left).cost_bits
     return cost if cost < size_bits else math.inf
 
 
-def design(channel: Channel, size_bits: int, passes_left: int) -> Design:
+def design(profile: EditProfile, size_bits: int, passes_left: int) -> Design:
     """The cheapest opening for a window of at least FEWEST_BITS."""
-    rates = _rates(channel, size_bits)
+    rates = _rates(profile, size_bits)
     strides = np.geomspace(FEWEST_CELL_BITS + 4, _MOST_CELL_BITS, 53)
     near = strides[strides * (rates.slips + rates.flipped) < 2.5][-28:].tolist() or [strides[0]]
     choices = [min((_two_answers(rates, size_bits, s) for s in near), key=_cost)]
@@ -119,16 +119,16 @@ def _cost(choice: Design) -> float:
     return choice.cost_bits
 
 
-def _rates(channel: Channel, size_bits: int) -> Rates:
-    slips = min(max(channel.slip_rate, 2 / size_bits), _HIGHEST_RATE)
-    drift = channel.drift_rate
+def _rates(profile: EditProfile, size_bits: int) -> Rates:
+    slips = min(max(profile.slip_rate, 2 / size_bits), _HIGHEST_RATE)
+    drift = profile.drift_rate
     if 0.7 * slips < abs(drift) < 1.4 * slips:
         # The drift accounts for all the slips, and is known better.
         slips = abs(drift)
     elif abs(drift) > slips:
         # The drift comes from whole stretches, and says nothing about single bits.
         drift = 0
-    return Rates((slips + drift) / 2, (slips - drift) / 2, min(max(channel.flip_rate, 0), 0.25))
+    return Rates((slips + drift) / 2, (slips - drift) / 2, min(max(profile.flip_rate, 0), 0.25))
 
 
 def _grid(size_bits: int, stride: float, pivot_bits: int) -> Grid:

@@ -1,4 +1,4 @@
-"""The paper's matching module: the best path through the graph of the pivots' matches.
+"""The paper's first module, matching: the best path through the graph of the pivots' matches.
 
 Each pivot is a layer and each of its matches a vertex. The paper lists every match in the file and
 counts the vertices on a path. Here a path is scored by its likelihood, so that it may gain bits as

@@ -4,19 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsync.base import spans
-from dsync.base.arrays import U8, Ranges, no_rows, padded
+from dsync.base.arrays import U8, no_rows, padded
 from dsync.base.errors import Malformed
-from dsync.codes import belief, bits
-from dsync.protocol import dense_matching as matching
-from dsync.protocol import dense_planner as planner
-from dsync.protocol import dense_recovery as recovery
-from dsync.protocol.dense_risk import Losses
-from dsync.protocol.dense_sender import Answer, check_of, hint_widths
-from dsync.protocol.dense_state import GAP, State, check_audit, decode_state, encode_state, segments
+from dsync.codes import bits
+from dsync.dense import parity, pivots, planner, recovery
+from dsync.dense.answers import Answer, check_of, hint_widths
+from dsync.dense.risk import Losses
+from dsync.dense.state import GAP, State, check_audit, decode_state, encode_state
 from dsync.wire import dense as wire
 from dsync.wire.dense import Action, Request
-from dsync.wire.literals import decode_literals
+from dsync.wire.literals.stream import decode_literals
 from dsync.wire.records import Cursor, unpack
 
 
@@ -70,9 +67,9 @@ def _begin(
     if answer.parity:
         raise Malformed("a dense window has parity that was not asked for")
     state = State(terms, terms.spacing.grid(size_bits), estimate, np.zeros(0, GAP), Losses(), audit)
-    matching.match_opening(state, opening, old, old_bits, start_bit)
+    pivots.match_opening(state, opening, old, old_bits, start_bit)
     if terms.check_bits:
-        hashes = matching.fields(answer.hints, state.grid.cells, terms.check_bits)
+        hashes = pivots.fields(answer.hints, state.grid.cells, terms.check_bits)
         recovery.audit_cells(state, hashes, old, seed)
     return state
 
@@ -90,7 +87,7 @@ def _apply(
         raise Malformed("a dense window's parity is not of the size that was asked for")
     widths, cursor = hint_widths(request), Cursor(answer.hints)
     hints = bits.unpack(cursor.take(bits.packed_bytes(widths)), widths)
-    parts = matching.split(state, request, sequel.pivots, old, old_bits)
+    parts = pivots.split(state, request, sequel.pivots, old, old_bits)
     hinted = state.gaps[request.having(Action.HASH, Action.VT)]
     failed = recovery.recover(state, hinted, hints, old, seed)
     parts["risk"] = np.maximum(parts["risk"], recovery.setback(hinted, failed))
@@ -99,21 +96,7 @@ def _apply(
     literals = request.literal_ranges()
     decode_literals(answer.hints[cursor.at :], state.estimate, literals, no_rows(2))
     if answer.parity:
-        _repair(state, literals, answer.parity, seed)
-
-
-def _repair(state: State, literals: Ranges, parity: bytes, seed: int) -> None:
-    """The LDPC module. Gaps that are still open are erasures."""
-    grid = state.grid
-    usual = belief.trust(max(state.doubt.bits, state.doubt.typical, 1) / grid.size_bits)
-    erased = spans.subtract(segments(grid, state.gaps), literals)
-    ranges = np.concatenate((erased, literals))
-    special = np.repeat([belief.ERASED, belief.CERTAIN], [len(erased), len(literals)])
-    order = np.argsort(ranges[:, 0])
-    levels = np.full(2 * len(ranges) + 1, usual, np.uint8)
-    levels[1::2] = special[order]
-    trusts = np.repeat(levels, np.diff(np.r_[0, ranges[order].ravel(), grid.size_bits]))
-    belief.decode(state.estimate, trusts, parity, seed + 2)
+        parity.repair(state, literals, answer.parity, seed)
 
 
 def _go_on(state: State, answers_left: int, tried_bytes: int, old: U8, seed: int) -> Step:

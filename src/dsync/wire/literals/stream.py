@@ -12,10 +12,10 @@ from dsync.base.arrays import U8, Ranges, padded_copy
 from dsync.base.errors import Malformed
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.codes import bits
-from dsync.wire import compressed, modelled, surroundings
-from dsync.wire.mixing import FEWEST_CONTEXTS
-from dsync.wire.modelled import MOST_TRAINED_BYTES, Recipe
-from dsync.wire.surroundings import MOST_REACH, reach_for, within
+from dsync.wire.literals import compressed, modelled, surroundings
+from dsync.wire.literals.mixing import FEWEST_CONTEXTS
+from dsync.wire.literals.modelled import MOST_TRAINED_BYTES, Recipe
+from dsync.wire.literals.surroundings import MOST_REACH, reach_for, within
 
 # A header byte is a small number above a reach. In the first, 0 means zstd.
 _REACHES = 32

@@ -9,10 +9,10 @@ from dsync.base.arrays import I64, U8, Ranges, padded, rows
 from dsync.base.errors import Malformed
 from dsync.codes import bits
 from dsync.wire import coder as coding
-from dsync.wire import surroundings
 from dsync.wire.coder import Coder
-from dsync.wire.mixing import CODE, INDEX, TRAIN, new_mixer, run_mixer
-from dsync.wire.mixing_matches import MARGIN_BYTES
+from dsync.wire.literals import surroundings
+from dsync.wire.literals.matches import MARGIN_BYTES
+from dsync.wire.literals.mixing import CODE, INDEX, TRAIN, new_mixer, run_mixer
 
 MOST_TRAINED_BYTES = 2 << 20
 """Training reads no input, so only this bounds the time that a short stream can cost."""

@@ -1,4 +1,4 @@
-"""The receiver's recovery module: rebuilds gaps from old with their syndromes and hashes."""
+"""The paper's second module, recovery: rebuilds gaps from old with their syndromes and hashes."""
 
 import math
 from collections import Counter
@@ -9,14 +9,8 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, rows
 from dsync.codes import bits, edits, vt
-from dsync.protocol.dense_risk import WRONG_SHARE, Losses, most_dirty
-from dsync.protocol.dense_state import (
-    MOST_EXTRA_EDITS,
-    State,
-    missing_bits,
-    old_segments,
-    segments,
-)
+from dsync.dense.risk import WRONG_SHARE, Losses, most_dirty
+from dsync.dense.state import MOST_EXTRA_EDITS, State, missing_bits, old_segments, segments
 from dsync.wire.dense import Action
 from dsync.wire.dense_grid import DEPTH, Grid
 

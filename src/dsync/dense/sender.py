@@ -1,37 +1,26 @@
 """The sender's side of a dense window. It keeps no state."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from xxhash import xxh3_64_digest
 
-from dsync.base import spans
 from dsync.base.arrays import I64, U8, no_rows
 from dsync.base.job import DEFAULT_LEVEL
-from dsync.codes import audit, belief, bits, edits, vt
+from dsync.codes import audit, edits, vt
 from dsync.codes.bits import pack, read_fields
-from dsync.matching.pivots_anchors import ANCHOR_BITS, anchor_starts, anchors
-from dsync.protocol.dense_costs import Channel, design, widened
+from dsync.dense import parity
+from dsync.dense.anchors import ANCHOR_BITS, anchor_starts, anchors
+from dsync.dense.answers import Answer, check_of, hint_widths
+from dsync.dense.costs import EditProfile, design, widened
 from dsync.wire import dense as wire
 from dsync.wire.dense import Action, Request
 from dsync.wire.dense_grid import Grid
-from dsync.wire.literals import encode_literals
+from dsync.wire.literals.stream import encode_literals
 
 
-@dataclass(frozen=True, kw_only=True)
-class Answer:
-    """The bytes of the paper's three modules."""
-
-    pivots: bytes
-    hints: bytes
-    parity: bytes = b""
-    closed: bool = False
-    """No further answer follows. The receiver does not need to be told."""
-
-
-def opening(window: U8, size_bits: int, channel: Channel, passes_left: int, seed: int) -> Answer:
+def opening(
+    window: U8, size_bits: int, profile: EditProfile, passes_left: int, seed: int
+) -> Answer:
     """The first answer: pivots, and an audit from which the receiver judges its own bits."""
-    plan = design(channel, size_bits, passes_left)
+    plan = design(profile, size_bits, passes_left)
     grid, points = widened(plan.grid, window), plan.grid.points
     terms = wire.Terms(
         passes_left=passes_left,
@@ -73,25 +62,9 @@ def answer(
         passes_left=passes_left, pivots=_pivots(window, asked.grid, asked.split_points()[0])
     )
     literals = encode_literals(window, size_bits, asked.literal_ranges(), no_rows(2), level)
-    parity = b""
-    if asked.parity_bytes:
-        parity = belief.encode(window, size_bits, asked.parity_bytes, seed + 2)
+    syndrome = parity.encode(window, size_bits, asked.parity_bytes, seed)
     hints = _syndromes(asked, window, seed) + literals
-    return Answer(pivots=head.pack(), hints=hints, parity=parity, closed=asked.closing)
-
-
-def check_of(window: U8, size_bits: int, seed: int) -> bytes:
-    """Tells the receiver when to stop asking."""
-    whole = bits.gather(window, np.array([[0, size_bits]]))[: (size_bits + 7) // 8]
-    return xxh3_64_digest(whole.data, seed)[: wire.CHECK_BYTES]
-
-
-def hint_widths(request: Request) -> I64:
-    """Of the VT syndromes and then of the parts of hashes, in the order they are packed."""
-    syndromes = vt.syndrome_bits(spans.lengths(request.segments(Action.VT)), 1)
-    return np.concatenate(
-        (syndromes, request.asks["amount"][request.having(Action.HASH, Action.VT)])
-    )
+    return Answer(pivots=head.pack(), hints=hints, parity=syndrome, closed=asked.closing)
 
 
 def _syndromes(request: Request, window: U8, seed: int) -> bytes:

@@ -1,9 +1,6 @@
 """The first step of the exact alignment: find exact matches that are worth considering."""
 
-from dsync.base.arrays import I64, U8
-from dsync.kernels.jit import inline, kernel
-from dsync.kernels.primitives import leading_zeros
-from dsync.matching.align_index import (
+from dsync.align.index import (
     LONG_STEP_BYTES,
     SHORT_SEED_BYTES,
     Reference,
@@ -13,6 +10,9 @@ from dsync.matching.align_index import (
     seed_place,
     word_hash,
 )
+from dsync.base.arrays import I64, U8
+from dsync.kernels.jit import inline, kernel
+from dsync.kernels.primitives import leading_zeros
 
 NOTED_SHIFTS = 1024
 
