@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import dsync
 from dsync.base.job import Job, Memory
-from dsync.protocol.options import SignOptions
-from dsync.protocol.signer import sign
+from dsync.protocol.planning.options import SignOptions
+from dsync.protocol.receiver.signer import sign
 
 # Every handshake makes progress, so an exchange that runs this far over is stuck.
 MOST_EXTRA_PASSES = 8

@@ -51,9 +51,10 @@ def pair(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
 @pytest.fixture
 def small_windows(monkeypatch: pytest.MonkeyPatch) -> None:
     """Many windows and groups in a small file."""
-    from dsync.wire import delta, limits
+    from dsync.protocol import windows
+    from dsync.wire import limits
 
-    monkeypatch.setattr(delta.split, "__defaults__", (1 << 16,))
+    monkeypatch.setattr(windows.split, "__defaults__", (1 << 16,))
     monkeypatch.setattr(limits, "GROUP_BYTES", 1 << 17)
     monkeypatch.setattr(limits, "MEAN_WINDOW_BYTES", 1 << 14)
     monkeypatch.setattr(limits, "MEAN_SEARCHED_BYTES", 1 << 14)

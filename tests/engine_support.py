@@ -1,12 +1,14 @@
 """A sender and a receiver wired together in memory."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from dsync.base.job import Job, Memory
-from dsync.protocol.options import SignOptions
-from dsync.protocol.receiver import Receiver
-from dsync.protocol.sender import answer
-from dsync.protocol.signer import sign
+from dsync.protocol.planning.options import SignOptions
+from dsync.protocol.receiver import commit
+from dsync.protocol.receiver.plan import PassPlan
+from dsync.protocol.receiver.signer import sign
+from dsync.protocol.sender.answer import answer
 from dsync.wire.message import MIDDLES, Message
 
 QUICK = Job(level=1)
@@ -58,11 +60,11 @@ def exchange(old, new, job=QUICK, most_passes=24, **options):
         transcript.summaries.append(answer(Memory(request), Memory(new), out.extend, job))
         transcript.requests.append(request)
         transcript.deltas.append(bytes(out))
-        receiver = Receiver(Memory(old), Memory(bytes(out)), job, load_state=lambda: Memory(state))  # noqa: B023
-        transcript.rebuilt, finished = written(receiver.finish)
+        plan = PassPlan(Memory(old), Memory(bytes(out)), job, load_state=lambda: Memory(state))  # noqa: B023
+        transcript.rebuilt, finished = written(partial(commit.finish, plan, job=job))
         if finished:
             return transcript
         handshake, kept = bytearray(), bytearray()
-        receiver.postpone(handshake.extend, kept.extend)
+        commit.postpone(plan, handshake.extend, kept.extend, job)
         request, state = bytes(handshake), bytes(kept)
     raise AssertionError(f"not finished after {most_passes} passes")

@@ -12,8 +12,9 @@ from user_support import NEW, OLD, Outcome, attempt, dsync, listing
 from benchmarks.generators import edited, noise
 from dsync.base.job import Write
 from dsync.cli.next_pass import plan, quoted
-from dsync.protocol.estimate import Estimate
-from dsync.protocol.receiver import Receiver
+from dsync.protocol.receiver import commit
+from dsync.protocol.receiver.estimate import Estimate
+from dsync.protocol.receiver.plan import PassPlan
 
 FIRST = ("patch", "old", "delta1", "out", "--handshake", "reply")
 SECOND = ("patch", "old", "delta2", "out", "--handshake", "reply")
@@ -87,14 +88,14 @@ def test_standard_output_waits_for_the_last_pass() -> None:
 def test_a_late_failure_in_one_pass_writes_nothing_and_ends_in_a_handshake(
     output: str, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    def first_window_only(receiver: Receiver, write: Write | None) -> bool:
+    def first_window_only(plan: PassPlan, write: Write | None, job: object) -> bool:
         if write:
             write(NEW[:1000])
         return False
 
     dsync("delta", "-", "new", "delta1", "-f", stdin=dsync("sign", "old").out)
     with monkeypatch.context() as failing:
-        failing.setattr(Receiver, "finish", first_window_only)
+        failing.setattr(commit, "finish", first_window_only)
         failing.setattr(Estimate, "close", lambda *arguments: False)
         postponed("patch", "old", "delta1", output, "--handshake", "reply")
     assert "out" not in listing()

@@ -21,10 +21,12 @@ from dsync.codes import repair, vt
 from dsync.dense.anchors import ANCHOR_BITS, anchor_starts
 from dsync.matching.hints import CHECK_WIDTH
 from dsync.matching.probes import NO_READING
-from dsync.protocol import dense_windows
+from dsync.protocol.planning.dense_choice import DensePart
+from dsync.protocol.receiver import dense_rebuild
+from dsync.protocol.sender import dense_answer
+from dsync.protocol.windows import window_check
 from dsync.wire import dense, layout, limits
 from dsync.wire.changes import encode_changes
-from dsync.wire.delta import window_check
 from dsync.wire.dense_grid import FEWEST_CELL_BITS
 from dsync.wire.gaps import Treatment, encode_gaps, encode_treatments
 from dsync.wire.literals import modelled
@@ -333,11 +335,12 @@ def delta_of_dense_parity_that_never_fits(size: int) -> Attack:
     old, new = bit_flips(size, 0.02, seed=1)
     head = layout.Exchange(passes=2, old_size=len(old))
     reading = replace(NO_READING, rate=0.02, flips=True)
-    opening = dense_windows.opening(np.frombuffer(new, np.uint8), reading, (0, size), head).record
-    pending = dense_windows.receive(opening, None, Memory(old), head)
+    part = DensePart(0, len(new), (0, size))
+    opening = dense_answer.opening(np.frombuffer(new, np.uint8), part, reading, head).record
+    pending = dense_rebuild.receive(opening, None, Memory(old), head)
     other = padded_copy(noise(len(new), 2))
     second = replace(head, pass_number=2)
-    answer = dense_windows.answer(other, pending.request, second, DEFAULT_LEVEL).record
+    answer = dense_answer.answer(other, pending.request, second, DEFAULT_LEVEL).record
     assert answer.parity
     return _with_state(pending.state, answer, old)
 

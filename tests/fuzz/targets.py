@@ -23,9 +23,9 @@ from xxhash import xxh3_64_digest
 import dsync
 from dsync.base.errors import Malformed
 from dsync.base.job import DEFAULT_LEVEL, Memory
-from dsync.protocol import dense_windows
+from dsync.protocol.sender import dense_answer
+from dsync.protocol.windows import read_window
 from dsync.wire import dense, layout
-from dsync.wire.delta import read_window
 from dsync.wire.records import Record, unpack
 from dsync.wire.summary import Kind
 
@@ -142,7 +142,7 @@ def _forged_answers(
             asked = unpack(window.state, dense.PackedState).request
             request = layout.DenseRequest(size_bytes=window.size_bytes, request=asked)
             data = read_window(Memory(forger.new), 0, window.size_bytes)
-            yield dense_windows.answer(data, request, head, DEFAULT_LEVEL).record
+            yield dense_answer.answer(data, request, head, DEFAULT_LEVEL).record
         elif not isinstance(window, layout.FinishedState):
             yield forger.window(window)
 

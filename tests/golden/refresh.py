@@ -16,21 +16,21 @@ from golden.cases import CASES, FOLDER, Case, Messages
 import dsync
 from dsync.base.job import DEFAULT_LEVEL, Job, Memory
 from dsync.matching.probes import NO_READING
-from dsync.protocol.options import SignOptions
-from dsync.protocol.signer import sign
+from dsync.protocol.planning.options import SignOptions
+from dsync.protocol.receiver.signer import sign
 
-_PROBE = "dsync.protocol.first_answer.FirstAnswer._probe"
+_PROBE = "dsync.protocol.sender.first_answer.FirstAnswer._probe"
 # Each replaces a choice that the format leaves to the writer.
 STEERING = {
-    "small-windows": ("dsync.wire.delta.split.__defaults__", (8192,)),
+    "small-windows": ("dsync.protocol.windows.split.__defaults__", (8192,)),
     "no-rows": ("dsync.codes.repair.choose_cut", lambda *_: None),
     "no-parity": ("dsync.matching.doubt.Doubt.worst_case", lambda *_: (0, 0)),
-    "narrow": ("dsync.protocol.planner.Damage.width", lambda *_: 9),
-    "no-levels": ("dsync.protocol.planner._cells", lambda *_: 1 << 19),
+    "narrow": ("dsync.protocol.planning.planner.Damage.width", lambda *_: 9),
+    "no-levels": ("dsync.protocol.planning.planner._cells", lambda *_: 1 << 19),
     "many-changes": ("dsync.wire.changes._MOST_MODELLED", 0),
     "slips": (_PROBE, lambda *_: replace(NO_READING, rate=0.003, slips=True)),
     "flips": (_PROBE, lambda *_: replace(NO_READING, rate=0.02, flips=True)),
-    "dense": ("dsync.protocol.dense_windows.cost_bytes", lambda *_: 0),
+    "dense": ("dsync.protocol.planning.dense_choice.cost_bytes", lambda *_: 0),
 }
 
 

@@ -9,8 +9,9 @@ from engine_support import exchange, records
 from benchmarks import generators as make
 from dsync.codes import polynomials, repair
 from dsync.matching import doubt, locate, search
-from dsync.protocol import estimate, later_answer, survey
+from dsync.protocol.receiver import estimate
 from dsync.protocol.seeds import request_seed
+from dsync.protocol.sender import later_answer, survey
 from dsync.wire.layout import Exchange
 
 PAIR = make.edited(make.noise(300_000, 1), 400, 30, 1)

@@ -10,7 +10,7 @@ from remote_support import NEW, OLD, lay_out, over_a_link, shell, sync
 
 from dsync.base.errors import DsyncError, FileError, UsageError
 from dsync.base.job import Job
-from dsync.protocol.estimate import Estimate
+from dsync.protocol.receiver.estimate import Estimate
 from dsync.remote import client
 
 every_mode = pytest.mark.parametrize("mode", ["push", "pull", "local"])

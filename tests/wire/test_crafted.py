@@ -9,10 +9,10 @@ from crafting import records_of, sealed
 from golden.cases import CASES
 
 import dsync
-from dsync.protocol.budget import budget
-from dsync.protocol.options import SignOptions
+from dsync.protocol.planning.budget import budget
+from dsync.protocol.planning.options import SignOptions
+from dsync.protocol.windows import split
 from dsync.wire import container, layout, limits
-from dsync.wire.delta import split
 from dsync.wire.gaps import encode_gaps
 from dsync.wire.pieces import encode_pieces
 from dsync.wire.records import Record, varint

@@ -4,7 +4,7 @@ import os
 
 from dsync.base.errors import MessageError
 from dsync.base.job import Source
-from dsync.files.names import STANDARD_STREAM, Path
+from dsync.files.names import STANDARD_STREAM
 from dsync.files.outputs import Target
 from dsync.files.sources import open_source
 from dsync.rdiff import formats
@@ -18,11 +18,6 @@ def is_rdiff(source: Source) -> bool:
 
 def kind_of(source: Source) -> Kind | None:
     return container.kind_of(source) or formats.kind_of(source)
-
-
-def kind_at(path: Path) -> Kind | None:
-    with open_source(path) as source:
-        return kind_of(source)
 
 
 def expect(message: Source, kinds: tuple[Kind, ...], data: Source, order: str) -> None:
@@ -42,4 +37,7 @@ def holds_data(target: Target | None) -> bool:
     if not isinstance(target, str | os.PathLike) or target == STANDARD_STREAM:
         return False
     readable = os.path.isfile(target) and os.access(target, os.R_OK)
-    return readable and os.path.getsize(target) > 0 and kind_at(target) is None
+    if not readable or not os.path.getsize(target):
+        return False
+    with open_source(target) as source:
+        return kind_of(source) is None

@@ -1,24 +1,26 @@
 """The five operations. Each imports its part of the engine only when it runs."""
 
-from typing import TYPE_CHECKING
+import os
 
-from dsync.api.calls import Call, Progress, make_job, require_count, require_one_reader
+from dsync.api.arguments import Progress, make_job, require_count, require_one_reader
 from dsync.api.kinds import expect, is_rdiff
-from dsync.api.passes import InFiles, InMemory
-from dsync.api.results import Result
+from dsync.api.outlets import Outlet
+from dsync.api.results import AnotherPassNeeded, Result
 from dsync.base.errors import UsageError
 from dsync.base.job import DEFAULT_LEVEL
+from dsync.exchange import receiving, sending
+from dsync.exchange.carriers import Errand
+from dsync.exchange.commit import committing
+from dsync.exchange.keepers import CarriedState
+from dsync.exchange.state_files import StateFiles
 from dsync.files.names import Path
-from dsync.files.outputs import Output, Target
-from dsync.files.sources import Input
-from dsync.protocol.options import SignOptions
+from dsync.files.outputs import Target
+from dsync.files.sources import Input, open_source
+from dsync.protocol.planning.options import SignOptions
 from dsync.rdiff import formats
 from dsync.rdiff.formats import RdiffOptions
-from dsync.wire.inspect import summarize
+from dsync.wire.message import Message
 from dsync.wire.summary import Summary
-
-if TYPE_CHECKING:
-    from dsync.protocol.receiver import Receiver
 
 
 def sign(
@@ -52,16 +54,15 @@ def sign(
         raise UsageError("an rdiff signature has no passes, edits, size or seed to choose")
     require_count("the input size", input_size)
     job = make_job(threads, progress)
-    with Call() as call:
-        source = call.read(old, "old", input_size)
-        out = call.write_message("signature", output, force, keep=[source])
-        if rdiff is not None:
-            from dsync.rdiff import signer as rdiff_signer
+    with open_source(old, size=input_size, role="old") as source:
+        outlet = Outlet(output, force=force, keep=[source], kind="signature")
+        if rdiff is None:
+            return outlet.result(receiving.sign(source, Errand(None, outlet.open), options, job))
+        from dsync.rdiff import signer
 
-            return call.commit(out, rdiff_signer.sign(source, out.write, rdiff, job))
-        from dsync.protocol import signer
-
-        return call.commit(out, signer.sign(source, out.write, options, job))
+        with committing(outlet.open, source) as write:
+            summary = signer.sign(source, write, rdiff, job)
+        return outlet.result(summary)
 
 
 def delta(
@@ -80,17 +81,21 @@ def delta(
     """
     require_one_reader(signature, new)
     job = make_job(threads, progress, level)
-    with Call() as call:
-        request, source = call.read(signature, "signature"), call.read(new, "new")
+    with (
+        open_source(signature, role="signature") as request,
+        open_source(new, role="new") as source,
+    ):
         expect(request, ("signature", "handshake"), source, "SIG NEW DELTA")
-        out = call.write_message("delta", output, force, keep=[source])
+        outlet = Outlet(output, force=force, keep=[source], kind="delta")
         if is_rdiff(request):
-            from dsync.rdiff import sender as rdiff_sender
+            from dsync.rdiff import sender
 
-            return call.commit(out, rdiff_sender.delta(request, source, out.write, job))
-        from dsync.protocol import sender
-
-        return call.commit(out, sender.answer(request, source, out.write, job))
+            with committing(outlet.open, request, source) as write:
+                summary = sender.delta(request, source, write, job)
+            return outlet.result(summary)
+        sent = sending.send(source, Errand(request, outlet.open), job)
+        assert sent.summary
+        return outlet.result(sent.summary)
 
 
 def patch(
@@ -116,30 +121,27 @@ def patch(
     require_one_reader(old, delta, state)
     require_count("the maximum size", max_size)
     job = make_job(threads, progress)
-    with Call() as call:
-        others = [old, delta, output]
-        kept = InMemory(call, state) if handshake is None else InFiles(call, handshake, others)
-        source, message = call.read(old, "old"), call.read(delta, "delta")
+    files = None if handshake is None else StateFiles(handshake, [old, delta, output])
+    with open_source(old, role="old") as source, open_source(delta, role="delta") as message:
         expect(message, ("delta",), source, "OLD DELTA NEW")
-        out = call.write(output, force, keep=[], old=source)
+        outlet = Outlet(output, force=force, old=source)
         if is_rdiff(message):
             from dsync.rdiff import patcher
 
-            return call.commit(out, patcher.patch(source, message, out.write, job, max_size))
-        from dsync.protocol.receiver import Receiver
-
-        receiver = Receiver(source, message, job, load_state=kept.load_state, max_size=max_size)
-        if not _rebuild(receiver, out):
-            raise kept.postpone(receiver)
-        result = call.commit(out, receiver.summary)
-        kept.clean_up()
-        return result
-
-
-def _rebuild(receiver: "Receiver", output: Output) -> bool:
-    """What cannot be taken back gets no byte until a dry run has rebuilt the whole file."""
-    rehearse = not (output.retractable and receiver.summary.complete)
-    return (not rehearse or receiver.finish(None)) and receiver.finish(output.write)
+            with committing(outlet.open, source, message) as write:
+                summary = patcher.patch(source, message, write, job, max_size)
+            return outlet.result(summary)
+        reply, next_state = Outlet(), Outlet()
+        carrier = Errand(message, files.open_handshake if files else reply.open)
+        keeper = files or CarriedState(state, next_state.open)
+        received = receiving.receive(source, outlet.open, carrier, keeper, job, max_size)
+    assert received.summary
+    if received.finished:
+        return outlet.result(received.summary)
+    if files:
+        paths = map(os.path.realpath, (files.handshake, files.state))
+        raise AnotherPassNeeded(received.summary, *paths)
+    raise AnotherPassNeeded(received.summary, reply.contents(), next_state.contents())
 
 
 def diff(
@@ -155,18 +157,14 @@ def diff(
     """Make the smallest delta, from both files. `level`, from 1 to 9, trades time for size."""
     require_one_reader(old, new)
     job = make_job(threads, progress, level)
-    with Call() as call:
-        old_source, new_source = call.read(old, "old"), call.read(new, "new")
-        out = call.write_message("delta", output, force, keep=[old_source, new_source])
-        from dsync.protocol import differ
-
-        return call.commit(out, differ.diff(old_source, new_source, out.write, job))
+    with open_source(old, role="old") as old_source, open_source(new, role="new") as new_source:
+        outlet = Outlet(output, force=force, keep=[old_source, new_source], kind="delta")
+        return outlet.result(sending.diff(old_source, new_source, Errand(None, outlet.open), job))
 
 
 def info(message: Input) -> Summary:
     """Check a signature, handshake, state file or delta for damage, and describe it."""
-    with Call() as call:
-        source = call.read(message, "message")
-        summary = formats.summarize(source) if is_rdiff(source) else summarize(source)
-        call.confirm_inputs()
+    with open_source(message, role="message") as source:
+        summary = formats.summarize(source) if is_rdiff(source) else Message(source).summary
+        source.confirm_unchanged()
         return summary

@@ -15,6 +15,9 @@ Value = TypeVar("Value")
 Write: TypeAlias = Callable[[bytes | memoryview], object]
 """Takes all of the bytes, and is done with them when it returns."""
 
+Identity: TypeAlias = tuple[int, ...]
+"""Equal for all names of one file or block device."""
+
 DEFAULT_LEVEL = 5
 LEVELS = range(1, 10)
 
@@ -31,6 +34,10 @@ class Source(Protocol):
 
     @property
     def size(self) -> int: ...
+
+    @property
+    def identity(self) -> Identity | None:
+        """Of the storage that is read, which no output may overwrite. A wrapper passes it on."""
 
     def read_into(self, offset: int, buffer: memoryview, /) -> None:
         """Fill the whole buffer, or raise FileError."""
@@ -52,6 +59,8 @@ class Scratch(Source, Protocol):
 
 class Memory:
     """A source, or scratch space, in memory."""
+
+    identity = None
 
     def __init__(self, data: bytes = b"", name: str = "<bytes>") -> None:
         self.name = name

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 
-from dsync.api.calls import Progress
+from dsync.api.arguments import Progress
 from dsync.cli.messages import say, write_error
 from dsync.cli.progress import Bar
 from dsync.cli.streams import is_terminal

@@ -6,10 +6,8 @@ import os
 import select
 import stat
 from contextlib import suppress
-from typing import TypeAlias
 
-Identity: TypeAlias = tuple[int, ...]
-"""Equal for all names of one file or block device."""
+from dsync.base.job import Identity
 
 # The most that Linux grants without privileges. The default of 64 KiB halves a pipe's speed.
 PIPE_BYTES = 1 << 20

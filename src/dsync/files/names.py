@@ -15,6 +15,8 @@ BinaryFile: TypeAlias = IO[bytes] | io.BufferedIOBase
 
 STANDARD_STREAM = "-"
 FOLDER_ADVICE = "name a file, or to send a folder, pack it with tar"
+# A path that ends in one of these can only be a folder.
+FOLDER_NAMES = ("", os.curdir, os.pardir)
 STANDARD_DESCRIPTORS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
 
 

@@ -26,7 +26,6 @@ from dsync.files.names import (
     reporting,
 )
 from dsync.files.page_cache import release_written
-from dsync.files.sources import FileSource
 
 Target: TypeAlias = Path | BinaryFile
 
@@ -127,7 +126,7 @@ def _open_special(path: str, status: os.stat_result, force: bool) -> IO[bytes]:
 
 def _refuse_inputs(status: os.stat_result, name: str, inputs: Sequence[Source | None]) -> None:
     for source in inputs:
-        if isinstance(source, FileSource) and source.identity == identity_of(status):
+        if source is not None and source.identity == identity_of(status):
             raise UsageError(
                 f"writing {name} would destroy the input {source.name}; choose another output"
             )

@@ -41,14 +41,16 @@ CLOCK_TICK_NS = 10_000_000
 
 
 @contextmanager
-def open_source(what: Input, *, size: int | None = None) -> Iterator[Source]:
+def open_source(what: Input, *, size: int | None = None, role: str = "") -> Iterator[Source]:
     """Open a path, "-", a binary file object (from its position on) or bytes.
 
     What cannot seek is spooled, unless `size` gives its length: then it is never stored, and
-    must be read once and in order.
+    must be read once and in order. `role` is what errors call bytes that have no name.
     """
     with ExitStack() as stack:
         source = _open(what, size, stack)
+        if role and isinstance(source, Memory) and source.name.startswith("<"):
+            source.name = f"<{role}>"
         if size is not None and size != source.size:
             raise FileError(f"{source.name} has {source.size:,} bytes, not the {size:,} given")
         yield source
@@ -149,6 +151,8 @@ def _stamp(status: os.stat_result) -> tuple[int, int, int]:
 
 class StreamSource:
     """A pipe of known length, read once and in order."""
+
+    identity = None
 
     def __init__(self, stream: IO[bytes], name: str, size: int) -> None:
         self.name = name

@@ -15,6 +15,8 @@ MEMORY_BYTES = 4 << 20
 class Spool:
     """A `Scratch`. Its file has no name, so nothing is left behind however the process ends."""
 
+    identity = None
+
     def __init__(self, name: str = "a temporary file") -> None:
         self.name = name
         self.size = 0

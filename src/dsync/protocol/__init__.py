@@ -1,1 +1,4 @@
-"""The sender, the receiver, and the planner that spends their bytes."""
+"""The two roles, `sender` and `receiver`, and the `planning` that both consult.
+
+Neither role imports the other. What both must compute alike lies in the modules beside them.
+"""

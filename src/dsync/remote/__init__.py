@@ -1,1 +1,1 @@
-"""The live protocol: the file modes' messages, carried over a remote shell."""
+"""Carries an exchange's messages over a remote shell, for `sync`. `exchange` runs the passes."""

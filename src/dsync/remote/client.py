@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 from dsync.base.errors import UsageError
 from dsync.base.job import Job
-from dsync.files.names import FOLDER_ADVICE, STANDARD_STREAM, printable
+from dsync.exchange.destination import open_destination
+from dsync.files.names import FOLDER_ADVICE, FOLDER_NAMES, STANDARD_STREAM, printable
 from dsync.files.sources import open_source
-from dsync.protocol.options import SignOptions
+from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkClosedError, LinkError
-from dsync.remote.exchange import Ending, receive, send
 from dsync.remote.link import Link
 from dsync.remote.options import (
     DEFAULT_PASSES,
@@ -23,8 +23,9 @@ from dsync.remote.options import (
     DEFAULT_TIMEOUT,
     SyncResult,
 )
-from dsync.remote.places import FOLDER_NAMES, Place, mode_of, open_destination, parse_place
+from dsync.remote.places import Place, mode_of, parse_place
 from dsync.remote.records import MOST_TIMEOUT_MS, Hello, Pull, Push
+from dsync.remote.roles import Ending, receive, send
 from dsync.remote.shell import connect
 
 
@@ -39,7 +40,7 @@ def sync(
     job: Job,
 ) -> SyncResult:
     """Make the destination a copy of the source. Either may be `[USER@]HOST:PATH`."""
-    SignOptions(passes=passes)
+    options = SignOptions(passes=passes)
     if not 0 <= timeout * 1000 <= MOST_TIMEOUT_MS:
         raise UsageError(f"the timeout must be from 0 to {MOST_TIMEOUT_MS // 1000:,} seconds")
     if destination == STANDARD_STREAM:
@@ -49,7 +50,7 @@ def sync(
         raise UsageError("the source and the destination cannot both be remote")
     if new.host and new.name in FOLDER_NAMES:
         raise UsageError(f"{printable(source)} names a folder; {FOLDER_ADVICE}")
-    transfer = _Transfer(new, old, shell, remote_path, passes, math.ceil(timeout * 1000), job)
+    transfer = _Transfer(new, old, shell, remote_path, options, math.ceil(timeout * 1000), job)
     if old.host:
         return transfer.push(old.host)
     return transfer.pull(new.host) if new.host else transfer.copy()
@@ -61,13 +62,13 @@ class _Transfer:
     destination: Place
     shell: str
     remote_path: str
-    passes: int
+    options: SignOptions
     timeout_ms: int
     job: Job
 
     def push(self, host: str) -> SyncResult:
         path, name = os.fsencode(self.destination.path), os.fsencode(self._source_name())
-        hello = Push(timeout_ms=self.timeout_ms, path=path, passes=self.passes, name=name)
+        hello = Push(timeout_ms=self.timeout_ms, path=path, passes=self.options.passes, name=name)
         with open_source(self.source.path) as new, self._session(host, hello) as link:
             return _result(send(link, new, mode_of(self.source.path), None, self.job), link.channel)
 
@@ -77,7 +78,7 @@ class _Transfer:
             size = destination.old.size
             hello = Pull(timeout_ms=self.timeout_ms, path=path, level=self.job.level, old_size=size)
             with self._session(host, hello) as link:
-                return _result(receive(link, destination, self.passes, self.job), link.channel)
+                return _result(receive(link, destination, self.options, self.job), link.channel)
 
     def copy(self) -> SyncResult:
         """The receiver has this thread, where a signal can still clean up after it."""
@@ -87,7 +88,7 @@ class _Transfer:
         ):
             mode, size = mode_of(self.source.path), destination.old.size
             with _local_peer(lambda link: send(link, new, mode, size, self.job)) as link:
-                result = _result(receive(link, destination, self.passes, self.job), link.channel)
+                result = _result(receive(link, destination, self.options, self.job), link.channel)
         return replace(result, sent_bytes=result.received_bytes, received_bytes=result.sent_bytes)
 
     def _source_name(self) -> str:

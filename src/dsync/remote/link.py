@@ -74,7 +74,7 @@ class Link:
         self._send(Frame(FrameKind.LAST_PART, bytes(held)).pack())
 
     def receive(self, *kinds: type[Expected]) -> Expected:
-        with self._blamed():
+        with self.blamed():
             if not self.record_is_next():
                 raise Malformed("a message is out of place")
             return unpack(self._take().payload, *kinds)
@@ -86,7 +86,7 @@ class Link:
         self, kind: Kind, into: Scratch, most_bytes: int, progress: Callable[[int], None]
     ) -> None:
         into.append(_header_of(kind))
-        with self._blamed():
+        with self.blamed():
             while not self.record_is_next():
                 part = self._take()
                 into.append(part.payload)
@@ -116,7 +116,7 @@ class Link:
         """Move whole frames out of the inbox, and say whether any is waiting."""
         inbox, peer = self.channel.inbox, self.channel.peer
         self.was_greeted = self.was_greeted or take_greeting(inbox, peer)
-        with self._blamed():
+        with self.blamed():
             while self.was_greeted and (frame := take_frame(inbox)):
                 if frame.kind == FrameKind.RECORD and frame.payload[0] == Failure.TAG:
                     failure = unpack(frame.payload, Failure)
@@ -135,7 +135,8 @@ class Link:
             raise
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def blamed(self) -> Iterator[None]:
+        """Report a decoder's complaint as the peer's fault."""
         try:
             yield
         except Malformed as error:

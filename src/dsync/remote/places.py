@@ -1,4 +1,4 @@
-"""Where a file is: `[USER@]HOST:PATH` or a local path, and the file that a destination means."""
+"""Where a file is: `[USER@]HOST:PATH` or a local path, and the source that a place means."""
 
 import os
 import re
@@ -29,8 +29,6 @@ REMOTE = re.compile(
 SHELL_SYNTAX = re.compile(r"""[\s'"`$;&|<>(){}]""")
 EXPANSION = re.compile(r"[*?$]")
 MOST_PATH_BYTES = 4096
-# A path that ends in one of these can only be a folder.
-FOLDER_NAMES = ("", os.curdir, os.pardir)
 
 
 @dataclass(frozen=True)
@@ -64,41 +62,6 @@ def parse_place(text: str) -> Place:
     ):
         raise UsageError(f"'{printable(user + host)}' is not a host name; {local}")
     return Place(user + host, remote["path"] or ".")
-
-
-@dataclass(frozen=True)
-class Destination:
-    path: PurePath
-    """Not a string, because "-" is an ordinary name here."""
-    old: Source
-    exists: bool
-
-
-@contextmanager
-def open_destination(path: str, source_name: str) -> Iterator[Destination]:
-    """The file at `path`, or the one with the source's name if `path` is a folder."""
-    if os.path.isdir(checked_path(path)):
-        if source_name in FOLDER_NAMES:
-            raise UsageError(f"{printable(path)} is a folder, and the source has no file name")
-        path = os.path.join(path, checked_path(source_name))
-    elif os.path.basename(path) in FOLDER_NAMES:
-        raise FileError(f"there is no folder {printable(path)}")
-    elif (folder := os.path.dirname(path)) and _is_missing(folder):
-        raise FileError(f"cannot write {printable(path)}: there is no folder {printable(folder)}")
-    exists = os.path.exists(path)
-    if exists and not os.path.isfile(path):
-        raise FileError(f"{printable(path)} is not a regular file, so it cannot be replaced")
-    with open_source(PurePath(path) if exists else b"") as old:
-        yield Destination(PurePath(path), old, exists)
-
-
-def _is_missing(path: str) -> bool:
-    """Not merely out of this user's reach."""
-    try:
-        os.stat(path)
-    except OSError as error:
-        return isinstance(error, FileNotFoundError)
-    return False
 
 
 @contextmanager

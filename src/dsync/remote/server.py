@@ -7,13 +7,15 @@ from pathlib import PurePath
 
 from dsync.base.errors import DsyncError
 from dsync.base.job import Job
+from dsync.exchange.destination import open_destination
 from dsync.files.names import checked_path
+from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkClosedError, LinkError
-from dsync.remote.exchange import receive, send
 from dsync.remote.link import Link
-from dsync.remote.places import mode_of, open_destination, open_far_source
+from dsync.remote.places import mode_of, open_far_source
 from dsync.remote.records import Pull, Push
+from dsync.remote.roles import receive, send
 
 NO_INPUT = "dsync got no input; drop ssh's -n, and keep shell start-up files off standard input"
 
@@ -39,7 +41,7 @@ def _obey(link: Link, job: Job) -> None:
     path = os.path.expanduser(checked_path(os.fsdecode(hello.path)))
     if isinstance(hello, Push):
         with open_destination(path, os.fsdecode(hello.name)) as destination:
-            receive(link, destination, hello.passes, job)
+            receive(link, destination, SignOptions(passes=hello.passes), job)
     elif isinstance(hello, Pull):
         with open_far_source(path) as new:
             send(

@@ -4,12 +4,12 @@ import os
 from typing import Annotated
 
 import dsync
-from dsync.api.passes import HANDSHAKE_SUFFIX, STATE_SUFFIX
 from dsync.cli import next_pass, options
 from dsync.cli.parsing import argument, option
 from dsync.cli.quantities import parse_size, rounded_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import beside, input_name, output_name
+from dsync.exchange.state_files import HANDSHAKE_SUFFIX, STATE_SUFFIX
 from dsync.files.names import STANDARD_STREAM
 
 Handshake = Annotated[

@@ -2,7 +2,7 @@
 
 import sys
 
-from dsync.api.calls import make_job
+from dsync.api.arguments import make_job
 from dsync.base.errors import UsageError
 from dsync.cli.options import Threads
 from dsync.cli.streams import is_terminal

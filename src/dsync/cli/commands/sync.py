@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-from dsync.api.calls import make_job
+from dsync.api.arguments import make_job
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.cli.options import Json, Level, Quiet, Stats, Threads
 from dsync.cli.parsing import argument, flag, option

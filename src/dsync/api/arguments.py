@@ -1,0 +1,46 @@
+"""Checks the arguments that the operations share, and makes the job from them."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+from dsync.base.errors import UsageError
+from dsync.base.job import DEFAULT_LEVEL, LEVELS, Job
+from dsync.files.names import STANDARD_STREAM, named_descriptor
+from dsync.files.sources import Input
+from dsync.files.spool import Spool
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Takes a stage's name, for display, and the bytes that are done and to do in that stage."""
+
+
+def make_job(threads: int | None, progress: Progress | None, level: int = DEFAULT_LEVEL) -> Job:
+    if not isinstance(level, int) or level not in LEVELS:
+        raise UsageError(f"the level must be from {LEVELS[0]} to {LEVELS[-1]}, not {level!r}")
+    require_count("the number of threads", threads, least=1)
+    if progress is not None and not callable(progress):
+        raise UsageError(f"progress must be a function, not {progress!r}")
+    job = Job(level=level, scratch=Spool)
+    return replace(job, threads=threads or job.threads, progress=progress or job.progress)
+
+
+def require_count(what: str, value: int | None, least: int = 0) -> None:
+    """None leaves the choice to dsync."""
+    if value is not None and (not isinstance(value, int) or value < least):
+        raise UsageError(f"{what} must be a whole number from {least} up, not {value!r}")
+
+
+def require_one_reader(*inputs: Input | None) -> None:
+    """A stream can be read only once, so a second input from it would be taken as empty."""
+    if sum(map(_is_standard_input, inputs)) > 1:
+        raise UsageError("only one input can come from standard input; name a file for the other")
+    streams = [id(what) for what in inputs if hasattr(what, "read")]
+    if len(set(streams)) < len(streams):
+        raise UsageError("one file object was given for two inputs; open it twice")
+
+
+def _is_standard_input(what: Input | None) -> bool:
+    if not isinstance(what, str | os.PathLike):
+        return False
+    return what == STANDARD_STREAM or named_descriptor(os.fsdecode(what)) == 0

@@ -1,0 +1,72 @@
+"""The output that a caller named, or memory in its place."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from dsync.api.kinds import holds_data
+from dsync.api.results import Result
+from dsync.base.errors import FileError
+from dsync.base.job import Source
+from dsync.files.names import printable
+from dsync.files.outputs import Output, Target, open_output
+from dsync.wire.summary import Kind, Summary
+
+
+class _Collected:
+    """An `Output` in memory."""
+
+    retractable = True
+
+    def __init__(self) -> None:
+        self._buffer = io.BytesIO()
+
+    def write(self, data: bytes | memoryview, /) -> None:
+        self._buffer.write(data)
+
+    def commit(self) -> None:
+        pass
+
+    def contents(self) -> bytes:
+        return self._buffer.getvalue()
+
+
+class Outlet:
+    def __init__(
+        self,
+        target: Target | None = None,
+        *,
+        force: bool = False,
+        keep: Sequence[Source] = (),
+        old: Source | None = None,
+        kind: Kind | None = None,
+    ) -> None:
+        """The options are those of `open_output`. `kind` is the message that it gets, if any."""
+        self._target, self._force, self._keep, self._old = target, force, keep, old
+        self._kind, self._memory = kind, _Collected()
+
+    @contextmanager
+    def open(self) -> Iterator[Output]:
+        with ExitStack() as stack:
+            yield self._memory if self._target is None else self._open_target(self._target, stack)
+
+    def _open_target(self, target: Target, stack: ExitStack) -> Output:
+        opening = open_output(target, force=self._force, keep=self._keep, old=self._old)
+        try:
+            return stack.enter_context(opening)
+        except FileError:
+            # Whoever types `sign OLD NEW` must not simply be told to add -f.
+            if self._force or not self._kind or not holds_data(target):
+                raise
+            raise FileError(
+                f"{printable(str(target))} already exists and is not a {self._kind}; "
+                f"name another file for the {self._kind}, or use -f to overwrite this one "
+                "(in Python, force=True)"
+            ) from None
+
+    def contents(self) -> bytes:
+        """What was written, if there is no target."""
+        return self._memory.contents()
+
+    def result(self, summary: Summary) -> Result:
+        return Result(summary, self.contents() if self._target is None else None)

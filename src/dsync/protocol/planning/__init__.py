@@ -1,0 +1,1 @@
+"""The prices that both roles weigh, and the choices made from them. None is part of the format."""

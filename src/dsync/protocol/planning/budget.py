@@ -1,0 +1,135 @@
+"""How a signature spends its bytes, before anything is known about the new file."""
+
+from dataclasses import dataclass, replace
+from math import ceil, inf, isqrt, log2, sqrt
+
+from dsync.base.errors import UsageError
+from dsync.codes.erasure import cells_for
+from dsync.matching.describe import Shape
+from dsync.protocol.planning import planner
+from dsync.protocol.planning.options import SignOptions
+from dsync.wire import limits
+from dsync.wire.layout import PROBE_BYTES
+
+# Under half of what rdiff spends, and the best mean over the benchmark's pairs.
+_BYTES_A_ROOT = 16
+_PIVOT_SHARE = 0.45
+# Each level serves fewer blocks than the last, as single edits drop out and the gain halves.
+_LEVEL_RATIO = 0.85
+_FINEST_BYTES = 32
+_MANY_GROUPS = 8
+_FEWEST_USEFUL_CELLS = 16
+# When more passes follow, blocks are this many times the root of the size.
+_ROOTS_A_BLOCK = 8
+_ROOTS_A_LIVE_BLOCK = 16
+# A user's count is rough, and an edit that spans two blocks opens both.
+_EDITS_RESERVE = 1.25
+_MOST_PROBES = 128
+# By the passes. In one, probes serve only to tell too many edits from an unrelated file. With more
+# than two, a poor estimate is soon corrected.
+_PROBE_SHARES = {1: 0.25, 2: 1, 3: 0.625}
+_FRAMING_BYTES = 64
+_GROUP_FRAMING_BYTES = 48
+
+
+@dataclass(frozen=True)
+class Budget:
+    shape: Shape
+    """Of each group."""
+    groups: list[tuple[int, int]]
+    """Their starts and sizes, in bytes."""
+    probes: int = 0
+
+    @property
+    def most_bytes(self) -> float:
+        described = sum(self.shape.cost_bytes(8 * size) for _, size in self.groups)
+        framing = _FRAMING_BYTES + _GROUP_FRAMING_BYTES * len(self.groups)
+        return described + self.probes * PROBE_BYTES + framing
+
+
+def budget(old_size: int, options: SignOptions) -> Budget:
+    several = options.passes > 1
+    most_bytes = options.size or (inf if several else _BYTES_A_ROOT * isqrt(old_size) + 256)
+    least = ceil(_pivots_only(old_size, limits.MOST_BLOCK_BYTES, options.width).most_bytes)
+    if options.size is not None and options.size < least:
+        raise UsageError(f"a signature of this file needs {least} bytes, not {options.size}")
+    probes = int(
+        min(_MOST_PROBES, isqrt(old_size) // 8, max(most_bytes - least, 0) / 4 / PROBE_BYTES)
+    )
+    probes = int(probes * _PROBE_SHARES[min(options.passes, 3)])
+    most_bytes -= probes * PROBE_BYTES
+    if several:
+        chosen = _first_of_several(old_size, most_bytes, options)
+    elif options.edits is not None:
+        chosen = _for_edits(old_size, options.edits, options.width)
+    else:
+        chosen = _for_bytes(old_size, most_bytes, options.width)
+    return replace(chosen, probes=probes)
+
+
+def _block_size(old_size: int, wanted: float) -> int:
+    """The nearest power of two within the limits, so that blocks line up with pages and sectors."""
+    fewest = max(_FINEST_BYTES, 1 << (old_size // limits.MOST_PIVOTS).bit_length())
+    return min(max(1 << round(log2(max(wanted, 1))), fewest), limits.MOST_BLOCK_BYTES)
+
+
+def _pivots_only(old_size: int, block_bytes: int, width: int) -> Budget:
+    count = max(-(-old_size // limits.GROUP_BYTES), 1)
+    step = max(-(-old_size // (count * block_bytes)), 1) * block_bytes
+    groups = [(start, min(step, old_size - start)) for start in range(0, old_size, step)]
+    return Budget(Shape(width, block_bytes), groups)
+
+
+def _pivots_within(old_size: int, block_bytes: int, most_bytes: float, width: int) -> Budget:
+    chosen = _pivots_only(old_size, block_bytes, width)
+    while chosen.most_bytes > most_bytes and chosen.shape.block_bytes < limits.MOST_BLOCK_BYTES:
+        chosen = _pivots_only(old_size, 2 * chosen.shape.block_bytes, width)
+    return chosen
+
+
+def _first_of_several(old_size: int, most_bytes: float, options: SignOptions) -> Budget:
+    wanted = (_ROOTS_A_BLOCK if options.passes == 2 else _ROOTS_A_LIVE_BLOCK) * sqrt(old_size)
+    if options.edits is not None:
+        # A few edits may be moves, which blocks much larger than usual would miss.
+        wanted = min(old_size / (2 * options.edits + 1), 2 * wanted)
+    if options.size is not None:
+        wanted = old_size * options.width / 8 / options.size
+    return _pivots_within(old_size, _block_size(old_size, wanted), most_bytes, options.width)
+
+
+def _for_bytes(old_size: int, most_bytes: float, width: int) -> Budget:
+    value_bytes = width / 8
+    block_bytes = _block_size(old_size, old_size * value_bytes / (_PIVOT_SHARE * most_bytes))
+    pivots = _pivots_within(old_size, block_bytes, most_bytes, width)
+    if not pivots.groups:
+        return pivots
+    block_bytes, group_bytes = pivots.shape.block_bytes, pivots.groups[0][1]
+    spare = (most_bytes - pivots.most_bytes) / value_bytes / len(pivots.groups)
+    # In a large file, the finest levels would take more time than they save bytes.
+    finest = _FINEST_BYTES << (len(pivots.groups) > 1) + (len(pivots.groups) > _MANY_GROUPS)
+    for depth in range(min((block_bytes // finest).bit_length() - 1, limits.MOST_LEVELS), 0, -1):
+        weights = [_LEVEL_RATIO**level for level in range(depth)]
+        blocks = pivots.shape.blocks(8 * group_bytes)
+        cells = tuple(
+            min(int(spare * weight / sum(weights)), cells_for(blocks << level), limits.MOST_CELLS)
+            for level, weight in enumerate(weights)
+        )
+        if min(cells) >= max(min(_FEWEST_USEFUL_CELLS, cells_for(blocks)), limits.FEWEST_CELLS):
+            return Budget(Shape(width, block_bytes, cells), pivots.groups)
+    return pivots
+
+
+def _for_edits(old_size: int, edits: int, width: int) -> Budget:
+    groups = _pivots_only(old_size, _FINEST_BYTES, width).groups
+    if not groups:
+        return Budget(Shape(width, _FINEST_BYTES), groups)
+    # Edits do not spread evenly over the groups.
+    each = _EDITS_RESERVE * min(edits, 2 * edits / len(groups) + 8) + 1
+    damage = planner.Damage(size_bytes=groups[0][1], edits=each, fixed_width=width, spread=1)
+    shape = planner.plan(damage, 1, may_close=False).shape or Shape(width, _FINEST_BYTES)
+    block_bytes = _block_size(old_size, shape.block_bytes)
+    cells = shape.cells[: (block_bytes // (_FINEST_BYTES // 2)).bit_length() - 1]
+    groups = _pivots_only(old_size, block_bytes, width).groups
+    while cells and (groups[0][1] << len(cells)) // block_bytes > limits.MOST_BLOCKS // 2:
+        cells = cells[:-1]
+    return Budget(Shape(width, block_bytes, cells), groups)

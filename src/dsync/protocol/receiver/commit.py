@@ -1,0 +1,99 @@
+"""Ends a pass: with the verified new file, or else with a handshake and the state that it needs."""
+
+from dataclasses import replace
+
+from blake3 import blake3
+
+from dsync.base.errors import Malformed, MessageError
+from dsync.base.job import Job, Write
+from dsync.protocol.receiver import requests, state
+from dsync.protocol.receiver.estimate import Estimate, Finished
+from dsync.protocol.receiver.plan import PassPlan
+from dsync.protocol.receiver.rebuild import Rebuilt, WindowTask, rebuild
+from dsync.wire import layout, limits
+from dsync.wire.message import MessageWriter
+from dsync.wire.summary import Summary
+
+
+def finish(plan: PassPlan, write: Write | None, job: Job) -> bool:
+    """Write the new file, each window once it is verified. False if another pass is needed.
+
+    A wrong old file may show only at the end, so what cannot be taken back needs a dry run first,
+    which has no `write`.
+    """
+    if not plan.delta.summary.complete:
+        plan.old_check.confirm()
+        return False
+    digest, done = blake3(), 0
+
+    def hashed(rebuilt: Rebuilt) -> memoryview | None:
+        if not isinstance(rebuilt, Finished):
+            return None
+        data = rebuilt.window[: rebuilt.size_bytes].data
+        digest.update(data)
+        behind_bytes = plan.old_check.copied(rebuilt.pieces)
+        if write:
+            plan.old.release(behind_bytes)
+        return data
+
+    with plan.blamed():
+        in_turn = replace(job, threads=1)
+        tasks = in_turn.map(plan.old_check.lead, plan.tasks())
+        windows = job.map(lambda task: rebuild(task, plan.old, plan.head), tasks)
+        # One window is hashed while the one before is written.
+        for data in in_turn.map(hashed, windows):
+            if data is None:
+                return False
+            if write:
+                write(data)
+            done += len(data)
+            job.progress("patching" if write else "verifying", done, plan.tail.new_size)
+        if digest.digest() != plan.tail.digest:
+            raise Malformed("the rebuilt file does not match its BLAKE3")
+    return True
+
+
+def postpone(plan: PassPlan, write_handshake: Write, write_state: Write, job: Job) -> Summary:
+    """Write the request for the next pass, and what is needed to use its answer."""
+    if plan.head.pass_number >= limits.MOST_PASS_NUMBER:
+        raise MessageError(f"{plan.delta.source.name}: the exchange does not end; start again")
+    head = replace(plan.head, pass_number=plan.head.pass_number + 1)
+    old, tail, unused = plan.old, plan.tail, plan.find_unused()
+
+    def carry(task: WindowTask) -> tuple[layout.Window | None, layout.Window]:
+        """The window's request, if it has one, and its record for the state."""
+        if isinstance(task.kept, layout.FinishedState):
+            return None, task.kept
+        rebuilt = rebuild(task, old, plan.head, unused)
+        if isinstance(rebuilt, Finished):
+            return None, state.keep_finished(rebuilt, old)
+        if isinstance(rebuilt, Estimate):
+            request = requests.ask(rebuilt, task.start_bytes, old, unused, head)
+            return request, state.keep_open(rebuilt, old)
+        return replace(rebuilt.request, start_bytes=task.start_bytes), rebuilt.state
+
+    handshake = MessageWriter("handshake", head, write_handshake)
+    kept, done = MessageWriter("state", head, write_state), 0
+    with plan.blamed():
+        for request, window in job.map(carry, plan.tasks()):
+            if request:
+                handshake.add(request)
+            kept.add(window)
+            done += window.size_bytes
+            job.progress("matching", done, tail.new_size)
+    summary = handshake.close(
+        layout.HandshakeTail(
+            old_check=tail.old_check,
+            new_size=tail.new_size,
+            digest_start=tail.digest[: layout.CHECK_BYTES],
+        )
+    )
+    kept.close(
+        layout.StateTail(
+            old_check=tail.old_check,
+            new_size=tail.new_size,
+            digest=tail.digest,
+            request=handshake.checksum,
+        )
+    )
+    return summary

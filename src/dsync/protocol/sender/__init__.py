@@ -1,0 +1,1 @@
+"""The role that has the new file. It writes deltas: `answer` for a request, `differ` for `diff`."""

@@ -1,0 +1,56 @@
+"""The sender: answers a signature or a handshake with a delta, and keeps no state."""
+
+from contextlib import closing
+from dataclasses import replace
+
+from dsync.base.errors import FileError
+from dsync.base.job import Job, Source, Write, read_bytes
+from dsync.protocol.sender.advice import advise
+from dsync.protocol.sender.delta_writer import DeltaWriter
+from dsync.protocol.sender.first_answer import FirstAnswer
+from dsync.protocol.sender.later_answer import later_answer
+from dsync.protocol.sender.survey import Survey
+from dsync.protocol.windows import check_size, split
+from dsync.wire.layout import HandshakeTail, SignatureTail
+from dsync.wire.message import Message
+from dsync.wire.summary import Summary
+
+
+def answer(request: Source, new: Source, write: Write, job: Job) -> Summary:
+    message = Message(request, "signature", "handshake")
+    check_size(new)
+    with message.blamed():
+        if message.kind == "signature":
+            return _answer_signature(message, new, write, job)
+        return _answer_handshake(message, new, write, job)
+
+
+def _answer_signature(signature: Message, new: Source, write: Write, job: Job) -> Summary:
+    with closing(job.scratch()) as scratch:
+        survey = Survey(signature, new, job, scratch)
+        writer = DeltaWriter(signature.head, new, write, job)
+        first = FirstAnswer(signature, survey, new, job)
+        for answered in first:
+            writer.add(answered)
+    summary = writer.close(signature.tail(SignatureTail).old_check, signature.checksum)
+    return replace(summary, advice=advise(survey, first.reading, signature.summary, summary))
+
+
+def _answer_handshake(handshake: Message, new: Source, write: Write, job: Job) -> Summary:
+    tail = handshake.tail(HandshakeTail)
+    changed = FileError(
+        f"{new.name} has changed since the first pass, or is another file; start again with 'sign'"
+    )
+    if new.size != tail.new_size:
+        raise changed
+    # The digest is known only at the end, and until then nothing must look like an answer.
+    with closing(job.scratch()) as held:
+        writer = DeltaWriter(handshake.head, new, held.append, job)
+        for answered in later_answer(handshake, new, job):
+            writer.add(answered)
+        if not writer.digest.startswith(tail.digest_start):
+            raise changed
+        summary = writer.close(tail.old_check, handshake.checksum)
+        for at, size in split(held.size):
+            write(read_bytes(held, at, size))
+    return summary
