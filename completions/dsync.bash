@@ -24,7 +24,7 @@ _dsync() {
                 '--size '*) words="" ;;
                 '--seed '*) words="" ;;
                 '--input-size '*) words="" ;;
-                '--format '*) words="dsync rdiff" ;;
+                '--format '*) words="dsync rdiff 1 2" ;;
                 '-b '* | '--block-size '*) words="" ;;
                 '-S '* | '--sum-size '*) words="" ;;
                 '-H '* | '--hash '*) words="blake2 md4" ;;
@@ -51,8 +51,9 @@ _dsync() {
         diff)
             case "$previous $current" in
                 '--level '*) words="" ;;
+                '--format '*) words="dsync 1 2" ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--level --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--level --format --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         sync)

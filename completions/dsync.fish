@@ -15,7 +15,7 @@ complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l edits -x -d
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l size -x -d 'Spend BYTES on the signature'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l seed -x -d 'Choose other fingerprints'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l input-size -x -d 'The exact length of OLD, so that a pipe needs no temporary file'
-complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l format -x -a 'dsync rdiff' -d 'The signature\'s format'
+complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l format -x -a 'dsync rdiff 1 2' -d 'The signature\'s format'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -s b -l block-size -x -d 'rdiff\'s block size'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -s S -l sum-size -x -d 'rdiff\'s strong sum size'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -s H -l hash -x -a 'blake2 md4' -d 'rdiff\'s strong sum'
@@ -45,6 +45,7 @@ complete -c dsync -n '__fish_seen_subcommand_from patch' -s q -l quiet -d 'Print
 complete -c dsync -n '__fish_seen_subcommand_from patch' -s h -l help -d 'Print the help'
 
 complete -c dsync -n '__fish_seen_subcommand_from diff' -l level -x -d 'From 1, fastest, to 9, smallest'
+complete -c dsync -n '__fish_seen_subcommand_from diff' -l format -x -a 'dsync 1 2' -d 'The delta\'s format'
 complete -c dsync -n '__fish_seen_subcommand_from diff' -l threads -x -d 'Work on at most N threads'
 complete -c dsync -n '__fish_seen_subcommand_from diff' -s f -l force -d 'Replace an existing output file'
 complete -c dsync -n '__fish_seen_subcommand_from diff' -s s -l stats -l statistics -d 'Print the bytes sent or saved, and the time'

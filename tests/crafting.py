@@ -17,9 +17,10 @@ def records_of(data: bytes) -> list[Record]:
 
 
 def sealed(kind: Kind, records: Iterable[Record | bytes]) -> bytes:
-    """Nothing is checked. Bytes are a frame's whole payload."""
-    message = bytearray()
-    writer = Writer(kind, message.extend)
+    """Nothing is checked. Bytes are a frame's whole payload. The first record gives the version."""
+    message, records = bytearray(), list(records)
+    version = getattr(records[0], "version", 1) if records else 1
+    writer = Writer(kind, version, message.extend)
     for record in records:
         writer.frame(record if isinstance(record, bytes) else record.pack())
     writer.close()

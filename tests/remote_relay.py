@@ -12,7 +12,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from dsync.remote.frames import GREETING, take_frame, take_greeting
+from dsync.remote.frames import GREETING, HEARTBEAT, take_frame, take_greeting
 
 
 class Way:
@@ -25,7 +25,8 @@ class Way:
         if not self.count:
             if not take_greeting(self.inbox, self.name):
                 return
-            yield GREETING
+            announced = len(self.inbox) - len(self.inbox.lstrip(HEARTBEAT))
+            yield GREETING + HEARTBEAT * announced
         while frame := take_frame(self.inbox):
             yield frame.pack()
 

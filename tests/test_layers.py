@@ -1,7 +1,9 @@
-"""Imports point one way, and the engine knows nothing of files or processes."""
+"""Imports point one way, folders stay small, and the engine knows nothing of its callers."""
 
 import ast
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -33,6 +35,8 @@ ENGINE = ("protocol", "dense", "align", "matching", "wire", "codes")
 OUTSIDE_WORLD = {"os", "pathlib", "shutil", "signal", "socket", "subprocess", "sys", "tempfile"}
 # A library that only one package may use.
 OWNERS = {"typer": "cli", "rich": "cli", "numba": "kernels", "llvmlite": "kernels"}
+ROLES = {"sender", "receiver"}
+MOST_MODULES = 20
 
 
 def imports() -> Iterator[tuple[str, str, list[str]]]:
@@ -68,3 +72,40 @@ def test_the_engine_sees_only_buffers(found: list[tuple[str, str, list[str]]]) -
 
 def test_libraries_stay_in_their_packages(found: list[tuple[str, str, list[str]]]) -> None:
     assert not [at for at, package, name in found if OWNERS.get(name[0], package) != package]
+
+
+def test_neither_role_imports_the_other(found: list[tuple[str, str, list[str]]]) -> None:
+    """What both need lies beside them, in `protocol` or `dense`, and imports neither."""
+    wrong, seen = [], set()
+    for place, package, name in found:
+        if name[:2] in (["dsync", "protocol"], ["dsync", "dense"]) and name[2] in ROLES:
+            own = Path(place.partition(":")[0]).with_suffix("").parts[1:2]
+            seen.add((name[1], name[2]))
+            if own != (name[2],) and (package, name[1]) != ("exchange", "protocol"):
+                wrong.append(f"{place} imports {'.'.join(name)}")
+    assert not wrong
+    assert len(seen) == 4
+
+
+def test_no_modules_import_each_other_in_a_circle(found: list[tuple[str, str, list[str]]]) -> None:
+    needs = defaultdict(set)
+    for place, _, name in found:
+        for path in ("/".join(name[1:]) + ".py", "/".join(name[1:-1]) + ".py"):
+            if name[0] == "dsync" and (SOURCE / path).is_file():
+                needs[place.partition(":")[0]].add(path)
+    assert "base/job.py" in TopologicalSorter(needs).static_order()
+
+
+def test_no_folder_is_crowded() -> None:
+    modules = Counter(path.parent for path in SOURCE.rglob("*.py") if path.stem != "__init__")
+    assert not {folder: count for folder, count in modules.items() if count > MOST_MODULES}
+
+
+def test_a_class_name_has_one_meaning() -> None:
+    names = Counter(
+        node.name
+        for path in SOURCE.rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert not [name for name, count in names.items() if count > 1]

@@ -17,10 +17,10 @@ pytestmark = pytest.mark.usefixtures("pair")
 
 # What is here has been promised. Names and options may be added, and never changed or removed.
 PROMISED = {
-    "sign": "old output * passes edits size seed rdiff input_size force threads progress",
+    "sign": "old output * passes edits size seed format rdiff input_size force threads progress",
     "delta": "signature new output * level force threads progress",
     "patch": "old delta output * state handshake max_size force threads progress",
-    "diff": "old new output * level force threads progress",
+    "diff": "old new output * level format force threads progress",
     "info": "message *",
 }
 STATUSES = {
@@ -172,7 +172,7 @@ def test_advice_names_the_keyword() -> None:
         ("handshake", lambda: dsync.patch("old", first_delta(2), handshake="new")),
     ]
     for keyword, call in mistakes:
-        with pytest.raises(dsync.DsyncError, match=f"in Python, {keyword}"):
+        with pytest.raises(dsync.DsyncError, match=f"; .* {keyword} "):
             call()
 
 

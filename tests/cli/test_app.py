@@ -56,7 +56,7 @@ def test_colour_needs_a_terminal_and_no_no_color(monkeypatch: pytest.MonkeyPatch
         ("sign old sig --passes 0", "passes must be from 1"),
         ("sign old sig --size big", "--size: expected a size such as"),
         ("sign old sig --size 1k --edits 5", "not both"),
-        ("sign old sig --format xdelta", "expected dsync or rdiff, not 'xdelta'"),
+        ("sign old sig --format xdelta", "expected dsync, rdiff, 1 or 2, not 'xdelta'"),
         ("sign old sig --format dsync -b 512", "for --format rdiff"),
         ("sign old sig --format rdiff --passes 2", "an rdiff signature has no passes"),
         ("sign old sig --threads 0", "threads"),

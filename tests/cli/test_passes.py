@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -163,11 +164,12 @@ def test_a_state_that_was_named_after_another_output_is_pointed_to(folder: str) 
     dsync("delta", f"{folder}out.handshake", "new", "delta2")
     second = ("patch", "old", "delta2", f"{folder}other")
     said = attempt(*second).error(1)
-    assert f"found {folder}out.handshake.state" in said
+    found = shell_words(said.partition("there is a state file for ")[2])
+    assert found == ["--handshake", f"{folder}out.handshake"]
     Path(f"{folder}a.handshake.state").touch()
-    assert f"a.handshake.state, {folder}out.handshake.state" in attempt(*second).error(1)
-    assert "found" not in attempt(*second, "--handshake", "gone/reply").error(1)
-    dsync(*second, *shell_words(said.partition("so try ")[2]))
+    assert re.search("a.handshake'? or --handshake .*out.handshake", attempt(*second).error(1))
+    assert "there is" not in attempt(*second, "--handshake", "gone/reply").error(1)
+    dsync(*second, *found)
     assert Path(f"{folder}other").read_bytes() == NEW
 
 

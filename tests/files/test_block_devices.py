@@ -52,7 +52,7 @@ def test_a_device_is_read_whole_and_in_place(disk, delta, monkeypatch):
 
 def test_a_device_is_written_in_place_and_only_by_force(disk, delta):
     inode = disk.stat().st_ino
-    with pytest.raises(dsync.FileError, match="disk is a block device; use -f"):
+    with pytest.raises(dsync.FileError, match="disk is a block device; use force=True"):
         dsync.patch(OLD, delta, disk)
     assert disk.read_bytes() == OLD
     dsync.patch(OLD, delta, disk, force=True)

@@ -55,7 +55,7 @@ def test_leaving_without_a_commit_leaves_no_trace(target):
 
 
 def test_an_existing_file_needs_force_even_if_it_appears_late(target):
-    with pytest.raises(FileError, match="already exists; use -f"):
+    with pytest.raises(FileError, match=r"already exists$"):
         put(target)
     target.unlink()
     with open_output(target, force=False) as output:

@@ -14,6 +14,7 @@ from dsync.wire import dense, layout
 from dsync.wire.pieces import decode_pieces, encode_pieces
 from dsync.wire.records import Record, unpack
 from dsync.wire.tables import VALUE_LIMIT, decode_table, encode_table
+from dsync.wire.versions import FORMATS
 
 Some = TypeVar("Some", bound=Record)
 
@@ -119,6 +120,8 @@ def _other_value(record: Record, entry: Field[Any], random: Random) -> object:
                 other_number(each, *facts["range"], random) if one_in(2, random) else each
                 for each in kept
             )
+        case "unpacked":
+            return random.randint(FORMATS[0] - 1, FORMATS[-1] + 1)
         case "fixed":
             return noise(len(value), random)
         case "nested":
@@ -146,7 +149,7 @@ def _fitted(description: layout.Description) -> layout.Description:
 
 def mutated(record: Some, random: Random) -> Some:
     # A wrong check or digest ends the run early, so those are changed less often.
-    weights = {"fixed": 1, "number": 3, "numbers": 3, "string": 6, "nested": 6}
+    weights = {"fixed": 1, "number": 3, "numbers": 3, "string": 6, "nested": 6, "unpacked": 1}
     entry = random.choice([f for f in fields(record) for _ in range(weights[f.metadata["form"]])])
     record = replace(record, **{entry.name: _other_value(record, entry, random)})
     if isinstance(record, layout.Description) and not one_in(8, random):

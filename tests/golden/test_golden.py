@@ -67,8 +67,9 @@ def test_the_page_gives_the_fields_of_every_record(case: Case) -> None:
     def alike(plain, ours) -> bool:
         if hasattr(plain, "name"):
             values = vars(plain).copy()
-            named = values.pop("name") == type(ours).__name__ and list(values) == list(vars(ours))
-            return named and all(map(alike, values.values(), vars(ours).values()))
+            packed = {name: value for name, value in vars(ours).items() if name != "version"}
+            named = values.pop("name") == type(ours).__name__ and list(values) == list(packed)
+            return named and all(map(alike, values.values(), packed.values()))
         return plain == (list(ours) if isinstance(ours, tuple) else ours)
 
     for name, data in case.messages.items():

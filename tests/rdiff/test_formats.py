@@ -128,7 +128,7 @@ def test_a_copy_past_the_end_may_be_the_delta_s_fault():
 
 def test_max_size_bounds_the_output(commands):
     assert patch(OLD, commands, max_size=len(NEW)) == NEW
-    with pytest.raises(MessageError, match="--max-size"):
+    with pytest.raises(MessageError, match="over the limit of"):
         patch(OLD, commands, max_size=len(NEW) - 1)
 
 

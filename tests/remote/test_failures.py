@@ -9,7 +9,7 @@ from remote_support import NEW, OLD, lay_out, over_a_link, relay, scripted_peer,
 import dsync
 from dsync.base.errors import DsyncError, FileError, MessageError
 from dsync.remote.errors import LinkError
-from dsync.remote.frames import GREETING, MAGIC, VERSION, Frame, FrameKind
+from dsync.remote.frames import GREETING, GREETING_VERSION, MAGIC, Frame, FrameKind
 from dsync.remote.records import Digest, Failure, Offer, Pull, Push
 from dsync.wire.container import HEADER_BYTES
 
@@ -29,9 +29,9 @@ def files(tmp_path):
     ("mode", "way", "boundaries"),
     [
         ("push", "up", ["greeting", "hello", "offer", "digest", "delta", "delta"]),
-        ("push", "down", ["greeting", "signature", "handshake", "done"]),
+        ("push", "down", ["greeting", "agreed", "signature", "handshake", "done"]),
         ("pull", "up", ["greeting", "hello", "signature", "handshake"]),
-        ("pull", "down", ["greeting", "offer", "digest", "delta", "delta"]),
+        ("pull", "down", ["greeting", "agreed", "offer", "digest", "delta", "delta"]),
     ],
 )
 def test_a_cut_before_every_message(tmp_path, mode, way, boundaries):
@@ -48,7 +48,7 @@ def test_a_cut_before_every_message(tmp_path, mode, way, boundaries):
 
 
 @pytest.mark.parametrize("action", ["tear", "kill"])
-@pytest.mark.parametrize(("mode", "way", "count"), [("push", "up", 5), ("pull", "down", 4)])
+@pytest.mark.parametrize(("mode", "way", "count"), [("push", "up", 5), ("pull", "down", 5)])
 def test_a_torn_link_or_a_killed_peer_at_the_last_delta(files, action, mode, way, count):
     with pytest.raises(LinkError, match=r"dropped, or dsync there was killed.*old is unchanged"):
         sync(mode, *files, passes=2, shell=relay(action, way, count))
@@ -118,10 +118,11 @@ def test_a_far_source_is_one_file(files, name, said):
         sync("pull", new.with_name(name) if name else new.parent, old)
 
 
-@pytest.mark.parametrize(("step", "side"), [(1, "here"), (-1, "there")])
-def test_an_incompatible_version(files, step, side):
-    with pytest.raises(LinkError, match=f"link version {VERSION + step}, .* upgrade dsync {side}"):
-        sync("push", *files, shell=scripted_peer(MAGIC + bytes([VERSION + step])))
+@pytest.mark.parametrize(("step", "side"), [(1, "here"), (-1, "on far")])
+def test_an_incompatible_greeting(files, step, side):
+    version = GREETING_VERSION + step
+    with pytest.raises(LinkError, match=f"greets with version {version}, .* upgrade dsync {side}"):
+        sync("push", *files, shell=scripted_peer(MAGIC + bytes([version])))
 
 
 def test_a_server_greets_an_incompatible_client_so_that_it_can_say_so():
@@ -165,5 +166,19 @@ def test_a_delta_of_a_later_pass(files):
 
 def test_a_damaged_delta(files):
     words = said(Offer(size=5), Digest()) + Frame(FrameKind.LAST_PART, b"nonsense").pack()
-    with pytest.raises(MessageError, match="the delta from far"):
+    with pytest.raises(MessageError, match=r"the delta from far.*; run sync again, and check the"):
         sync("pull", *files, shell=scripted_peer(words))
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("d: the delta is damaged; copy it again", "d: the delta is damaged; run sync again, and"),
+        ("a is another file; sign it again and make a new delta", "file; run sync again when it"),
+        ("b is another file; start again with 'sign'", "b is another file; run sync again$"),
+        ("9 bytes, over the --max-size of 5 (in Python, max_size)", "over the limit of 5$"),
+    ],
+)
+def test_an_old_peers_way_out_is_put_in_the_words_of_sync(files, text, shown):
+    with pytest.raises(DsyncError, match=shown):
+        sync("push", *files, shell=scripted_peer(said(Failure(text=text.encode()))))

@@ -24,7 +24,8 @@ from dsync.remote.frames import (
     take_greeting,
 )
 from dsync.remote.link import Link
-from dsync.remote.records import Digest, Done, Failure, Offer, Pull, Push
+from dsync.remote.records import Agreed, Digest, Done, Failure, Offer, Pull, Push
+from dsync.remote.versions import LINKS
 from dsync.wire.container import Writer
 
 
@@ -35,7 +36,7 @@ def wired(far_work, timeout: float = 0):
     def run():
         with closing(Channel(far_in, far_out, "near")) as channel:
             link = Link(channel)
-            link.greet()
+            link.greet_twin()
             channel.watch(timeout)
             far_work(link)
 
@@ -43,23 +44,25 @@ def wired(far_work, timeout: float = 0):
     thread.start()
     with closing(Channel(near_in, near_out, "far")) as channel:
         channel.watch(timeout)
-        yield Link(channel)
+        link = Link(channel)
+        link.agreement.settle(LINKS[-1])
+        yield link
     thread.join()
 
 
 def send_delta(link: Link, payload: bytes) -> None:
     with link.sending("delta") as write:
-        writer = Writer("delta", write)
+        writer = Writer("delta", 1, write)
         writer.frame(payload)
         writer.close()
 
 
 @pytest.mark.parametrize(
-    "size", [1, *range(MOST_FRAME_BYTES - 11, MOST_FRAME_BYTES - 8), 3_000_000]
+    "size", [1, *range(MOST_FRAME_BYTES - 12, MOST_FRAME_BYTES - 8), 3_000_000]
 )
 def test_a_message_arrives_whole_with_its_header(size):
     payload, expected, received = random.Random(size).randbytes(size), bytearray(), Memory()
-    writer = Writer("delta", expected.extend)
+    writer = Writer("delta", 1, expected.extend)
     writer.frame(payload)
     writer.close()
     with wired(lambda far: send_delta(far, payload)) as near:
@@ -119,23 +122,34 @@ def test_a_busy_side_can_learn_that_its_peer_has_gone():
                 near.check()
 
 
-RECORDS = [Push(path=b"a", name=b"b"), Pull(path=b"c"), Offer(size=9), Digest(), Done(), Failure()]
+RECORDS = [
+    Push(path=b"a", name=b"b"),
+    Pull(path=b"c"),
+    Offer(size=9),
+    Digest(),
+    Done(),
+    Failure(),
+    Agreed(),
+]
 FRAMES = [
     *(Frame(FrameKind.RECORD, record.pack()) for record in RECORDS),
     Frame(FrameKind.PART, bytes(40)),
     Frame(FrameKind.LAST_PART, b"end"),
+    Frame(FrameKind.LAST_PART, b"\2 is a format"),
 ]
 
 
 @settings(max_examples=300)
-@given(st.lists(st.sampled_from(FRAMES), max_size=6), splices(80))
-def test_a_mutated_stream_raises_only_link_errors(frames, changes):
+@given(st.lists(st.sampled_from(FRAMES), max_size=6), splices(80), st.integers(0, 3), st.booleans())
+def test_a_mutated_stream_raises_only_link_errors(frames, changes, announced, as_server):
     reading, writing = os.pipe()
-    os.write(writing, spliced(GREETING + b"".join(frame.pack() for frame in frames), changes))
-    with closing(Channel(reading, writing, "far")) as channel:
-        channel.hang_up()
+    words = GREETING + HEARTBEAT * announced + b"".join(frame.pack() for frame in frames)
+    os.write(writing, spliced(words, changes))
+    os.close(writing)
+    with closing(Channel(reading, os.open(os.devnull, os.O_WRONLY), "far")) as channel:
         link = Link(channel)
         with pytest.raises((LinkError, PeerError)):
+            link.answer() if as_server else link.call()
             while True:
                 if link.record_is_next():
                     link.receive(*map(type, RECORDS))

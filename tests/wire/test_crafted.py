@@ -190,5 +190,5 @@ def test_an_exchange_cannot_be_kept_going_for_ever() -> None:
 @pytest.mark.parametrize("name", ["text", "diff-text", "two-passes", "dense"])
 def test_max_size_is_checked_before_any_work(name: str) -> None:
     case = BY_NAME[name]
-    with pytest.raises(dsync.MessageError, match="over the --max-size"):
+    with pytest.raises(dsync.MessageError, match=r"over the limit of .*; raise max_size"):
         dsync.patch(b"not read", case.messages["1.delta"], max_size=len(case.pair[1]) - 1)

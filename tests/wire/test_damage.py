@@ -9,7 +9,7 @@ import re
 import tarfile
 import zipfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 import zstandard
@@ -157,15 +157,11 @@ def test_only_what_travels_can_be_copied_again(subject: Subject) -> None:
 
 @pytest.mark.parametrize(
     ("version", "said"),
-    [(2, "newer format version 2; upgrade"), (255, "newer format version 255"), (0, "damaged")],
+    [(3, "newer format version 3; upgrade"), (255, "newer format version 255"), (0, "damaged")],
 )
-def test_another_version(
-    subject: Subject, version: int, said: str, monkeypatch: pytest.MonkeyPatch
-) -> None:
-    records = records_of(subject.data)
-    with monkeypatch.context() as patch:
-        patch.setattr(container, "VERSION", version)
-        data = sealed(subject.kind, records)
+def test_another_version(subject: Subject, version: int, said: str) -> None:
+    head, *records = records_of(subject.data)
+    data = sealed(subject.kind, [replace(head, version=version), *records])
     assert said in subject.complaint(data)
     assert said in subject.complaint(data[: container.HEADER_BYTES] + b"any later layout")
 

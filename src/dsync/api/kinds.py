@@ -1,12 +1,15 @@
 """Tell messages from data, whichever tool wrote them, to catch arguments in the wrong place."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from dsync.api.mishaps import EXAMINED_BYTES, explain_foreign
 from dsync.base.errors import MessageError
-from dsync.base.job import Source
+from dsync.base.job import Source, read_bytes
 from dsync.files.names import STANDARD_STREAM
 from dsync.files.outputs import Target
-from dsync.files.sources import open_source
+from dsync.files.sources import Input, open_source
 from dsync.rdiff import formats
 from dsync.wire import container
 from dsync.wire.summary import Kind
@@ -29,7 +32,23 @@ def expect(message: Source, kinds: tuple[Kind, ...], data: Source, order: str) -
             f"the arguments go in the order {order}"
         )
     if kind not in kinds and not is_rdiff(message):
-        container.Reader(message, *kinds)  # It raises, and says what the file is instead.
+        refuse_foreign(message, kinds)
+        container.Reader(message, *kinds)  # It raises, and says what the message is instead.
+
+
+def refuse_foreign(source: Source, kinds: tuple[Kind, ...] = ()) -> None:
+    """Raise if the file does not start as a dsync message, and say what it seems to be."""
+    start = read_bytes(source, 0, min(source.size, EXAMINED_BYTES))
+    if not container.MAGIC.startswith(start[: len(container.MAGIC)]):
+        cause = explain_foreign(start, container.wanted(kinds), among_arguments=bool(kinds))
+        raise MessageError(f"{source.name} {cause}")
+
+
+@contextmanager
+def open_state(state: Input) -> Iterator[Source]:
+    with open_source(state, role="state") as source:
+        refuse_foreign(source, ("state",))
+        yield source
 
 
 def holds_data(target: Target | None) -> bool:

@@ -3,10 +3,11 @@
 import os
 
 from dsync.api.arguments import Progress, make_job, require_count, require_one_reader
-from dsync.api.kinds import expect, is_rdiff
+from dsync.api.kinds import expect, is_rdiff, open_state, refuse_foreign
 from dsync.api.outlets import Outlet
 from dsync.api.results import AnotherPassNeeded, Result
-from dsync.base.errors import UsageError
+from dsync.api.ways_out import IN_PYTHON, ways_out
+from dsync.base.errors import UsageError, advising
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.exchange import receiving, sending
 from dsync.exchange.carriers import Errand
@@ -21,8 +22,12 @@ from dsync.rdiff import formats
 from dsync.rdiff.formats import RdiffOptions
 from dsync.wire.message import Message
 from dsync.wire.summary import Summary
+from dsync.wire.versions import chosen_format
+
+_WAYS_OUT = ways_out(IN_PYTHON)
 
 
+@advising(_WAYS_OUT)
 def sign(
     old: Input,
     output: Target | None = None,
@@ -31,6 +36,7 @@ def sign(
     edits: int | None = None,
     size: int | None = None,
     seed: int = 0,
+    format: int | None = None,
     rdiff: RdiffOptions | None = None,
     input_size: int | None = None,
     force: bool = False,
@@ -40,16 +46,21 @@ def sign(
     """Describe the old file in a signature, for the sender's `delta`.
 
     `passes` is the most deltas that the exchange may take. `edits` is the number of edits
-    expected and `size` a byte budget; neither is needed for a correct result. `rdiff` asks for
-    librsync's format. `input_size` lets an input that cannot seek be read without storing it.
+    expected and `size` a byte budget; neither is needed for a correct result. `format` insists on a
+    version of dsync's format, and `rdiff` asks for librsync's. `input_size` lets an input that
+    cannot seek be read without storing it.
     """
     if not (isinstance(passes, int) and isinstance(seed, int)):
         raise UsageError(f"passes and seed must be whole numbers, not {passes!r} and {seed!r}")
     require_count("the number of edits", edits)
     require_count("the signature's size", size, least=1)
-    options = SignOptions(passes=passes, edits=edits, size=size, seed=seed)
+    options = SignOptions(
+        passes=passes, edits=edits, size=size, seed=seed, version=chosen_format(format)
+    )
     if not isinstance(rdiff, RdiffOptions | None):
         raise UsageError(f"rdiff must be an RdiffOptions, not {rdiff!r}")
+    if rdiff is not None and format is not None:
+        raise UsageError("give a version of dsync's format or rdiff's options, not both")
     if rdiff is not None and options != SignOptions():
         raise UsageError("an rdiff signature has no passes, edits, size or seed to choose")
     require_count("the input size", input_size)
@@ -65,6 +76,7 @@ def sign(
         return outlet.result(summary)
 
 
+@advising(_WAYS_OUT)
 def delta(
     signature: Input,
     new: Input,
@@ -98,6 +110,7 @@ def delta(
         return outlet.result(sent.summary)
 
 
+@advising(_WAYS_OUT)
 def patch(
     old: Input,
     delta: Input,
@@ -121,7 +134,7 @@ def patch(
     require_one_reader(old, delta, state)
     require_count("the maximum size", max_size)
     job = make_job(threads, progress)
-    files = None if handshake is None else StateFiles(handshake, [old, delta, output])
+    files = None if handshake is None else StateFiles(handshake, [old, delta, output], open_state)
     with open_source(old, role="old") as source, open_source(delta, role="delta") as message:
         expect(message, ("delta",), source, "OLD DELTA NEW")
         outlet = Outlet(output, force=force, old=source)
@@ -133,7 +146,7 @@ def patch(
             return outlet.result(summary)
         reply, next_state = Outlet(), Outlet()
         carrier = Errand(message, files.open_handshake if files else reply.open)
-        keeper = files or CarriedState(state, next_state.open)
+        keeper = files or CarriedState(state, open_state, next_state.open)
         received = receiving.receive(source, outlet.open, carrier, keeper, job, max_size)
     assert received.summary
     if received.finished:
@@ -144,27 +157,39 @@ def patch(
     raise AnotherPassNeeded(received.summary, reply.contents(), next_state.contents())
 
 
+@advising(_WAYS_OUT)
 def diff(
     old: Input,
     new: Input,
     output: Target | None = None,
     *,
     level: int = DEFAULT_LEVEL,
+    format: int | None = None,
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Make the smallest delta, from both files. `level`, from 1 to 9, trades time for size."""
+    """Make the smallest delta, from both files.
+
+    `level`, from 1 to 9, trades time for size. `format` insists on a version of dsync's format.
+    """
+    version = chosen_format(format)
     require_one_reader(old, new)
     job = make_job(threads, progress, level)
     with open_source(old, role="old") as old_source, open_source(new, role="new") as new_source:
         outlet = Outlet(output, force=force, keep=[old_source, new_source], kind="delta")
-        return outlet.result(sending.diff(old_source, new_source, Errand(None, outlet.open), job))
+        carrier = Errand(None, outlet.open)
+        return outlet.result(sending.diff(old_source, new_source, carrier, version, job))
 
 
+@advising(_WAYS_OUT)
 def info(message: Input) -> Summary:
     """Check a signature, handshake, state file or delta for damage, and describe it."""
     with open_source(message, role="message") as source:
-        summary = formats.summarize(source) if is_rdiff(source) else Message(source).summary
+        if is_rdiff(source):
+            summary = formats.summarize(source)
+        else:
+            refuse_foreign(source)
+            summary = Message(source).summary
         source.confirm_unchanged()
         return summary

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dsync.api.kinds import holds_data
 from dsync.api.results import Result
 from dsync.base.errors import FileError
+from dsync.base.faults import Fault
 from dsync.base.job import Source
 from dsync.files.names import printable
 from dsync.files.outputs import Output, Target, open_output
@@ -55,13 +56,13 @@ class Outlet:
         try:
             return stack.enter_context(opening)
         except FileError:
-            # Whoever types `sign OLD NEW` must not simply be told to add -f.
+            # Whoever types `sign OLD NEW` must not simply be told to force it.
             if self._force or not self._kind or not holds_data(target):
                 raise
             raise FileError(
-                f"{printable(str(target))} already exists and is not a {self._kind}; "
-                f"name another file for the {self._kind}, or use -f to overwrite this one "
-                "(in Python, force=True)"
+                f"{printable(str(target))} already exists and is not a {self._kind}",
+                fault=Fault.OUTPUT_IS_DATA,
+                kind=self._kind,
             ) from None
 
     def contents(self) -> bytes:

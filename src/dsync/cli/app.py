@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import dsync
-from dsync.base.errors import DsyncError, UsageError
+from dsync.api.ways_out import IN_A_SHELL, ways_out
+from dsync.base.errors import DsyncError, UsageError, advising
 from dsync.cli.messages import say, write_output
 from dsync.cli.parsing import PlainCommand, PlainGroup
 from dsync.files.names import FOLDER_ADVICE
@@ -72,7 +73,8 @@ def build(names: Iterable[str] = NAMES) -> Any:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
     try:
-        return _dispatch(list(arguments))
+        with advising(ways_out(IN_A_SHELL)):
+            return _dispatch(list(arguments))
     except DsyncError as error:
         say(f"{error}{_folder_advice(error)}")
         return error.exit_status

@@ -5,6 +5,7 @@ from typing import Annotated
 from dsync.base.job import DEFAULT_LEVEL, LEVELS
 from dsync.cli.parsing import argument, flag, option
 from dsync.cli.quantities import parse_count
+from dsync.wire.versions import FORMATS
 
 DeltaOutput = Annotated[
     str | None,
@@ -44,3 +45,11 @@ IgnoredBlockSize = Annotated[str | None, option("-b", "--block-size", metavar="B
 IgnoredSumSize = Annotated[str | None, option("-S", "--sum-size", metavar="BYTES")]
 IgnoredHash = Annotated[str | None, option("-H", "--hash", metavar="NAME")]
 IgnoredRollsum = Annotated[str | None, option("-R", "--rollsum", metavar="NAME")]
+
+
+FORMAT_NUMBERS = "|".join(map(str, FORMATS))
+
+
+def format_number(file_format: str | None) -> int | None:
+    """The version that --format insists on, if it names one."""
+    return int(file_format) if file_format and file_format.isdigit() else None

@@ -25,7 +25,8 @@ def option(
     def convert(value: str) -> object:
         try:
             if "|" in metavar and value not in metavar.split("|"):
-                raise ValueError(f"expected {metavar.replace('|', ' or ')}")
+                *others, last = metavar.split("|")
+                raise ValueError(f"expected {', '.join(others)} or {last}")
             return parse(value)
         except ValueError as error:
             raise UsageError(f"{names[-1]}: {error}, not '{value}'") from None

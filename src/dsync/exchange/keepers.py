@@ -1,14 +1,17 @@
 """Where the receiver's state waits between passes. `state_files.py` has the keeper on disk."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from dsync.base.errors import FileError, Malformed
+from dsync.base.faults import Fault
 from dsync.base.job import Source, Write
 from dsync.exchange.commit import Opener, committing
-from dsync.files.sources import Input, open_source
+from dsync.files.sources import Input
 from dsync.files.spool import Spool
+
+StateOpener: TypeAlias = Callable[[Input], AbstractContextManager[Source]]
 
 
 class Keeper(Protocol):
@@ -25,16 +28,16 @@ class Keeper(Protocol):
 class CarriedState:
     """A keeper for a caller who brings the last state, and takes the next one away."""
 
-    def __init__(self, state: Input | None, open_next: Opener) -> None:
-        self._state, self._open_next = state, open_next
+    def __init__(self, state: Input | None, open_last: StateOpener, open_next: Opener) -> None:
+        self._state, self._open_last, self._open_next = state, open_last, open_next
 
     def load(self) -> AbstractContextManager[Source]:
         if self._state is None:
             raise FileError(
-                "the delta answers a handshake, but its state is missing; "
-                "give the `state` of the last pass's AnotherPassNeeded, or sign again"
+                "the delta answers a handshake, but its state is missing",
+                fault=Fault.STATE_NOT_GIVEN,
             )
-        return open_source(self._state, role="state")
+        return self._open_last(self._state)
 
     def keeping(self) -> AbstractContextManager[Write]:
         return committing(self._open_next)

@@ -32,11 +32,11 @@ def send(new: Source, carrier: Carrier, job: Job) -> Sent:
     raise DsyncError(f"the receiver has not finished after {MOST_PASS_NUMBER} deltas")
 
 
-def diff(old: Source, new: Source, carrier: Carrier, job: Job) -> Summary:
+def diff(old: Source, new: Source, carrier: Carrier, version: int, job: Job) -> Summary:
     """Send the one delta that a sender with both files needs no request for."""
     from dsync.protocol.sender import differ
 
     with carrier.sending("delta") as write:
-        summary = differ.diff(old, new, write, job)
+        summary = differ.diff(old, new, write, job, version)
         confirm([old, new])
     return summary

@@ -2,13 +2,14 @@
 
 import glob
 import os
-import shlex
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 
 from dsync.base.errors import FileError, UsageError
+from dsync.base.faults import Fault
 from dsync.base.job import Source, Write
 from dsync.exchange.commit import committing
+from dsync.exchange.keepers import StateOpener
 from dsync.files.drafts import PRIVATE_MODE
 from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable
 from dsync.files.outputs import DEFAULT_MODE, Output, open_output
@@ -19,21 +20,18 @@ from dsync.wire.summary import Kind
 HANDSHAKE_SUFFIX = ".handshake"
 """Of the name that the command chooses for a handshake."""
 STATE_SUFFIX = ".state"
-MOST_STATES_NAMED = 3
-
-_OPTION = "--handshake (in Python, handshake)"
 
 
 class StateFiles:
     """A keeper, which also opens the handshake that goes with each state."""
 
-    def __init__(self, handshake: Path, others: Sequence[object]) -> None:
+    def __init__(self, handshake: Path, others: Sequence[object], open_last: StateOpener) -> None:
         """`others` are the call's other inputs and its output."""
         if not isinstance(handshake, str | os.PathLike) or handshake == STANDARD_STREAM:
             raise UsageError("the handshake needs a file name, because its state is kept beside it")
         self.handshake = checked_path(handshake)
         self.state = self.handshake + STATE_SUFFIX
-        self._loaded = False
+        self._open_last, self._loaded = open_last, False
         taken = {
             os.path.realpath(checked_path(other))
             for other in others
@@ -45,12 +43,13 @@ class StateFiles:
         if not os.path.exists(self.state):
             raise FileError(
                 f"the delta answers a handshake, but its state file {printable(self.state)} is "
-                f"missing; give the same {_OPTION} as in the last pass, or sign again"
-                f"{_states_beside(self.state)}"
+                "missing",
+                fault=Fault.STATE_FILE_MISSING,
+                handshakes=_handshakes_beside(self.state),
             )
         self._refuse_clashes()
         self._loaded = True
-        return open_source(self.state)
+        return self._open_last(self.state)
 
     def keeping(self) -> AbstractContextManager[Write]:
         return committing(lambda: self._open(self.state, "state", PRIVATE_MODE))
@@ -68,7 +67,8 @@ class StateFiles:
         if self._clashes:
             raise UsageError(
                 f"{printable(self._clashes[0])} is needed for the handshake or its state, but is "
-                f"also an input or the output; give {_OPTION} another name"
+                "also an input or the output",
+                fault=Fault.HANDSHAKE_NAME_IN_USE,
             )
 
     def _open(self, path: str, kind: Kind, mode: int) -> AbstractContextManager[Output]:
@@ -79,25 +79,19 @@ class StateFiles:
                 if kind_of(source) != kind:
                     raise FileError(
                         f"another pass is needed, but {printable(path)} exists and is not a {kind} "
-                        f"file; move it, or give {_OPTION} another name"
+                        "file",
+                        fault=Fault.HANDSHAKE_NAME_TAKEN,
                     )
         return open_output(path, force=exists, mode=mode)
 
 
-def _states_beside(missing: str) -> str:
-    """The default handshake is named after the output, so another output leaves it behind."""
+def _handshakes_beside(missing: str) -> list[str]:
+    """List the handshakes that have a state in the same folder as the missing one.
+
+    The default handshake is named after the output, so another output leaves it behind.
+    """
     folder = os.path.dirname(missing)
     names = glob.glob(
         f"*{HANDSHAKE_SUFFIX}{STATE_SUFFIX}", root_dir=folder or None, include_hidden=True
     )
-    states = [printable(os.path.join(folder, name)) for name in sorted(names)]
-    if not states:
-        return ""
-    if len(states) == 1:
-        handshake = shlex.quote(states[0].removesuffix(STATE_SUFFIX))
-        return f"; found {states[0]}, so try --handshake {handshake}"
-    more = " and more" if len(states) > MOST_STATES_NAMED else ""
-    return (
-        f"; found {', '.join(states[:MOST_STATES_NAMED])}{more}, "
-        f"so try one of those without {STATE_SUFFIX}"
-    )
+    return [printable(os.path.join(folder, n)).removesuffix(STATE_SUFFIX) for n in sorted(names)]

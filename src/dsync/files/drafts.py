@@ -6,6 +6,7 @@ import stat
 from contextlib import suppress
 
 from dsync.base.errors import FileError
+from dsync.base.faults import Fault
 from dsync.files.holes import append_sparse
 from dsync.files.names import reporting
 from dsync.files.page_cache import release_written
@@ -16,7 +17,7 @@ KEPT_ATTRIBUTES = ("user.", "system.posix_acl_access", "security.selinux")
 
 
 def exists_error(name: str) -> FileError:
-    return FileError(f"{name} already exists; use -f to replace it (in Python, force=True)")
+    return FileError(f"{name} already exists", fault=Fault.OUTPUT_EXISTS)
 
 
 class Draft:

@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import IO, Protocol, TypeAlias
 
 from dsync.base.errors import FileError, UsageError
+from dsync.base.faults import Fault
 from dsync.base.job import Source
 from dsync.files.descriptors import descriptor_of, identity_of, widen_pipe, write_all
 from dsync.files.drafts import Draft, exists_error
@@ -116,10 +117,7 @@ def _open_special(path: str, status: os.stat_result, force: bool) -> IO[bytes]:
     flags = os.O_WRONLY | os.O_NOCTTY
     if stat.S_ISBLK(status.st_mode):
         if not force:
-            raise FileError(
-                f"{printable(path)} is a block device; "
-                "use -f to overwrite it (in Python, force=True)"
-            )
+            raise FileError(f"{printable(path)} is a block device", fault=Fault.OUTPUT_IS_DEVICE)
         flags |= os.O_EXCL  # Linux then refuses a device that is mounted.
     return io.FileIO(os.open(path, flags), "w")
 

@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import IO, TypeAlias
 
 from dsync.base.errors import FileError, UsageError
+from dsync.base.faults import Fault
 from dsync.base.job import Memory, Source
 from dsync.files.descriptors import (
     PIPE_BYTES,
@@ -126,13 +127,13 @@ class FileSource:
         with reporting(f"read {self.name}"), self._pages.reading(self._start + offset):
             whole = self._read(self._descriptor, self._start + offset, buffer)
         if not whole:
-            raise FileError(f"{self.name} shrank while it was read; try again when it is at rest")
+            raise FileError(f"{self.name} shrank while it was read", fault=Fault.UNSTEADY_FILE)
 
     def confirm_unchanged(self) -> None:
         with reporting(f"read {self.name}"):
             status = os.fstat(self._descriptor)
         if _stamp(status) != _stamp(self._status):
-            raise FileError(f"{self.name} changed while it was read; try again when it is at rest")
+            raise FileError(f"{self.name} changed while it was read", fault=Fault.UNSTEADY_FILE)
 
     def release(self, end: int, /) -> None:
         self._pages.release(self._start + end)

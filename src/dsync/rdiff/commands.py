@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dsync.base.errors import MessageError
+from dsync.base.faults import Fault
 from dsync.base.job import Source, Write, read_bytes
 from dsync.rdiff.tally import Tally
 from dsync.wire.summary import Kind, Summary
@@ -40,7 +41,9 @@ def damaged(source: Source, kind: Kind, cause: str) -> MessageError:
     sample = read_bytes(source, 0, min(source.size, 1 << 20))
     if sample.count(b"\r\n") == sample.count(b"\n") >= TEXT_MODE_LINES:
         cause += ", and its line ends (CRLF) suggest a text-mode transfer"
-    return MessageError(f"the rdiff {kind} {source.name} {cause}; copy it again, in binary mode")
+    return MessageError(
+        f"the rdiff {kind} {source.name} {cause}", fault=Fault.SPOILED_RDIFF_MESSAGE
+    )
 
 
 def read_commands(delta: Source) -> Iterator[Command]:

@@ -5,6 +5,7 @@ import struct
 from dataclasses import dataclass
 
 from dsync.base.errors import MessageError, UsageError
+from dsync.base.faults import Fault
 from dsync.base.job import Source, read_bytes
 from dsync.rdiff.commands import DELTA_MAGIC, damaged, read_commands
 from dsync.rdiff.tally import Tally
@@ -112,13 +113,13 @@ def expect(source: Source, kind: Kind) -> None:
         raise damaged(source, kind, "is cut short")
     if found != kind:
         raise MessageError(
-            f"{source.name} is an rdiff {found}, but a {kind} was expected; "
-            "check the order of the arguments"
+            f"{source.name} is an rdiff {found}, but a {kind} was expected",
+            fault=Fault.MISPLACED_FILE,
         )
     if start != _without_utf16(start):
         raise MessageError(
-            f"{source.name} was turned into UTF-16 text, as by a PowerShell redirect; "
-            "make it again, naming the output file instead of using '>'"
+            f"{source.name} was turned into UTF-16 text, as by a PowerShell redirect",
+            fault=Fault.UTF_16_MESSAGE,
         )
 
 

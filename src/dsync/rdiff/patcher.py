@@ -1,6 +1,7 @@
 """Apply a librsync delta. It has no checksum, so only its form can be checked."""
 
 from dsync.base.errors import MessageError, WrongOldFileError
+from dsync.base.faults import Fault
 from dsync.base.job import Job, Source, Write
 from dsync.rdiff.commands import read_commands
 from dsync.rdiff.formats import expect
@@ -41,13 +42,14 @@ def _check(old: Source, delta: Source, max_size: int | None) -> tuple[Summary, i
             needed_bytes = max(needed_bytes, offset + length)
     if max_size is not None and tally.new_bytes > max_size:
         raise MessageError(
-            f"{delta.name} would make {tally.new_bytes:,} bytes, "
-            f"more than the {max_size:,} that --max-size allows (in Python, max_size)"
+            f"{delta.name} would make {tally.new_bytes:,} bytes, over the limit of {max_size:,}",
+            fault=Fault.OVER_MAX_SIZE,
         )
     if needed_bytes > old.size:
         raise WrongOldFileError(
             f"{old.name} is not the file that {delta.name} was made for, or the delta is damaged: "
             f"it copies up to byte {needed_bytes:,} of a file of {old.size:,}, and an rdiff delta "
-            "has no checksum to tell which; check the old file, or copy the delta again"
+            "has no checksum to tell which",
+            fault=Fault.WRONG_OLD_FILE_OR_DELTA,
         )
     return tally.summary(delta.size), tally.new_bytes

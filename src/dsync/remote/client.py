@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 
-from dsync.base.errors import UsageError
+from dsync.base.errors import UsageError, advising
 from dsync.base.job import Job
 from dsync.exchange.destination import open_destination
 from dsync.files.names import FOLDER_ADVICE, FOLDER_NAMES, STANDARD_STREAM, printable
@@ -27,8 +27,10 @@ from dsync.remote.places import Place, mode_of, parse_place
 from dsync.remote.records import MOST_TIMEOUT_MS, Hello, Pull, Push
 from dsync.remote.roles import Ending, receive, send
 from dsync.remote.shell import connect
+from dsync.remote.ways_out import WAYS_OUT
 
 
+@advising(WAYS_OUT, last=True)
 def sync(
     source: str,
     destination: str,
@@ -99,7 +101,7 @@ class _Transfer:
         link = None
         try:
             with connect(self.shell, host, self.remote_path) as link:
-                link.greet()
+                link.call()
                 link.send(hello)
                 link.channel.watch(self.timeout_ms / 1000)
                 yield link
@@ -122,7 +124,7 @@ def _local_peer(work: Callable[[Link], object]) -> Iterator[Link]:
         with closing(Channel(far_in, far_out, "the receiver")) as channel:
             try:
                 link = Link(channel)
-                link.greet()
+                link.greet_twin()
                 work(link)
             except Exception as error:
                 failures.append(error)
@@ -132,7 +134,7 @@ def _local_peer(work: Callable[[Link], object]) -> Iterator[Link]:
     with closing(Channel(near_in, near_out, "the sender")) as channel:
         link = Link(channel)
         try:
-            link.greet()
+            link.greet_twin()
             yield link
         except LinkClosedError:
             if failures:

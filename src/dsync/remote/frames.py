@@ -8,13 +8,13 @@ from enum import IntEnum
 from dsync.base.errors import Malformed
 from dsync.files.names import printable
 from dsync.remote.errors import LinkError
-from dsync.wire.records import Cursor, varint
+from dsync.wire.records import Cursor, Record, varint
 
 MAGIC = b"\x89dsl\n"
 """No text starts so, and a terminal in the link changes it."""
-VERSION = 1
-"""It fixes the messages' format too, because they travel without their headers."""
-GREETING = MAGIC + bytes([VERSION])
+GREETING_VERSION = 1
+"""Release 0.1.0 refuses any other, so later link versions are agreed on after the greeting."""
+GREETING = MAGIC + bytes([GREETING_VERSION])
 HEARTBEAT = b"\0"
 
 MOST_FRAME_BYTES = 1 << 16
@@ -35,6 +35,9 @@ class Frame:
     kind: FrameKind
     payload: bytes
 
+    def holds(self, kind: type[Record]) -> bool:
+        return self.kind == FrameKind.RECORD and self.payload[0] == kind.TAG
+
     def pack(self) -> bytes:
         return varint(len(self.payload) << 2 | self.kind) + self.payload
 
@@ -48,10 +51,11 @@ def take_greeting(inbox: bytearray, peer: str) -> bool:
     if len(inbox) < len(GREETING):
         return False
     version = inbox[len(MAGIC)]
-    if version != VERSION:
+    if version != GREETING_VERSION:
+        place = "here" if version > GREETING_VERSION else f"on {peer}"
         raise LinkError(
-            f"dsync on {peer} speaks link version {version}, and this one speaks {VERSION}; "
-            f"upgrade dsync {'here' if version > VERSION else 'there'}"
+            f"dsync on {peer} greets with version {version}, and this one with "
+            f"{GREETING_VERSION}; upgrade dsync {place}"
         )
     del inbox[: len(GREETING)]
     return True

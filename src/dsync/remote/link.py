@@ -12,26 +12,24 @@ from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkClosedError, LinkError, PeerError
 from dsync.remote.frames import (
     GREETING,
+    HEARTBEAT,
     MOST_FRAME_BYTES,
     Frame,
     FrameKind,
     take_frame,
     take_greeting,
 )
-from dsync.remote.records import Failure
-from dsync.wire.container import HEADER_BYTES, Writer
+from dsync.remote.records import Agreed, Failure
+from dsync.remote.versions import LINKS, Agreement
+from dsync.remote.ways_out import reworded
+from dsync.wire.container import HEADER_BYTES, VERSION_AT, header
 from dsync.wire.records import Record, unpack
 from dsync.wire.summary import Kind
 
 Expected = TypeVar("Expected", bound=Record)
 
 MOST_TEXT_BYTES = 2000
-
-
-def _header_of(kind: Kind) -> bytes:
-    header = bytearray()
-    Writer(kind, header.extend)
-    return bytes(header)
+_BROKEN = "broke the protocol"
 
 
 class Link:
@@ -39,12 +37,39 @@ class Link:
         self.channel = channel
         self.was_greeted = False
         self.deltas_sent = 0
+        self.agreement = Agreement(channel.peer)
         self._frames: deque[Frame] = deque()
 
-    def greet(self) -> None:
+    def call(self) -> None:
+        """Greet as the client, and announce each link after the first with a zero byte.
+
+        Release 0.1.0 skips those as heartbeats, and as a client it sends none this early.
+        """
+        self._send(GREETING + HEARTBEAT * (LINKS[-1] - LINKS[0]))
+
+    def answer(self) -> None:
+        """Greet as the server, wait for the client's announcement, and say which link it gets."""
+        inbox, version = self.channel.inbox, LINKS[0]
+        self._send(GREETING)
+        while not self._take_greeting():
+            self.channel.receive()
+        while True:
+            rest = inbox.lstrip(HEARTBEAT)
+            version, inbox[:] = min(version + len(inbox) - len(rest), LINKS[-1]), rest
+            if inbox:
+                break
+            self.channel.receive()
+        self.agreement.settle(version)
+        if version >= Agreed.SINCE:
+            self.send(Agreed(version=version))
+
+    def greet_twin(self) -> None:
+        """Greet an end that is this very program, and so knows the same links."""
+        self.agreement.settle(LINKS[-1])
         self._send(GREETING)
 
     def send(self, record: Record) -> None:
+        self.agreement.require(record.SINCE)
         self._send(Frame(FrameKind.RECORD, record.pack()).pack())
 
     def report(self, error: DsyncError) -> None:
@@ -55,13 +80,19 @@ class Link:
 
     @contextmanager
     def sending(self, kind: Kind) -> Iterator[Write]:
-        """Send a message while it is being written. The peer knows its header from the turn."""
-        held, header_left = bytearray(), HEADER_BYTES
+        """Send a message while it is being written.
+
+        The peer knows its kind from the turn, so of its header only the format version goes.
+        """
+        held, start = bytearray(), bytearray()
 
         def write(data: bytes | memoryview) -> None:
-            nonlocal header_left
-            rest = memoryview(data)[header_left:]
-            header_left -= len(data) - len(rest)
+            rest = memoryview(data)
+            if missing := HEADER_BYTES - len(start):
+                start.extend(rest[:missing])
+                rest = rest[missing:]
+                if len(start) == HEADER_BYTES:
+                    held.extend(self._pack_format(start[VERSION_AT]))
             while len(held) + len(rest) > MOST_FRAME_BYTES:
                 room = MOST_FRAME_BYTES - len(held)
                 self._send(Frame(FrameKind.PART, bytes(held + rest[:room])).pack())
@@ -77,7 +108,8 @@ class Link:
         with self.blamed():
             if not self.record_is_next():
                 raise Malformed("a message is out of place")
-            return unpack(self._take().payload, *kinds)
+            payload, version = self._take().payload, self._version()
+            return unpack(payload, *(kind for kind in kinds if version >= kind.SINCE))
 
     def record_is_next(self) -> bool:
         return self._peek().kind == FrameKind.RECORD
@@ -85,11 +117,10 @@ class Link:
     def receive_message(
         self, kind: Kind, into: Scratch, most_bytes: int, progress: Callable[[int], None]
     ) -> None:
-        into.append(_header_of(kind))
         with self.blamed():
             while not self.record_is_next():
                 part = self._take()
-                into.append(part.payload)
+                into.append(part.payload if into.size else self._with_header(kind, part.payload))
                 if into.size > most_bytes:
                     raise Malformed(f"its {kind} is far larger than the file")
                 progress(into.size)
@@ -103,6 +134,25 @@ class Link:
             self.channel.receive_if_ready()
             self._parse()
 
+    def _version(self) -> int:
+        """The link's version. A client that has not yet heard the server waits for it."""
+        while self.agreement.version is None:
+            self.channel.receive()
+            self._parse()
+        return self.agreement.version
+
+    def _pack_format(self, version: int) -> bytes:
+        """What stands for a message's header. Link 1 has only one format, and so nothing."""
+        self.agreement.require(version)
+        return bytes([version]) if self._version() > LINKS[0] else b""
+
+    def _with_header(self, kind: Kind, first_part: bytes) -> bytes:
+        if self._version() == LINKS[0]:
+            return header(kind, LINKS[0]) + first_part
+        if not 1 <= first_part[0] <= self._version():
+            raise Malformed(f"link {self._version()} cannot carry format {first_part[0]}")
+        return header(kind, first_part[0]) + first_part[1:]
+
     def _peek(self) -> Frame:
         while not self._parse():
             self.channel.receive()
@@ -112,18 +162,31 @@ class Link:
         self._peek()
         return self._frames.popleft()
 
+    def _take_greeting(self) -> bool:
+        self.was_greeted = self.was_greeted or take_greeting(self.channel.inbox, self.channel.peer)
+        return self.was_greeted
+
     def _parse(self) -> bool:
         """Move whole frames out of the inbox, and say whether any is waiting."""
-        inbox, peer = self.channel.inbox, self.channel.peer
-        self.was_greeted = self.was_greeted or take_greeting(inbox, peer)
         with self.blamed():
-            while self.was_greeted and (frame := take_frame(inbox)):
-                if frame.kind == FrameKind.RECORD and frame.payload[0] == Failure.TAG:
-                    failure = unpack(frame.payload, Failure)
-                    text = printable(failure.text[:MOST_TEXT_BYTES].decode(errors="replace"))
-                    raise PeerError(text, failure.exit_status)
+            while self._take_greeting() and (frame := take_frame(self.channel.inbox)):
+                if frame.holds(Failure):
+                    raise self._failure(unpack(frame.payload, Failure))
+                if self.agreement.version is None:
+                    if frame.holds(Agreed):
+                        self.agreement.settle(unpack(frame.payload, Agreed).version)
+                        continue
+                    self.agreement.settle(LINKS[0])
                 self._frames.append(frame)
         return bool(self._frames)
+
+    def _failure(self, failure: Failure) -> PeerError:
+        text = printable(failure.text[:MOST_TEXT_BYTES].decode(errors="replace"))
+        if self.agreement.version is None and _BROKEN in text:
+            # A server of link 1 could not read the client, who may have said something newer.
+            self.agreement.settle(LINKS[0])
+        is_current = (self.agreement.version or LINKS[0]) > LINKS[0]
+        return PeerError(text if is_current else reworded(text), failure.exit_status)
 
     def _send(self, data: bytes) -> None:
         try:
@@ -140,4 +203,4 @@ class Link:
         try:
             yield
         except Malformed as error:
-            raise LinkError(f"{self.channel.peer} broke the protocol: {error}") from None
+            raise LinkError(f"{self.channel.peer} {_BROKEN}: {error}") from None

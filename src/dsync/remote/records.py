@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from dsync.base.errors import Malformed
 from dsync.base.job import LEVELS
+from dsync.remote.versions import LINKS
 from dsync.wire.limits import MOST_PASSES
 from dsync.wire.records import Record, number, string
 
@@ -73,3 +74,13 @@ class Failure(Record):
     def validate(self) -> None:
         if self.exit_status == 3:
             raise Malformed("a failure asks for another pass")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Agreed(Record):
+    """A server's first record, if the client has announced a later link than the first."""
+
+    TAG: ClassVar[int] = 7
+    SINCE: ClassVar[int] = 2
+    version: int = number(LINKS[-1], LINKS[1])
+    """The newest link that both know."""

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import PurePath
 
-from dsync.base.errors import DsyncError
+from dsync.base.errors import DsyncError, advising
 from dsync.base.job import Job
 from dsync.exchange.destination import open_destination
 from dsync.files.names import checked_path
@@ -16,6 +16,7 @@ from dsync.remote.link import Link
 from dsync.remote.places import mode_of, open_far_source
 from dsync.remote.records import Pull, Push
 from dsync.remote.roles import receive, send
+from dsync.remote.ways_out import WAYS_OUT
 
 NO_INPUT = "dsync got no input; drop ssh's -n, and keep shell start-up files off standard input"
 
@@ -25,7 +26,7 @@ def serve(job: Job) -> int:
     with closing(Channel(os.dup(0), os.dup(1), "the client")) as channel:
         link = Link(channel)
         try:
-            link.greet()
+            link.answer()
             _obey(link, job)
         except DsyncError as error:
             unheard = isinstance(error, LinkClosedError) and not link.was_greeted
@@ -34,6 +35,7 @@ def serve(job: Job) -> int:
     return 0
 
 
+@advising(WAYS_OUT, last=True)
 def _obey(link: Link, job: Job) -> None:
     hello = link.receive(Push, Pull)
     link.channel.watch(hello.timeout_ms / 1000)

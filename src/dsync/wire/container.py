@@ -7,29 +7,31 @@ from contextlib import contextmanager, suppress
 from xxhash import xxh3_64, xxh3_64_intdigest
 
 from dsync.base.errors import FileError, Malformed, MessageError
+from dsync.base.faults import Fault
 from dsync.base.job import Source, Write, read_bytes
 from dsync.wire.limits import MOST_FRAME_BYTES, MOST_FRAMES
-from dsync.wire.mishaps import EXAMINED_BYTES, SWAPPED, explain_foreign, explain_trailing
 from dsync.wire.records import Cursor, varint
 from dsync.wire.summary import Kind
+from dsync.wire.versions import FORMATS
 
 MAGIC = b"\x89dsync\r\n\x1a\n"
 """As in PNG, a transfer that changes line ends or high bits changes this."""
-VERSION = 1
 KINDS: dict[int, Kind] = {
     ord("S"): "signature",
     ord("H"): "handshake",
     ord("T"): "state",
     ord("D"): "delta",
 }
+VERSION_AT = len(MAGIC)
 HEADER_BYTES = len(MAGIC) + 3
 CHECKSUM_BYTES = 4
 _LONGEST_LENGTH_BYTES = 5
 _CHUNK_BYTES = 1 << 20
 _BAD_LENGTH = "is damaged: a frame's length fails its check"
-_PLACES: dict[Kind, str] = {
-    "handshake": "; the sender answers it with 'delta'",
-    "state": "; it stays with the receiver, and only the handshake travels",
+_EXAMINED_TRAILING_BYTES = 4096
+_MISPLACED: dict[Kind, Fault] = {
+    "handshake": Fault.MISPLACED_HANDSHAKE,
+    "state": Fault.MISPLACED_STATE,
 }
 
 
@@ -37,17 +39,26 @@ def noun(kind: Kind) -> str:
     return "state file" if kind == "state" else kind
 
 
+def wanted(kinds: tuple[Kind, ...]) -> str:
+    """The words for a message of one of these kinds, or of any if there are none."""
+    return "a dsync " + (" or ".join(map(noun, kinds)) or "signature or delta")
+
+
 def _guarded(data: bytes) -> bytes:
     """With a check byte, so that damage here is not mistaken for a cut or a new version."""
     return data + bytes([xxh3_64_intdigest(data) & 0xFF])
 
 
+def header(kind: Kind, version: int) -> bytes:
+    letter = next(letter for letter, known in KINDS.items() if known == kind)
+    return MAGIC + _guarded(bytes([version, letter]))
+
+
 class Writer:
-    def __init__(self, kind: Kind, write: Write) -> None:
+    def __init__(self, kind: Kind, version: int, write: Write) -> None:
         self._write, self._hash = write, xxh3_64()
         self.size = 0
-        letter = next(letter for letter, known in KINDS.items() if known == kind)
-        self._put(MAGIC + _guarded(bytes([VERSION, letter])))
+        self._put(header(kind, version))
 
     def _put(self, data: bytes) -> None:
         self._hash.update(data)
@@ -77,7 +88,7 @@ class Reader:
 
     def __init__(self, source: Source, *expected: Kind) -> None:
         self.source = source
-        self.kind = _read_header(source, expected)
+        self.kind, self.version = _read_header(source, expected)
         self._starts, self._sizes = array("q"), array("q")
         with self.blamed():
             end = self._walk()
@@ -94,7 +105,7 @@ class Reader:
         check = xxh3_64_intdigest(data) | 1
         if self._frame_checks[index] not in (0, check):
             raise FileError(
-                f"{self.source.name} changed while it was read; try again when it is at rest"
+                f"{self.source.name} changed while it was read", fault=Fault.UNSTEADY_FILE
             )
         self._frame_checks[index] = check
         return data
@@ -108,14 +119,27 @@ class Reader:
             self.source.confirm_unchanged()
             raise self._error(f"is damaged: {error}") from None
 
-    def _error(self, fault: str) -> MessageError:
-        return MessageError(f"{self.source.name}: the {noun(self.kind)} {fault}")
+    def _error(self, cause: str, fault: Fault | None = None, **facts: int) -> MessageError:
+        text = f"{self.source.name}: the {noun(self.kind)} {cause}"
+        return MessageError(text, fault=fault, **facts)
 
-    def _spoiled(self, fault: str) -> MessageError:
-        """A state file never travels, so there is no other copy of it."""
-        way_out = "start again with 'sign'" if self.kind == "state" else "copy it again"
+    def _spoiled(self, cause: str) -> MessageError:
         self.source.confirm_unchanged()
-        return self._error(f"{fault}; {way_out}")
+        is_state = self.kind == "state"
+        return self._error(cause, Fault.SPOILED_STATE if is_state else Fault.SPOILED_MESSAGE)
+
+    def _trailing(self, end: int) -> MessageError:
+        """Say what follows the message. Its checksum has matched, so all before `end` is sound."""
+        size = self.source.size - end
+        extra = read_bytes(self.source, end, min(size, _EXAMINED_TRAILING_BYTES))
+        cause = f"has trailing bytes: {size} after its end at {end}"
+        if extra.startswith(MAGIC):
+            return self._error(f"{cause}, where another message starts", Fault.JOINED_MESSAGES)
+        if extra in (b"\n", b"\r\n"):
+            cause += ", which are a line end"
+        elif len(set(extra)) == 1:
+            cause += ", which look like padding"
+        return self._error(cause, Fault.TRAILING_BYTES, end=end)
 
     def _walk(self) -> int:
         """Find the frames, and return where the checksum starts."""
@@ -149,7 +173,7 @@ class Reader:
         if checksum != digest.digest()[-CHECKSUM_BYTES:]:
             raise self._spoiled("is damaged: its checksum does not match")
         if self.source.size > end + CHECKSUM_BYTES:
-            raise self._error(explain_trailing(self.source, MAGIC, end + CHECKSUM_BYTES))
+            raise self._trailing(end + CHECKSUM_BYTES)
         if len(self) < 2:
             raise Malformed("it lacks its head or its tail")
         return checksum
@@ -185,26 +209,33 @@ def _is_sound_with(source: Source, at: int, mended: bytes) -> bool:
     return read_bytes(source, end, CHECKSUM_BYTES) == digest.digest()[-CHECKSUM_BYTES:]
 
 
-def _read_header(source: Source, expected: tuple[Kind, ...]) -> Kind:
-    start = read_bytes(source, 0, min(source.size, EXAMINED_BYTES))
-    wanted = "a dsync " + (" or ".join(map(noun, expected)) or "signature or delta")
-    version_and_kind = start[len(MAGIC) : HEADER_BYTES - 1]
+def _read_header(source: Source, expected: tuple[Kind, ...]) -> tuple[Kind, int]:
+    """Return the message's kind and format version."""
+    start = read_bytes(source, 0, min(source.size, HEADER_BYTES))
+    spoiled = Fault.SPOILED_STATE if expected == ("state",) else Fault.SPOILED_MESSAGE
+
+    def error(cause: str, fault: Fault | None = None) -> MessageError:
+        return MessageError(f"{source.name} {cause}", fault=fault)
+
     if not start:
-        fault = f"is empty, but {wanted} was expected; it was truncated, or its maker failed"
-    elif len(start) < HEADER_BYTES and MAGIC.startswith(start[: len(MAGIC)]):
-        fault = f"is truncated after {len(start)} bytes; copy it again"
-    elif not start.startswith(MAGIC):
-        fault = explain_foreign(start, MAGIC, wanted, among_arguments=bool(expected))
-    elif start[len(MAGIC) : HEADER_BYTES] != _guarded(version_and_kind) or (
-        version_and_kind[0] > VERSION and _is_sound_with(source, len(MAGIC), bytes([VERSION]))
+        cause = "it was truncated, or its maker failed"
+        raise error(f"is empty, but {wanted(expected)} was expected: {cause}")
+    if not MAGIC.startswith(start[: len(MAGIC)]):
+        raise error(f"is not {wanted(expected)}", Fault.MISPLACED_FILE if expected else None)
+    if len(start) < HEADER_BYTES:
+        raise error(f"is truncated after {len(start)} bytes", spoiled)
+    version, letter, _ = start[VERSION_AT:]
+    if start[VERSION_AT:] != _guarded(bytes([version, letter])) or (
+        version > FORMATS[-1]
+        and any(_is_sound_with(source, VERSION_AT, bytes([known])) for known in FORMATS)
     ):
-        fault = "is damaged: its header fails its check; copy it again"
-    elif version_and_kind[0] > VERSION:
-        fault = f"has the newer format version {version_and_kind[0]}; upgrade dsync to read it"
-    elif version_and_kind[0] < 1 or version_and_kind[1] not in KINDS:
-        fault = "is damaged: its version or kind is unknown"
-    elif (kind := KINDS[version_and_kind[1]]) in expected or not expected:
-        return kind
-    else:
-        fault = f"is a {noun(kind)}, but {wanted} was expected{_PLACES.get(kind, SWAPPED)}"
-    raise MessageError(f"{source.name} {fault}")
+        raise error("is damaged: its header fails its check", spoiled)
+    if version > FORMATS[-1]:
+        raise error(f"has the newer format version {version}", Fault.NEWER_FORMAT)
+    if version not in FORMATS or letter not in KINDS:
+        raise error("is damaged: its version or kind is unknown")
+    kind = KINDS[letter]
+    if expected and kind not in expected:
+        cause = f"is a {noun(kind)}, but {wanted(expected)} was expected"
+        raise error(cause, _MISPLACED.get(kind, Fault.MISPLACED_FILE))
+    return kind, version

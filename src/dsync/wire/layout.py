@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from dsync.base.errors import Malformed
 from dsync.wire import limits
-from dsync.wire.records import NESTED, Record, fixed, number, numbers, string
+from dsync.wire.records import NESTED, Record, fixed, number, numbers, string, unpacked
+from dsync.wire.versions import FORMATS
 
 CHECK_BYTES = 8
 SHORT_CHECK_BYTES = 4
@@ -59,6 +60,8 @@ class Exchange(Record):
     """The head of every message."""
 
     TAG = 1
+    version: int = unpacked(FORMATS[0])
+    """Of the format. It travels in the envelope, and every answer keeps its request's."""
     pass_number: int = number(limits.MOST_PASS_NUMBER, 1)
     passes: int = number(limits.MOST_PASSES, 1)
     seed: int = number(_MOST_SEED)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TypeVar
 
 from dsync.base.errors import Malformed
@@ -36,6 +37,7 @@ class _Tally:
         self.last_group: layout.Description | None = None
 
     def add(self, record: Record) -> None:
+        self._check_version(record)
         self.parts += record.parts()
         self.open_windows += isinstance(record, layout.OpenWindow)
         if isinstance(record, layout.Description):
@@ -46,6 +48,10 @@ class _Tally:
             self.end_bytes = record.start_bytes + record.size_bytes
         elif isinstance(record, layout.Window):
             self.end_bytes += record.size_bytes
+
+    def _check_version(self, record: Record) -> None:
+        if self.head.version < record.SINCE:
+            raise Malformed(f"format {self.head.version} has no frame of type {record.TAG}")
 
     def _add_group(self, group: layout.Description) -> None:
         last = self.last_group or group
@@ -59,6 +65,7 @@ class _Tally:
         self.last_group = group
 
     def _check(self, tail: Record) -> None:
+        self._check_version(tail)
         first = self.head.pass_number == 1
         if self.kind != "delta" and first != (self.kind == "signature"):
             raise Malformed(f"it cannot belong to pass {self.head.pass_number}")
@@ -78,6 +85,7 @@ class _Tally:
         group, delta = self.last_group, tail if isinstance(tail, layout.DeltaTail) else None
         return Summary(
             kind=self.kind,
+            version=self.head.version,
             size=size,
             parts=Parts(**parts),
             pass_number=self.head.pass_number,
@@ -105,7 +113,7 @@ def _unpack_map(packed: bytes) -> tuple[int, ...]:
 
 class MessageWriter:
     def __init__(self, kind: Kind, head: layout.Exchange, write: Write) -> None:
-        self._writer, self._tally = container.Writer(kind, write), _Tally(kind, head)
+        self._writer, self._tally = container.Writer(kind, head.version, write), _Tally(kind, head)
         self._writer.frame(head.pack())
         self.checksum = b""
 
@@ -125,7 +133,7 @@ class Message(container.Reader):
     def __init__(self, source: Source, *expected: Kind) -> None:
         super().__init__(source, *expected)
         with self.blamed():
-            self.head = unpack(self.frame(0), layout.Exchange)
+            self.head = replace(unpack(self.frame(0), layout.Exchange), version=self.version)
             tally, tail = _Tally(self.kind, self.head), self.tail(TAILS[self.kind])
             count = len(self) - 2
             if isinstance(tail, layout.Tail):

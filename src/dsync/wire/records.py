@@ -61,6 +61,11 @@ def string(part: Part) -> Any:
     return field(default=b"", metadata={"form": "string", "part": part})
 
 
+def unpacked(default: int) -> Any:
+    """A field that is not among the record's bytes, and that its reader fills in."""
+    return field(default=default, metadata={"form": "unpacked"})
+
+
 NESTED = {"form": "nested"}
 """The metadata of a field that is a record itself, written without its tag."""
 
@@ -69,6 +74,8 @@ NESTED = {"form": "nested"}
 class Record:
     TAG: ClassVar[int]
     """The first byte of a frame that holds this record."""
+    SINCE: ClassVar[int] = 1
+    """The first version that has it: of the format, or of the link for a link's own records."""
 
     def pack(self) -> bytes:
         return b"".join([bytes([self.TAG]), *self._chunks()])

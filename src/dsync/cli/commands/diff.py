@@ -1,14 +1,35 @@
 """dsync diff."""
 
+from functools import partial
 from typing import Annotated
 
 import dsync
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.cli.deltas import write_delta
-from dsync.cli.options import DeltaOutput, Force, Json, Level, Quiet, Stats, Threads
-from dsync.cli.parsing import argument
+from dsync.cli.options import (
+    FORMAT_NUMBERS,
+    DeltaOutput,
+    Force,
+    Json,
+    Level,
+    Quiet,
+    Stats,
+    Threads,
+    format_number,
+)
+from dsync.cli.parsing import argument, option
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name
+
+Format = Annotated[
+    str | None,
+    option(
+        "--format",
+        metavar=f"dsync|{FORMAT_NUMBERS}",
+        help="The delta's format. Default: dsync, in the lowest version that serves. "
+        "1 insists on what dsync 0.1.0 reads.",
+    ),
+]
 
 
 def diff(
@@ -16,6 +37,7 @@ def diff(
     new: Annotated[str, argument("NEW", "The new file.")],
     delta: DeltaOutput = None,
     level: Level = DEFAULT_LEVEL,
+    file_format: Format = None,
     threads: Threads = None,
     force: Force = False,
     stats: Stats = False,
@@ -39,4 +61,5 @@ def diff(
     """
     reporter = Reporter("diff", quiet=quiet, stats=stats, json=json)
     basis = input_name(old, "OLD")
-    write_delta(dsync.diff, basis, new, delta, reporter, level=level, threads=threads, force=force)
+    operation = partial(dsync.diff, format=format_number(file_format))
+    write_delta(operation, basis, new, delta, reporter, level=level, threads=threads, force=force)

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import dsync
-from dsync.cli.options import Force, Json, Quiet, Stats, Threads
+from dsync.cli.options import FORMAT_NUMBERS, Force, Json, Quiet, Stats, Threads, format_number
 from dsync.cli.parsing import argument, option
 from dsync.cli.quantities import parse_count, parse_size
 from dsync.cli.reporter import Reporter
@@ -49,8 +49,9 @@ Format = Annotated[
     str | None,
     option(
         "--format",
-        metavar="dsync|rdiff",
-        help="The signature's format. Default: dsync, or rdiff with -b, -S, -H or -R.",
+        metavar=f"dsync|rdiff|{FORMAT_NUMBERS}",
+        help="The signature's format. Default: dsync, in the lowest version that serves, or rdiff "
+        "with -b, -S, -H or -R. 1 insists on what dsync 0.1.0 reads.",
     ),
 ]
 BlockSize = Annotated[
@@ -145,6 +146,7 @@ def sign(
             edits=edits,
             size=size,
             seed=seed,
+            format=format_number(file_format),
             rdiff=rdiff,
             input_size=input_size,
             force=force,
@@ -156,6 +158,6 @@ def sign(
 
 def _rdiff_options(file_format: str | None, **options: Any) -> dsync.RdiffOptions | None:
     given = {name: value for name, value in options.items() if value is not None}
-    if given and file_format == "dsync":
+    if given and file_format not in (None, "rdiff"):
         raise dsync.UsageError("-b, -S, -H and -R are for --format rdiff; try --edits or --size")
     return dsync.RdiffOptions(**given) if given or file_format == "rdiff" else None

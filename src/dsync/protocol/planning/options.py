@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from dsync.base.errors import UsageError
 from dsync.wire.limits import MOST_PASSES
+from dsync.wire.versions import FORMATS
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class SignOptions:
     size: int | None = None
     """The most bytes for the signature."""
     seed: int = 0
+    version: int = FORMATS[0]
+    """Of the format, for the whole exchange."""
     width: int = 32
     """Bits in a fingerprint. Fewer serve only to study false matches."""
 

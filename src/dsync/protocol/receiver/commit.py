@@ -5,6 +5,7 @@ from dataclasses import replace
 from blake3 import blake3
 
 from dsync.base.errors import Malformed, MessageError
+from dsync.base.faults import Fault
 from dsync.base.job import Job, Write
 from dsync.protocol.receiver import requests, state
 from dsync.protocol.receiver.estimate import Estimate, Finished
@@ -56,7 +57,9 @@ def finish(plan: PassPlan, write: Write | None, job: Job) -> bool:
 def postpone(plan: PassPlan, write_handshake: Write, write_state: Write, job: Job) -> Summary:
     """Write the request for the next pass, and what is needed to use its answer."""
     if plan.head.pass_number >= limits.MOST_PASS_NUMBER:
-        raise MessageError(f"{plan.delta.source.name}: the exchange does not end; start again")
+        raise MessageError(
+            f"{plan.delta.source.name}: the exchange does not end", fault=Fault.ENDLESS_EXCHANGE
+        )
     head = replace(plan.head, pass_number=plan.head.pass_number + 1)
     old, tail, unused = plan.old, plan.tail, plan.find_unused()
 

@@ -8,6 +8,7 @@ from xxhash import xxh3_64
 from dsync.base import spans
 from dsync.base.arrays import Pieces
 from dsync.base.errors import WrongOldFileError
+from dsync.base.faults import Fault
 from dsync.base.job import Item, Job, Source
 from dsync.protocol.digest import digest_of
 from dsync.wire import layout, limits
@@ -79,4 +80,4 @@ class OldCheck:
         )
         if old.size != head.old_size:
             cause += f" (it has {old.size} bytes, not {head.old_size})"
-        return WrongOldFileError(f"{old.name} {cause}; sign it again and make a new delta")
+        return WrongOldFileError(f"{old.name} {cause}", fault=Fault.WRONG_OLD_FILE)

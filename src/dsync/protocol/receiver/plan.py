@@ -8,6 +8,7 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import Ranges
 from dsync.base.errors import Malformed, MessageError
+from dsync.base.faults import Fault
 from dsync.base.job import Job, Source
 from dsync.protocol.receiver.old_check import OldCheck
 from dsync.protocol.receiver.rebuild import MalformedState, WindowTask
@@ -34,7 +35,8 @@ class PassPlan:
         if max_size is not None and self.tail.new_size > max_size:
             raise MessageError(
                 f"{delta.name} would make a file of {self.tail.new_size} bytes, "
-                f"over the --max-size of {max_size} (in Python, max_size)"
+                f"over the limit of {max_size}",
+                fault=Fault.OVER_MAX_SIZE,
             )
         self._state = self._load(load_state()) if self.head.pass_number > 1 else None
         self.old_check = OldCheck(old, self.delta, job)
@@ -51,8 +53,7 @@ class PassPlan:
         ours = (tail.request, tail.new_size) == (self.tail.request, self.tail.new_size)
         if not (same_files and ours and kept.head == self.head):
             raise MessageError(
-                f"{name} is from another exchange than {source.name}; "
-                "run 'delta' on the handshake that was written with it"
+                f"{name} is from another exchange than {source.name}", fault=Fault.OTHER_EXCHANGE
             )
         return kept
 

@@ -30,7 +30,9 @@ def sign(old: Source, write: Write, options: SignOptions, job: Job) -> Summary:
     """Reads the old file once and in order, so it may be a pipe of known size."""
     check_size(old)
     plan = budget(old.size, options)
-    head = Exchange(passes=options.passes, seed=options.seed, old_size=old.size)
+    head = Exchange(
+        version=options.version, passes=options.passes, seed=options.seed, old_size=old.size
+    )
     shape, seed, check = plan.shape, request_seed(head), xxh3_64()
     probed = packing(probes.places(old.size, plan.probes))
     samples = padded(plan.probes * probes.LONGEST_BITS // 8)

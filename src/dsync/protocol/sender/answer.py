@@ -4,6 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from dsync.base.errors import FileError
+from dsync.base.faults import Fault
 from dsync.base.job import Job, Source, Write, read_bytes
 from dsync.protocol.sender.advice import advise
 from dsync.protocol.sender.delta_writer import DeltaWriter
@@ -39,7 +40,8 @@ def _answer_signature(signature: Message, new: Source, write: Write, job: Job) -
 def _answer_handshake(handshake: Message, new: Source, write: Write, job: Job) -> Summary:
     tail = handshake.tail(HandshakeTail)
     changed = FileError(
-        f"{new.name} has changed since the first pass, or is another file; start again with 'sign'"
+        f"{new.name} has changed since the first pass, or is another file",
+        fault=Fault.CHANGED_NEW_FILE,
     )
     if new.size != tail.new_size:
         raise changed

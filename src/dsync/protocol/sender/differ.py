@@ -22,6 +22,7 @@ from dsync.wire.layout import ClosedWindow, Exchange
 from dsync.wire.literals.stream import encode_literals
 from dsync.wire.pieces import encode_pieces
 from dsync.wire.summary import Summary
+from dsync.wire.versions import FORMATS
 
 WHOLE_OLD_BYTES = 128 << 20
 """An old file up to this size is held and indexed whole. Of a larger one, each window gets the
@@ -45,9 +46,9 @@ class _View(NamedTuple):
 _Viewer = Callable[[U8, int, int], _View]
 
 
-def diff(old: Source, new: Source, write: Write, job: Job) -> Summary:
+def diff(old: Source, new: Source, write: Write, job: Job, version: int = FORMATS[0]) -> Summary:
     check_size(old)
-    writer = DeltaWriter(Exchange(old_size=old.size), new, write, job)
+    writer = DeltaWriter(Exchange(version=version, old_size=old.size), new, write, job)
     viewer, old_check = (_whole if old.size <= WHOLE_OLD_BYTES else _by_landmarks)(old, job)
 
     def work(place: tuple[int, int]) -> list[Answered]:

@@ -1,14 +1,14 @@
 """What a foreign file is, or what befell a message on its way, and the way out.
 
-Each text follows the file's name in an error. `magic` is what a sound message starts with.
+Each text follows the file's name in an error.
 """
 
 import re
 
-from dsync.base.job import Source, read_bytes
+from dsync.api.ways_out import SWAPPED, TO_FILE
+from dsync.wire.container import MAGIC
 
 EXAMINED_BYTES = 4096
-SWAPPED = "; check the order of the arguments"
 _LIBRSYNC = {b"rs\x01": "an rdiff signature", b"rs\x02": "an rdiff delta"}
 _UTF_8_LEAD = 0xC2
 """What a conversion from Latin-1 puts before the magic's first byte."""
@@ -33,34 +33,31 @@ _STAND_INS = (
 )
 
 
-def explain_foreign(start: bytes, magic: bytes, wanted: str, among_arguments: bool) -> str:
+def explain_foreign(start: bytes, wanted: str, among_arguments: bool) -> str:
     """A packed file may as well be the user's data in the wrong place, so both are offered."""
-    hint = SWAPPED if among_arguments else ""
+    hint = f"; {SWAPPED}" if among_arguments else ""
     for pattern, what, way_out in _STAND_INS:
         if re.match(pattern, start):
             return f"is {what}, not {wanted}; {way_out}{hint.replace(';', ', or')}"
     if other := _LIBRSYNC.get(start[:3]):
         return f"is {other}, but {wanted} was expected{hint}"
-    return _explain_mangled(start, magic) or f"is not {wanted}{hint}"
+    return _explain_mangled(start) or f"is not {wanted}{hint}"
 
 
-def _explain_mangled(start: bytes, magic: bytes) -> str | None:
+def _explain_mangled(start: bytes) -> str | None:
     """What happened to a file in which the magic can still be made out."""
-    name = magic[1:6]
+    name = MAGIC[1:6]
     if name.decode().encode("utf-16-le")[:-1] in start[:64]:
-        return (
-            "was re-encoded as UTF-16, as by PowerShell's '>'; "
-            "make it again with the output file as an argument"
-        )
-    if len(start) >= len(magic):
-        changed = int.from_bytes(start[: len(magic)]) ^ int.from_bytes(magic)
+        return f"was re-encoded as UTF-16, as by PowerShell's '>'; {TO_FILE}"
+    if len(start) >= len(MAGIC):
+        changed = int.from_bytes(start[: len(MAGIC)]) ^ int.from_bytes(MAGIC)
         if changed.bit_count() == 1:
             stripped = start.isascii() and len(start) > _TELLING_ASCII_BYTES
             fault = "its bytes lost their high bit" if stripped else "an early bit is flipped"
             return f"is damaged: {fault}; copy it again, as binary"
-    if start.startswith((magic[:6] + b"\r", magic[:6] + b"\n")):
+    if start.startswith((MAGIC[:6] + b"\r", MAGIC[:6] + b"\n")):
         return "had its line ends changed by a text-mode transfer (CRLF); copy it as binary"
-    if (at := start.find(magic)) > 0 and start[at - 1] != _UTF_8_LEAD:
+    if (at := start.find(MAGIC)) > 0 and start[at - 1] != _UTF_8_LEAD:
         return (
             f"has leading bytes: {at} before its start, such as a login banner; "
             f"'tail -c +{at + 1}' drops them"
@@ -68,17 +65,3 @@ def _explain_mangled(start: bytes, magic: bytes) -> str | None:
     if name + b"\r" in start[:16] or name + b"\n" in start[:16]:
         return "was re-encoded as text on its way; copy it as binary"
     return None
-
-
-def explain_trailing(source: Source, magic: bytes, end: int) -> str:
-    """The checksum has matched, so all before `end` is sound."""
-    extra = read_bytes(source, end, min(source.size - end, EXAMINED_BYTES))
-    fault = f"has trailing bytes: {source.size - end} after its end at {end}"
-    if extra.startswith(magic):
-        return f"{fault}, where another message starts; write each to its own file, not with '>>'"
-    cause = ""
-    if extra in (b"\n", b"\r\n"):
-        cause = ", which are a line end"
-    elif len(set(extra)) == 1:
-        cause = ", which look like padding"
-    return f"{fault}{cause}; 'head -c {end}' drops them"
