@@ -16,6 +16,7 @@ from benchmarks import (
     growth,
     link,
     machine,
+    modules,
     paper,
     peers,
     reliability,
@@ -53,6 +54,7 @@ PUBLISHED: dict[str, Callable[[Settings], Iterator[Report]]] = {
     "chart": chart.run,
     "codes": codes.run,
     "paper": paper.run,
+    "modules": modules.run,
 }
 BENCHMARKS = PUBLISHED | {"peers": peers.run, "pairs": build_pairs}
 

@@ -17,21 +17,23 @@ class Outcome:
     """None if the passes never ended."""
     passes: int
     total_bytes: int
+    deltas: tuple[bytes, ...] = ()
 
 
 def exchange(old: bytes, new: bytes, passes: int, seed: int = 0, width: int = 32) -> Outcome:
     """`width` is the bits in the signature's fingerprints, which only the engine lets us choose."""
     signature = bytearray()
     sign(Memory(old), signature.extend, SignOptions(passes=passes, seed=seed, width=width), Job())
-    request, state, total_bytes = bytes(signature), None, 0
+    request, state, total_bytes, deltas = bytes(signature), None, 0, ()
     for used in range(1, passes + MOST_EXTRA_PASSES + 1):
         delta = dsync.delta(request, new).data
         total_bytes += len(request) + len(delta)
+        deltas += (delta,)
         try:
-            return Outcome(dsync.patch(old, delta, state=state).data, used, total_bytes)
+            return Outcome(dsync.patch(old, delta, state=state).data, used, total_bytes, deltas)
         except dsync.AnotherPassNeeded as another:
             request, state = another.handshake, another.state
-    return Outcome(None, used, total_bytes)
+    return Outcome(None, used, total_bytes, deltas)
 
 
 def diff(old: bytes, new: bytes) -> Outcome:
