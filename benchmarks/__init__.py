@@ -1,1 +1,1 @@
-"""dsync's benchmarks. Run them as `python -m benchmarks`; docs/benchmarks.md describes each."""
+"""dsync's benchmarks. Run them as `python -m benchmarks`, and see docs/internals/benchmarks.md."""

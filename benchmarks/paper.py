@@ -1,4 +1,4 @@
-"""The paper's results, measured on dsync's own modules. docs/paper.md explains each table."""
+"""The paper's results, measured on dsync's own modules, for docs/internals/paper.md."""
 
 import math
 from collections import Counter

@@ -92,4 +92,6 @@ def require_same(new: Path, rebuilt: Path, tool: str) -> None:
 
 def _require(program: str) -> None:
     if not shutil.which(program, path=SEARCH_PATH):
-        raise Failed(f"{program} is not installed; docs/benchmarks.md lists what is needed")
+        raise Failed(
+            f"{program} is not installed; docs/internals/benchmarks.md lists what is needed"
+        )

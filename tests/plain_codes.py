@@ -1,4 +1,4 @@
-"""The encoders of docs/format-codes.md, in the page's order and with plain integers."""
+"""The encoders of docs/internals/format-codes.md, in the page's order and with plain integers."""
 
 WORD = (1 << 64) - 1
 CELL_PRIME = (1 << 32) + 15

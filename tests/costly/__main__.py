@@ -1,4 +1,7 @@
-"""Measures the attacks on one whole window, for docs/limits.md. Arguments select by name."""
+"""Measures the attacks on one whole window, for docs/internals/format-limits.md.
+
+Arguments select by name.
+"""
 
 import sys
 import tempfile

@@ -1,4 +1,4 @@
-"""The old and new files of the golden messages, from the `draw` of docs/format-codes.md alone.
+"""The golden messages' old and new files, from the `draw` of docs/internals/format-codes.md alone.
 
 A change here orphans the stored messages, so add a function rather than alter one.
 """

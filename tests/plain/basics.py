@@ -1,4 +1,4 @@
-"""The notation and the range coder of docs/format-streams.md."""
+"""The notation and the range coder of docs/internals/format-streams.md."""
 
 from bisect import bisect_left
 from itertools import accumulate

@@ -1,4 +1,4 @@
-"""The hints of an OpenWindow, as docs/format.md defines them."""
+"""The hints of an OpenWindow, as docs/internals/format.md defines them."""
 
 from plain.basics import get_bits, pack_bits
 from plain.messages import records, step_seed

@@ -1,4 +1,4 @@
-"""The container and the records of docs/format.md, whose table of fields is read from the page."""
+"""The container and records of docs/internals/format.md, with the fields read from the page."""
 
 import io
 import re
@@ -10,7 +10,7 @@ import xxhash
 
 MAGIC = bytes.fromhex("89 64 73 79 6E 63 0D 0A 1A 0A")
 
-PAGE = (Path(__file__).parents[2] / "docs" / "format.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "internals" / "format.md").read_text()
 ROWS = re.findall(r"^\| (\d*) ?\| ([A-Z]\w+) \| `(.+)` \|$", PAGE, re.MULTILINE)
 NAMES = {int(tag): name for tag, name, _ in ROWS if tag}
 FIELDS = {name: fields.split() for _, name, fields in ROWS}

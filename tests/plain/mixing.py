@@ -1,4 +1,4 @@
-"""The mixing model of docs/format-streams.md."""
+"""The mixing model of docs/internals/format-streams.md."""
 
 from collections import namedtuple
 

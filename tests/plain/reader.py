@@ -1,4 +1,4 @@
-"""Applies a one-pass delta, or one from `diff`, by the steps of docs/format.md.
+"""Applies a one-pass delta, or one from `diff`, by the steps of docs/internals/format.md.
 
 It is slow, and stops at an assertion where dsync would name the fault.
 """

@@ -1,4 +1,4 @@
-"""The decoder of repair parity in docs/format-codes.md, on top of that page's plain encoder."""
+"""The decoder of repair parity in docs/internals/format-codes.md, on that page's encoder."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""Fingerprints, descriptions and signatures as docs/format.md defines them."""
+"""Fingerprints, descriptions and signatures as docs/internals/format.md defines them."""
 
 import itertools
 from functools import cache

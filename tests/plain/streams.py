@@ -1,4 +1,4 @@
-"""A reader of docs/format-streams.md, in the page's order and with plain integers.
+"""A reader of docs/internals/format-streams.md, in the page's order and with plain integers.
 
 Pieces are lists of (target, source, length) and ranges are lists of (start, end), all in bits.
 """

@@ -1,4 +1,4 @@
-"""The sender against a plain reading of docs/format-dense.md."""
+"""The sender against a plain reading of docs/internals/format-dense.md."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The bytes of a dense window's exchange. docs/format-dense.md specifies them."""
+"""The bytes of a dense window's exchange. docs/internals/format-dense.md specifies them."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum

@@ -1,4 +1,4 @@
-"""What a reader accepts. docs/limits.md explains each to users."""
+"""What a reader accepts. docs/internals/format-limits.md lists each."""
 
 WINDOW_BYTES = 16 << 20
 DENSE_WINDOW_BYTES = 2 << 20
