@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from user_support import NEW, OLD, attempt, dsync, listing
 
-from benchmarks.generators import edited, noise
+from benchmarks.generators import bit_deletions, edited, noise
 from dsync.cli.app import run
 
 pytestmark = pytest.mark.usefixtures("pair")
@@ -203,6 +203,18 @@ def test_files_with_nothing_in_common_are_remarked_on(line: str) -> None:
 
     assert "almost nothing matched the old file" in remark(OLD, noise(50_000, 9))
     assert remark(OLD, NEW) == remark(b"", NEW) == remark(OLD, noise(500, 9)) == ""
+
+
+def test_dense_bit_edits_are_not_taken_for_files_with_nothing_in_common() -> None:
+    old, new = bit_deletions(800_000, 0.005, seed=1)
+    Path("old").write_bytes(old)
+    Path("new").write_bytes(new)
+    dsync("sign", "old", "sig", "--passes", "2")
+    dsync("delta", "sig", "new", "first")
+    assert attempt("patch", "old", "first", "rebuilt", "--handshake", "reply").status == 3
+    assert dsync("delta", "reply", "new", "second").err == ""
+    figures = json.loads(dsync("info", "second", "--json").out)
+    assert figures["complete"] and figures["dense_bytes"] == len(new) > 5 * figures["size"]
 
 
 def test_a_closed_stream_is_no_internal_error(

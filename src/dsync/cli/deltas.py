@@ -49,10 +49,11 @@ def _small_signature(advice: dsync.Advice | None) -> str | None:
 
 def _no_matches(summary: dsync.Summary) -> str | None:
     new_bytes = summary.new_size or 0
+    unmatched_bytes = (summary.changed_bytes or 0) - (summary.dense_bytes or 0)
     if (
         summary.complete
         and min(summary.old_size or 0, new_bytes) >= LEAST_REMARKED_BYTES
-        and (summary.changed_bytes or 0) >= UNMATCHED_SHARE * new_bytes
+        and unmatched_bytes >= UNMATCHED_SHARE * new_bytes
     ):
         return (
             "almost nothing matched the old file; it may be the wrong one, "

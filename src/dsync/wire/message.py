@@ -33,13 +33,15 @@ class _Tally:
     def __init__(self, kind: Kind, head: layout.Exchange) -> None:
         self.kind, self.head = kind, head
         self.parts: Counter[str] = Counter()
-        self.end_bytes = self.pivots = self.open_windows = 0
+        self.end_bytes = self.pivots = self.open_windows = self.dense_bytes = 0
         self.last_group: layout.Description | None = None
 
     def add(self, record: Record) -> None:
         self._check_version(record)
         self.parts += record.parts()
         self.open_windows += isinstance(record, layout.OpenWindow)
+        if isinstance(record, layout.DenseWindow):
+            self.dense_bytes += record.size_bytes
         if isinstance(record, layout.Description):
             self._add_group(record)
         elif isinstance(record, layout.GapRequest | layout.DenseRequest):
@@ -97,6 +99,7 @@ class _Tally:
             complete=not delta.open_bytes if delta else None,
             open_bytes=delta.open_bytes if delta else None,
             changed_bytes=delta.changed_bytes if delta else None,
+            dense_bytes=self.dense_bytes if delta else None,
             change_map=_unpack_map(delta.change_map) if delta else None,
             new_digest=delta.digest.hex() if delta and not delta.open_bytes else None,
         )
