@@ -56,7 +56,7 @@ class Summary:
     changed_bytes: int | None = None
     """Bytes of the new file that a delta spells out or leaves open."""
     dense_bytes: int | None = None
-    """How many of those are in windows with dense bit edits, which count whole."""
+    """How many of those are in windows that were treated as dense bit edits, which count whole."""
     change_map: tuple[int, ...] | None = None
     """The new file in equal cells: 0 unchanged, 1 under 1/64 changed, 2 under half, 3 more.
 
