@@ -20,8 +20,7 @@ from dsync.matching.audit import audit
 from dsync.matching.describe import Shape, describe_ranges
 from dsync.matching.doubt import Doubt
 from dsync.protocol.seeds import answer_seed, request_seed
-from dsync.protocol.sender import window_answer
-from dsync.protocol.windows import window_check
+from dsync.protocol.windows import settled_check, window_check
 from dsync.wire import dense, layout, limits
 from dsync.wire.changes import encode_changes
 from dsync.wire.dense_grid import FEWEST_CELL_BITS, MOST_PIVOT_BITS
@@ -145,7 +144,7 @@ class Forger:
         return {
             "check": window_check(window, size),
             "changes": encode_changes(before, window, copied, level),
-            "settled_check": window_answer.settled_check(settled, size) * (not one_in(4, random)),
+            "settled_check": settled_check(settled, size) * (not one_in(4, random)),
             "parity": repair.encode(settled, size, *damage, answer_seed(self.head)),
             "literals": encode_literals(
                 window, 8 * size, gaps, spans.complement(gaps, 8 * size), level

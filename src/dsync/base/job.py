@@ -92,6 +92,15 @@ def read_bytes(source: Source, offset: int, size: int) -> bytes:
     return bytes(buffer)
 
 
+def read_parts(source: Source, start: int, end: int, buffer: memoryview) -> Iterator[memoryview]:
+    """Read a stretch through one buffer. Each part is overwritten by the next."""
+    while start < end:
+        part = buffer[: end - start]
+        source.read_into(start, part)
+        start += len(part)
+        yield part
+
+
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

@@ -24,7 +24,7 @@ def offsets(sizes: I64) -> I64:
 
 
 def total(ranges: Ranges) -> int:
-    return int((ranges[:, 1] - ranges[:, 0]).sum())
+    return int(lengths(ranges).sum())
 
 
 def targets(pieces: Pieces) -> Ranges:
@@ -93,14 +93,14 @@ def clip(pieces: Pieces, ranges: Ranges) -> Pieces:
     """The parts of the pieces whose targets lie in the ranges."""
     piece, _, part = overlaps(targets(pieces), ranges)
     shift = pieces[piece, 1] - pieces[piece, 0]
-    return rows(part[:, 0], part[:, 0] + shift, part[:, 1] - part[:, 0])
+    return rows(part[:, 0], part[:, 0] + shift, lengths(part))
 
 
 def compose(outer: Pieces, inner: Pieces) -> Pieces:
     """Pieces from A to B, and pieces from B to C, as pieces from A to C."""
     first, second, part = overlaps(sources(outer), targets(inner))
     target = part[:, 0] - outer[first, 1] + outer[first, 0]
-    return rows(target, part[:, 0] - inner[second, 0] + inner[second, 1], part[:, 1] - part[:, 0])
+    return rows(target, part[:, 0] - inner[second, 0] + inner[second, 1], lengths(part))
 
 
 def within(pieces: Pieces, source_bits: int) -> Pieces:

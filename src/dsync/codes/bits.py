@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, padded_copy, rows
-from dsync.base.spans import lengths, offsets, spread
+from dsync.base.spans import lengths, offsets, packing, spread, total
 from dsync.kernels.jit import kernel
 from dsync.kernels.primitives import (
     leading_zeros,
@@ -79,9 +79,8 @@ def copy_pieces(target: U8, source: U8, pieces: Pieces) -> None:
 
 def gather(buffer: U8, ranges: Ranges, slack_bytes: int = 0) -> U8:
     """The bits of the ranges, end to end, in a new padded buffer."""
-    sizes = lengths(ranges)
-    packed = padded((int(sizes.sum()) + 7) // 8 + slack_bytes)
-    copy_pieces(packed, buffer, rows(offsets(sizes), ranges[:, 0], sizes))
+    packed = padded((total(ranges) + 7) // 8 + slack_bytes)
+    copy_pieces(packed, buffer, packing(ranges))
     return packed
 
 

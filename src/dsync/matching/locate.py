@@ -108,12 +108,8 @@ class _Descent:
     def __init__(
         self, description: Description, seed: int, haystack: Haystack, head_start: HeadStart | None
     ) -> None:
-        self.description, self.seed, self.haystack, self.head_start = (
-            description,
-            seed,
-            haystack,
-            head_start,
-        )
+        self.description, self.seed = description, seed
+        self.haystack, self.head_start = haystack, head_start
         self.field = fingerprint.field(description.width, seed)
         self.result = Located()
         self.level, self.block_bits = 0, 8 * description.block_bytes

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges
+from dsync.base.spans import total
 from dsync.codes.bits import GOLDEN, read_bits
 from dsync.codes.fingerprint import Field, fingerprint
 from dsync.kernels.jit import inline, kernel
@@ -91,7 +92,7 @@ def scan(index: Index, stream: U8, areas: Ranges, symbol_bits: int, shift: int =
         field.shifted_bytes(field.width) ^ np.arange(256) << field.width,
         field.shifted_bytes(block_bits),
     )
-    size_bits = int((areas[:, 1] - areas[:, 0]).sum())
+    size_bits = total(areas)
     by_chance = size_bits // symbol_bits * len(index.keys) >> field.width
     room = 4 * (size_bits // block_bits + len(areas) + 16) + 2 * by_chance
     found = Sightings(np.empty((min(room, 1 << 21), 3), np.int64), np.zeros(3, np.int64))

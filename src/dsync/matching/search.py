@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges, rows
-from dsync.base.spans import first_bits, spread, total
+from dsync.base.spans import first_bits, lengths, spread, total
 from dsync.matching import graph
 from dsync.matching.doubt import Doubt, comparisons
 from dsync.matching.filler import unsure_blocks
@@ -100,8 +100,8 @@ def _split_off(matches: I64, counts: I64, block_bits: int) -> I64:
 def slips_by_bits(index: Index, stream: U8, areas: Ranges) -> bool:
     """Whether blocks turn up off the byte grid, in a few samples of the longer areas."""
     width, block_bits = index.blocks.field.width, index.blocks.block_bits
-    areas = areas[areas[:, 1] - areas[:, 0] >= 2 * block_bits]
-    ends = np.cumsum((areas[:, 1] - areas[:, 0]) // block_bits)
+    areas = areas[lengths(areas) >= 2 * block_bits]
+    ends = np.cumsum(lengths(areas) // block_bits)
     if not len(ends):
         return False
     # A short stream is sampled in full, which costs next to nothing.

@@ -2,7 +2,7 @@
 
 from blake3 import blake3
 
-from dsync.base.job import Job, Source
+from dsync.base.job import Job, Source, read_parts
 
 # Small enough to stay in the processor's cache between reading and hashing.
 _PART_BYTES = 1 << 20
@@ -10,9 +10,9 @@ _PART_BYTES = 1 << 20
 
 def digest_of(source: Source, job: Job, stage: str) -> bytes:
     digest, buffer = blake3(), memoryview(bytearray(min(source.size, _PART_BYTES)))
-    for start in range(0, source.size, _PART_BYTES):
-        part = buffer[: source.size - start]
-        source.read_into(start, part)
+    done = 0
+    for part in read_parts(source, 0, source.size, buffer):
         digest.update(part)
-        job.progress(stage, start + len(part), source.size)
+        done += len(part)
+        job.progress(stage, done, source.size)
     return digest.digest()

@@ -34,4 +34,4 @@ def window_check(window: U8, size_bytes: int) -> bytes:
 
 
 def settled_check(settled_window: U8, size_bytes: int) -> bytes:
-    return xxh3_64_digest(settled_window[:size_bytes].data)[-SHORT_CHECK_BYTES:]
+    return window_check(settled_window, size_bytes)[-SHORT_CHECK_BYTES:]

@@ -72,10 +72,17 @@ def _explain_stranger(start: bytes, peer: str) -> str:
     )
 
 
-def take_frame(inbox: bytearray) -> Frame | None:
-    """Remove the next frame and the heartbeats before it, or return None if it is not whole."""
+def take_heartbeats(inbox: bytearray) -> int:
+    """Remove the zero bytes that the inbox starts with, and count them."""
+    size = len(inbox)
     if inbox.startswith(HEARTBEAT):
         inbox[:] = inbox.lstrip(HEARTBEAT)
+    return size - len(inbox)
+
+
+def take_frame(inbox: bytearray) -> Frame | None:
+    """Remove the next frame and the heartbeats before it, or return None if it is not whole."""
+    take_heartbeats(inbox)
     cursor = Cursor(bytes(inbox[:MOST_HEAD_BYTES]))
     if len(inbox) < MOST_HEAD_BYTES and all(byte >= 0x80 for byte in inbox):
         return None

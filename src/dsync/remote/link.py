@@ -18,6 +18,7 @@ from dsync.remote.frames import (
     FrameKind,
     take_frame,
     take_greeting,
+    take_heartbeats,
 )
 from dsync.remote.records import Agreed, Failure
 from dsync.remote.versions import LINKS, Agreement
@@ -49,16 +50,14 @@ class Link:
 
     def answer(self) -> None:
         """Greet as the server, wait for the client's announcement, and say which link it gets."""
-        inbox, version = self.channel.inbox, LINKS[0]
         self._send(GREETING)
         while not self._take_greeting():
             self.channel.receive()
-        while True:
-            rest = inbox.lstrip(HEARTBEAT)
-            version, inbox[:] = min(version + len(inbox) - len(rest), LINKS[-1]), rest
-            if inbox:
-                break
+        announced = take_heartbeats(self.channel.inbox)
+        while not self.channel.inbox:
             self.channel.receive()
+            announced += take_heartbeats(self.channel.inbox)
+        version = min(LINKS[0] + announced, LINKS[-1])
         self.agreement.settle(version)
         if version >= Agreed.SINCE:
             self.send(Agreed(version=version))

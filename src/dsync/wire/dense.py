@@ -130,7 +130,7 @@ class Request:
         """Joined across pivots and widened to whole bytes, if long enough to compress."""
         ranges = self.segments(Action.LITERAL)
         joined = spans.union(ranges, bridge=self.grid.pivot_bits)
-        long = joined[joined[:, 1] - joined[:, 0] >= _FEWEST_ALIGNED_BITS]
+        long = joined[spans.lengths(joined) >= _FEWEST_ALIGNED_BITS]
         widened = rows(long[:, 0] & -8, np.minimum(long[:, 1] + 7 & -8, self.grid.size_bits))
         return spans.union(ranges, widened)
 

@@ -1,6 +1,5 @@
 """Whether the old file is the one that a delta was made for."""
 
-from collections.abc import Iterator
 from threading import Lock
 
 from xxhash import xxh3_64
@@ -9,7 +8,7 @@ from dsync.base import spans
 from dsync.base.arrays import Pieces
 from dsync.base.errors import WrongOldFileError
 from dsync.base.faults import Fault
-from dsync.base.job import Item, Job, Source
+from dsync.base.job import Item, Job, Source, read_parts
 from dsync.protocol.digest import digest_of
 from dsync.wire import layout, limits
 from dsync.wire.message import Message
@@ -55,15 +54,9 @@ class OldCheck:
     def _step(self, end_bytes: int) -> None:
         with self._lock:
             end_bytes = min(end_bytes, self._done_bytes + _MOST_STEP_BYTES)
-            for part in self._parts(self._done_bytes, end_bytes):
+            for part in read_parts(self._old, self._done_bytes, end_bytes, self._buffer):
                 self._check.update(part)
                 self._done_bytes += len(part)
-
-    def _parts(self, start: int, end: int) -> Iterator[memoryview]:
-        for at in range(start, end, _PART_BYTES):
-            part = self._buffer[: end - at]
-            self._old.read_into(at, part)
-            yield part
 
     def _is_new_file(self) -> bool:
         old, tail = self._old, self._tail

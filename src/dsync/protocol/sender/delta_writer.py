@@ -7,7 +7,7 @@ from blake3 import blake3
 
 from dsync.base.arrays import U8, Ranges, no_rows, rows
 from dsync.base.job import Job, Source, Write
-from dsync.base.spans import overlaps
+from dsync.base.spans import lengths, overlaps
 from dsync.protocol.windows import check_size
 from dsync.wire.layout import MAP_CELLS, SHORT_CHECK_BYTES, DeltaTail, Exchange, Window
 from dsync.wire.message import MessageWriter
@@ -42,7 +42,7 @@ class DeltaWriter:
         if answered.record:
             self._writer.add(answered.record)
         _, cell, part = overlaps(answered.changed + 8 * self._done_bytes, self._cells)
-        np.add.at(self._changed_bits, cell, part[:, 1] - part[:, 0])
+        np.add.at(self._changed_bits, cell, lengths(part))
         self._digest.update(answered.window.data)
         self._done_bytes += len(answered.window)
         self._open_bits += answered.open_bits

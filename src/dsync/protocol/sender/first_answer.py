@@ -96,11 +96,8 @@ class FirstAnswer:
             facing = facing_bits(coverage.gaps, ties)
             if answered := window_answer.leave_open(coverage, facing, evidence, head, guide):
                 return [answered]
-        return [
-            window_answer.close(
-                coverage, head, self._job.level, FIRST_FAILURE / len(survey.top.windows)
-            )
-        ]
+        failure = FIRST_FAILURE / len(survey.top.windows)
+        return [window_answer.close(coverage, head, self._job.level, failure)]
 
     def _evidence(self, coverage: window_answer.Coverage, symbol_bits: int) -> Evidence:
         survey, reading = self._survey, self.reading
