@@ -109,3 +109,21 @@ def test_a_class_name_has_one_meaning() -> None:
         if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
     )
     assert not [name for name, count in names.items() if count > 1]
+
+
+def test_the_library_s_late_imports_hold_off_a_fork() -> None:
+    """All that `kernels` imports late, it imports while it loads a kernel."""
+
+    def unguarded(node: ast.AST, is_late: bool) -> Iterator[int]:
+        if isinstance(node, ast.Import | ast.ImportFrom) and is_late:
+            yield node.lineno
+        if not (isinstance(node, ast.With) and ast.unparse(node.items[0]) == "loading"):
+            for child in ast.iter_child_nodes(node):
+                yield from unguarded(child, is_late or isinstance(node, ast.FunctionDef))
+
+    assert not [
+        f"{path}:{line}"
+        for path in SOURCE.rglob("*.py")
+        if path.relative_to(SOURCE).parts[0] not in ("cli", "kernels")
+        for line in unguarded(ast.parse(path.read_text()), False)
+    ]

@@ -38,13 +38,16 @@ if TYPE_CHECKING:
     from dsync.rdiff.formats import RdiffOptions
     from dsync.wire.summary import Advice, Parts, Summary
 else:
+    from importlib import import_module as _import_module
+
+    from dsync.base.forks import loading as _loading
 
     def __getattr__(name):
-        from importlib import import_module
-
         homes = "base.errors", "wire.summary", "rdiff.formats", "api.results", "api.operations"
         for home in homes if name in __all__ else ():
-            if found := getattr(import_module(f"dsync.{home}"), name, None):
+            with _loading:
+                module = _import_module(f"dsync.{home}")
+            if found := getattr(module, name, None):
                 return globals().setdefault(name, found)
         raise AttributeError(f"module 'dsync' has no attribute {name!r}")
 

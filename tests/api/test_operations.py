@@ -1,5 +1,6 @@
 """The public library."""
 
+import errno
 import gzip
 import inspect
 import io
@@ -215,3 +216,14 @@ def test_a_caller_s_mistake_is_a_value_error(call) -> None:
     with pytest.raises(dsync.UsageError) as raised:
         call()
     assert isinstance(raised.value, ValueError)
+
+
+@pytest.mark.parametrize(
+    ("old", "output", "number"),
+    [("gone", "sig", errno.ENOENT), ("old", "new", errno.EEXIST), (".", "sig", errno.EISDIR)],
+)
+def test_a_file_error_has_the_system_s_number(old, output, number):
+    with pytest.raises(dsync.FileError) as caught:
+        dsync.sign(old, output)
+    assert caught.value.errno == pickle.loads(pickle.dumps(caught.value)).errno == number
+    assert dsync.FileError("a caller's own").errno is None

@@ -107,3 +107,14 @@ def test_a_bug_gets_one_line_unless_debugging(monkeypatch: pytest.MonkeyPatch) -
     monkeypatch.setenv("DSYNC_DEBUG", "1")
     with pytest.raises(ZeroDivisionError):
         attempt("info", "old")
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["sig -b 2048", "-b=2048 signa", "si -b 0x800", "sig --block-size=0X800 -S=0x20 -H=blake2"],
+)
+def test_rdiff_s_spellings(line: str) -> None:
+    signature = dsync(*line.split(), "old").out
+    assert signature == dsync("signature", "-b", 2048, "old").out
+    delta = dsync("del", "-b=2048", "-", "new", stdin=signature).out
+    assert dsync("-q", "p", "old", stdin=delta).out == Path("new").read_bytes()

@@ -219,3 +219,15 @@ def test_quoting_survives_any_byte() -> None:
     name = os.fsdecode(bytes(range(1, 256)))
     assert quoted(name).isprintable()
     assert shell_words(quoted(name)) == [name]
+
+
+@pytest.mark.parametrize(("output", "status"), [("old", 5), ("out", 1)])
+def test_the_last_pass_again_is_already_patched(output: str, status: int) -> None:
+    postponed(*FIRST)
+    dsync("delta", "reply", "new", "delta2")
+    last = "patch", "old", "delta2", output, "--handshake", "reply", "-f"
+    dsync(*last)
+    assert f"{output} is already patched" in attempt(*last).error(status)
+    assert Path(output).read_bytes() == NEW
+    Path(output).write_bytes(NEW[::-1])
+    assert "reply.state is missing" in attempt(*last).error(1)

@@ -47,7 +47,8 @@ def test_the_pipeline() -> None:
 
 def test_little_is_loaded_before_signals_are_handled() -> None:
     program = "import dsync.cli, sys; print(*(name for name in sys.modules if 'dsync' in name))"
-    assert subprocess.check_output([sys.executable, "-c", program]) == b"dsync dsync.cli\n"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert sorted(loaded) == ["dsync", "dsync.base", "dsync.base.forks", "dsync.cli"]
 
 
 def test_help_and_info_load_no_kernel() -> None:

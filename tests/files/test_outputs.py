@@ -5,8 +5,11 @@ import random
 import stat
 
 import pytest
+from system_support import failing, umask
 
 from dsync.base.errors import FileError, UsageError
+from dsync.base.origin import Access
+from dsync.files.access import Permit
 from dsync.files.outputs import open_output
 from dsync.files.sources import open_source
 
@@ -71,20 +74,17 @@ def test_the_old_file_is_replaced_through_a_link_keeping_mode_and_link(target):
     target.chmod(0o751)
     with open_source(target) as old:
         with pytest.raises(FileError, match="already exists"):
-            put(link, old=old)
-        put(link, force=True, old=old)
+            put(link, replaceable=[old])
+        put(link, force=True, replaceable=[old])
     assert link.is_symlink()
     assert listing(target.parent) == {"target": b"new", "link": b"new"}
     assert stat.S_IMODE(target.stat().st_mode) == 0o751
 
 
 def test_a_new_file_gets_its_mode_less_the_umask(tmp_path):
-    before = os.umask(0o027)
-    try:
+    with umask(0o027):
         put(tmp_path / "plain")
-        put(tmp_path / "program", mode=0o777)
-    finally:
-        os.umask(before)
+        put(tmp_path / "program", permit=Permit(Access(0o777)))
     modes = [stat.S_IMODE((tmp_path / name).stat().st_mode) for name in ("plain", "program")]
     assert modes == [0o640, 0o750]
 
@@ -105,11 +105,8 @@ def test_data_is_flushed_before_it_replaces_a_file(target, monkeypatch):
 
 @pytest.mark.parametrize("call", ["write", "fsync", "replace"])
 def test_a_full_disk_at_each_step(target, monkeypatch, call):
-    def fail(*arguments):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
     with monkeypatch.context() as patched, pytest.raises(FileError, match="target: No space"):
-        patched.setattr(os, call, fail)
+        patched.setattr(os, call, failing(errno.ENOSPC))
         put(target, force=True)
     assert listing(target.parent) == {"target": b"old"}
 
@@ -119,7 +116,7 @@ def test_an_input_is_never_overwritten(target):
         with pytest.raises(UsageError, match="would destroy the input"):
             put(target, force=True, keep=[source])
         with pytest.raises(UsageError, match="would destroy the input"):
-            put(appending, force=True, old=source)
+            put(appending, force=True, replaceable=[source])
     assert target.read_bytes() == b"old"
 
 

@@ -1,8 +1,10 @@
 """The kernel loader: what it compiles, what it keeps, and how it copes with a bad cache."""
 
 import os
+import pwd
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -111,6 +113,23 @@ def test_without_a_home_the_cache_goes_to_the_temporary_folder(cache: Path) -> N
     assert [path.name for path in (cache.parent / "tmp").iterdir()] == [
         f"dsync-cache-{os.getuid()}"
     ]
+
+
+@pytest.mark.parametrize("has_home", [True, False])
+def test_the_cache_never_goes_to_the_current_folder(
+    cache: Path, monkeypatch: pytest.MonkeyPatch, has_home: bool
+) -> None:
+    monkeypatch.chdir(tempfile.mkdtemp(dir=cache.parent))
+    monkeypatch.delenv("DSYNC_CACHE_DIR")
+    monkeypatch.setenv("XDG_CACHE_HOME", "relative")
+    monkeypatch.setenv("HOME", str(cache))
+    if not has_home:
+        monkeypatch.delenv("HOME")
+        monkeypatch.setattr(pwd, "getpwuid", {}.__getitem__)
+    kernel_cache.write("name", b"code")
+    assert kernel_cache.read("name") == b"code"
+    assert (cache / ".cache/dsync/name").exists() == has_home
+    assert not os.listdir()
 
 
 def test_with_nowhere_to_write_every_run_compiles(

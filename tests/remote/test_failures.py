@@ -1,6 +1,7 @@
 """Links that drop, and peers that are missing, silent, foreign or hostile."""
 
 import os
+import shutil
 import subprocess
 
 import pytest
@@ -8,6 +9,7 @@ from remote_support import NEW, OLD, lay_out, over_a_link, relay, scripted_peer,
 
 import dsync
 from dsync.base.errors import DsyncError, FileError, MessageError
+from dsync.base.job import Job
 from dsync.remote.errors import LinkError
 from dsync.remote.frames import GREETING, GREETING_VERSION, MAGIC, Frame, FrameKind
 from dsync.remote.records import Digest, Failure, Offer, Pull, Push
@@ -29,9 +31,13 @@ def files(tmp_path):
     ("mode", "way", "boundaries"),
     [
         ("push", "up", ["greeting", "hello", "offer", "digest", "delta", "delta"]),
-        ("push", "down", ["greeting", "agreed", "signature", "handshake", "done"]),
+        (
+            "push",
+            "down",
+            ["greeting", "agreed", *["receipt"] * 3, "signature", "handshake", "done"],
+        ),
         ("pull", "up", ["greeting", "hello", "signature", "handshake"]),
-        ("pull", "down", ["greeting", "agreed", "offer", "digest", "delta", "delta"]),
+        ("pull", "down", ["greeting", "agreed", "receipt", "offer", "digest", "delta", "delta"]),
     ],
 )
 def test_a_cut_before_every_message(tmp_path, mode, way, boundaries):
@@ -48,7 +54,7 @@ def test_a_cut_before_every_message(tmp_path, mode, way, boundaries):
 
 
 @pytest.mark.parametrize("action", ["tear", "kill"])
-@pytest.mark.parametrize(("mode", "way", "count"), [("push", "up", 5), ("pull", "down", 5)])
+@pytest.mark.parametrize(("mode", "way", "count"), [("push", "up", 5), ("pull", "down", 6)])
 def test_a_torn_link_or_a_killed_peer_at_the_last_delta(files, action, mode, way, count):
     with pytest.raises(LinkError, match=r"dropped, or dsync there was killed.*old is unchanged"):
         sync(mode, *files, passes=2, shell=relay(action, way, count))
@@ -79,6 +85,22 @@ def test_a_server_gives_up_on_a_silent_client(files):
 def test_a_missing_remote_dsync(files, mode):
     with pytest.raises(LinkError, match=r"'no-dsync' was not found on far; .*--remote-path"):
         sync(mode, *files, remote_path="no-dsync")
+
+
+def test_a_missing_remote_dsync_under_tcsh(files):
+    far = shell('exec tcsh -c "$*"' if shutil.which("tcsh") else "exit 1")
+    with pytest.raises(
+        LinkError, match=r"status 1\); if 'no-dsync' was not found, .*--remote-path"
+    ):
+        sync("push", *files, shell=far, remote_path="no-dsync")
+
+
+def test_nothing_is_drawn_while_ssh_may_be_asking_for_a_password(files):
+    reports = []
+    with pytest.raises(LinkError, match="silent"):
+        job = Job(progress=lambda *report: reports.append(report))
+        sync("push", *files, timeout=0.1, shell=scripted_peer(b""), job=job)
+    assert not reports
 
 
 def test_a_shell_that_is_missing_or_cannot_connect(files):

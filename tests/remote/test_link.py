@@ -24,7 +24,7 @@ from dsync.remote.frames import (
     take_greeting,
 )
 from dsync.remote.link import Link
-from dsync.remote.records import Agreed, Digest, Done, Failure, Offer, Pull, Push
+from dsync.remote.records import Agreed, Caution, Digest, Done, Failure, Offer, Pull, Push, Receipt
 from dsync.remote.versions import LINKS
 from dsync.wire.container import Writer
 
@@ -130,9 +130,12 @@ RECORDS = [
     Done(),
     Failure(),
     Agreed(),
+    Receipt(),
+    Caution(text=b"d"),
 ]
 FRAMES = [
     *(Frame(FrameKind.RECORD, record.pack()) for record in RECORDS),
+    *(Frame(FrameKind.CHECKED_RECORD, record.pack()) for record in RECORDS),
     Frame(FrameKind.PART, bytes(40)),
     Frame(FrameKind.LAST_PART, b"end"),
     Frame(FrameKind.LAST_PART, b"\2 is a format"),

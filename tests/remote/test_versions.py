@@ -1,6 +1,7 @@
 """Two ends agree on the newest link that both know, and nothing newer crosses it."""
 
 import os
+import zlib
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
@@ -9,11 +10,12 @@ from engine_support import signature
 from remote_support import OLD
 
 from dsync.base.job import Memory, read_bytes
+from dsync.base.warning import MOST_WARNINGS, gathering
 from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkError, PeerError
 from dsync.remote.frames import GREETING, HEARTBEAT, Frame, FrameKind
 from dsync.remote.link import Link
-from dsync.remote.records import Agreed, Done, Failure, Offer, Pull
+from dsync.remote.records import Agreed, Caution, Done, Failure, Offer, Pull, Receipt
 from dsync.remote.versions import LINKS
 from dsync.wire.container import HEADER_BYTES
 
@@ -25,7 +27,10 @@ class Later(Done):
 
 
 def framed(*records) -> bytes:
-    return b"".join(Frame(FrameKind.RECORD, record.pack()).pack() for record in records)
+    """With a check on each from `Agreed` on, as a server sends them."""
+    is_agreed = any(isinstance(record, Agreed) for record in records)
+    kind = FrameKind.CHECKED_RECORD if is_agreed else FrameKind.RECORD
+    return b"".join(Frame(kind, record.pack()).pack() for record in records)
 
 
 @contextmanager
@@ -46,7 +51,8 @@ def test_a_server_takes_the_newest_link_that_both_know(announced, version):
         link.answer()
         assert link.receive(Pull) == Pull()
         assert link.agreement.version == version
-        assert said() == GREETING + (framed(Agreed(version=version)) if announced else b"")
+        receipt = Receipt(check=zlib.crc32(Pull().pack()).to_bytes(4, "little"))
+        assert said() == GREETING + framed(Agreed(version=version), receipt) * bool(announced)
 
 
 def test_an_announcement_may_arrive_a_byte_at_a_time(monkeypatch):
@@ -93,6 +99,30 @@ def test_a_newer_record_is_not_taken_from_an_old_client():
         link.answer()
         with pytest.raises(LinkError, match="out of place"):
             link.receive(Later)
+
+
+def test_from_link_2_on_a_server_s_record_needs_its_check():
+    with hearing(GREETING + framed(Agreed()) + framed(Offer())) as (link, _):
+        link.call()
+        with pytest.raises(LinkError, match="a record lacks its check"):
+            link.receive(Offer)
+
+
+def test_an_old_client_is_spared_warnings():
+    with hearing(GREETING + framed(Pull())) as (link, said):
+        link.answer()
+        link.pass_warning("beware")
+        assert said() == GREETING
+
+
+def test_a_peer_s_warnings_are_plain_text_and_few():
+    cautions = [Caution(text=b"\x1b[2J%d" % number) for number in range(MOST_WARNINGS + 1)]
+    with (
+        hearing(GREETING + framed(Agreed(), *cautions, Offer())) as (link, _),
+        gathering() as heard,
+    ):
+        link.receive(Offer)
+    assert (heard[0], len(heard)) == ("far: \\x1b[2J0", MOST_WARNINGS)
 
 
 def test_an_early_failure_is_not_taken_for_an_old_server():

@@ -1,22 +1,26 @@
 """The five operations. Each imports its part of the engine only when it runs."""
 
 import os
+from functools import partial
 
 from dsync.api.arguments import Progress, make_job, require_count, require_one_reader
 from dsync.api.kinds import expect, is_rdiff, open_state, refuse_foreign
 from dsync.api.outlets import Outlet
-from dsync.api.results import AnotherPassNeeded, Result
+from dsync.api.repeats import noticing_repeat
+from dsync.api.results import AnotherPassNeeded, Result, with_warnings
 from dsync.api.ways_out import IN_PYTHON, ways_out
 from dsync.base.errors import UsageError, advising
-from dsync.base.job import DEFAULT_LEVEL
+from dsync.base.forks import loading
+from dsync.base.job import DEFAULT_LEVEL, Source
 from dsync.exchange import receiving, sending
 from dsync.exchange.carriers import Errand
 from dsync.exchange.commit import committing
 from dsync.exchange.keepers import CarriedState
 from dsync.exchange.state_files import StateFiles
+from dsync.files.access import for_copy, for_message
 from dsync.files.names import Path
 from dsync.files.outputs import Target
-from dsync.files.sources import Input, open_source
+from dsync.files.sources import Input, open_source, warn_if_empty_pipe
 from dsync.protocol.planning.options import SignOptions
 from dsync.rdiff import formats
 from dsync.rdiff.formats import RdiffOptions
@@ -28,6 +32,7 @@ _WAYS_OUT = ways_out(IN_PYTHON)
 
 
 @advising(_WAYS_OUT)
+@with_warnings
 def sign(
     old: Input,
     output: Target | None = None,
@@ -48,7 +53,7 @@ def sign(
     `passes` is the most deltas that the exchange may take. `edits` is the number of edits
     expected and `size` a byte budget; neither is needed for a correct result. `format` insists on a
     version of dsync's format, and `rdiff` asks for librsync's. `input_size` lets an input that
-    cannot seek be read without storing it.
+    cannot seek be read without storing it, and of a disk it takes only the start.
     """
     if not (isinstance(passes, int) and isinstance(seed, int)):
         raise UsageError(f"passes and seed must be whole numbers, not {passes!r} and {seed!r}")
@@ -66,10 +71,12 @@ def sign(
     require_count("the input size", input_size)
     job = make_job(threads, progress)
     with open_source(old, size=input_size, role="old") as source:
-        outlet = Outlet(output, force=force, keep=[source], kind="signature")
+        permit = for_message(source.origin.access)
+        outlet = Outlet(output, force=force, keep=[source], permit=permit, kind="signature")
         if rdiff is None:
             return outlet.result(receiving.sign(source, Errand(None, outlet.open), options, job))
-        from dsync.rdiff import signer
+        with loading:
+            from dsync.rdiff import signer
 
         with committing(outlet.open, source) as write:
             summary = signer.sign(source, write, rdiff, job)
@@ -77,6 +84,7 @@ def sign(
 
 
 @advising(_WAYS_OUT)
+@with_warnings
 def delta(
     signature: Input,
     new: Input,
@@ -98,19 +106,26 @@ def delta(
         open_source(new, role="new") as source,
     ):
         expect(request, ("signature", "handshake"), source, "SIG NEW DELTA")
-        outlet = Outlet(output, force=force, keep=[source], kind="delta")
+        permit = for_message(source.origin.access)
+        outlet = Outlet(
+            output, force=force, keep=[source], replaceable=[request], permit=permit, kind="delta"
+        )
         if is_rdiff(request):
-            from dsync.rdiff import sender
+            with loading:
+                from dsync.rdiff import sender
 
             with committing(outlet.open, request, source) as write:
                 summary = sender.delta(request, source, write, job)
+            _warn_of_emptying(source, old_has_data=request.size > formats.HEADER.size)
             return outlet.result(summary)
         sent = sending.send(source, Errand(request, outlet.open), job)
         assert sent.summary
+        _warn_of_emptying(source, old_has_data=bool(sent.summary.old_size))
         return outlet.result(sent.summary)
 
 
 @advising(_WAYS_OUT)
+@with_warnings
 def patch(
     old: Input,
     delta: Input,
@@ -137,17 +152,22 @@ def patch(
     files = None if handshake is None else StateFiles(handshake, [old, delta, output], open_state)
     with open_source(old, role="old") as source, open_source(delta, role="delta") as message:
         expect(message, ("delta",), source, "OLD DELTA NEW")
-        outlet = Outlet(output, force=force, old=source)
+        access = source.origin.access
+        outlet = Outlet(output, force=force, replaceable=[source, message], permit=for_copy(access))
         if is_rdiff(message):
-            from dsync.rdiff import patcher
+            with loading:
+                from dsync.rdiff import patcher
 
-            with committing(outlet.open, source, message) as write:
-                summary = patcher.patch(source, message, write, job, max_size)
+            with outlet.open() as new:
+                summary = patcher.patch(source, message, new.write, job, max_size, new.reserve)
+                new.commit()
             return outlet.result(summary)
         reply, next_state = Outlet(), Outlet()
-        carrier = Errand(message, files.open_handshake if files else reply.open)
+        open_reply = partial(files.open_handshake, for_message(access)) if files else reply.open
+        carrier = Errand(message, open_reply)
         keeper = files or CarriedState(state, open_state, next_state.open)
-        received = receiving.receive(source, outlet.open, carrier, keeper, job, max_size)
+        with noticing_repeat(source, message, output, job):
+            received = receiving.receive(source, outlet.open, carrier, keeper, job, max_size)
     assert received.summary
     if received.finished:
         return outlet.result(received.summary)
@@ -158,6 +178,7 @@ def patch(
 
 
 @advising(_WAYS_OUT)
+@with_warnings
 def diff(
     old: Input,
     new: Input,
@@ -177,7 +198,10 @@ def diff(
     require_one_reader(old, new)
     job = make_job(threads, progress, level)
     with open_source(old, role="old") as old_source, open_source(new, role="new") as new_source:
-        outlet = Outlet(output, force=force, keep=[old_source, new_source], kind="delta")
+        permit = for_message(new_source.origin.access, old_source.origin.access)
+        inputs = [old_source, new_source]
+        outlet = Outlet(output, force=force, keep=inputs, permit=permit, kind="delta")
+        _warn_of_emptying(new_source, old_has_data=bool(old_source.size))
         carrier = Errand(None, outlet.open)
         return outlet.result(sending.diff(old_source, new_source, carrier, version, job))
 
@@ -193,3 +217,8 @@ def info(message: Input) -> Summary:
             summary = Message(source).summary
         source.confirm_unchanged()
         return summary
+
+
+def _warn_of_emptying(new: Source, *, old_has_data: bool) -> None:
+    if old_has_data:
+        warn_if_empty_pipe(new, "this delta empties a file that has data")

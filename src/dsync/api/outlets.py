@@ -1,14 +1,17 @@
 """The output that a caller named, or memory in its place."""
 
+import errno
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from dsync.api.kinds import holds_data
 from dsync.api.results import Result
 from dsync.base.errors import FileError
 from dsync.base.faults import Fault
 from dsync.base.job import Source
+from dsync.files.access import ANYONE, Permit
 from dsync.files.names import printable
 from dsync.files.outputs import Output, Target, open_output
 from dsync.wire.summary import Kind, Summary
@@ -21,6 +24,9 @@ class _Collected:
 
     def __init__(self) -> None:
         self._buffer = io.BytesIO()
+
+    def reserve(self, size: int, /) -> None:
+        pass
 
     def write(self, data: bytes | memoryview, /) -> None:
         self._buffer.write(data)
@@ -39,11 +45,15 @@ class Outlet:
         *,
         force: bool = False,
         keep: Sequence[Source] = (),
-        old: Source | None = None,
+        replaceable: Sequence[Source] = (),
+        permit: Permit = ANYONE,
         kind: Kind | None = None,
     ) -> None:
         """The options are those of `open_output`. `kind` is the message that it gets, if any."""
-        self._target, self._force, self._keep, self._old = target, force, keep, old
+        self._target, self._force = target, force
+        self._open = partial(
+            open_output, force=force, keep=keep, replaceable=replaceable, permit=permit
+        )
         self._kind, self._memory = kind, _Collected()
 
     @contextmanager
@@ -52,9 +62,8 @@ class Outlet:
             yield self._memory if self._target is None else self._open_target(self._target, stack)
 
     def _open_target(self, target: Target, stack: ExitStack) -> Output:
-        opening = open_output(target, force=self._force, keep=self._keep, old=self._old)
         try:
-            return stack.enter_context(opening)
+            return stack.enter_context(self._open(target))
         except FileError:
             # Whoever types `sign OLD NEW` must not simply be told to force it.
             if self._force or not self._kind or not holds_data(target):
@@ -62,6 +71,7 @@ class Outlet:
             raise FileError(
                 f"{printable(str(target))} already exists and is not a {self._kind}",
                 fault=Fault.OUTPUT_IS_DATA,
+                errno=errno.EEXIST,
                 kind=self._kind,
             ) from None
 

@@ -1,11 +1,17 @@
 """What an operation gives back."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import wraps
+from typing import ParamSpec
 
 from dsync.base.errors import DsyncError, UsageError
 from dsync.base.job import read_bytes
+from dsync.base.warning import gathering
 from dsync.files.sources import open_source
 from dsync.wire.summary import Summary
+
+Arguments = ParamSpec("Arguments")
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,8 @@ class Result:
     summary: Summary
     """The signature or delta that was written. For `patch`, the delta that was applied."""
     _data: bytes | None = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    """What the caller's user should be told, although the operation succeeded."""
 
     @property
     def data(self) -> bytes:
@@ -31,6 +39,8 @@ class AnotherPassNeeded(DsyncError):
     """
 
     exit_status = 3
+    warnings: tuple[str, ...] = ()
+    """As in a `Result`."""
 
     def __init__(self, summary: Summary, handshake: bytes | str, state: bytes | str) -> None:
         super().__init__(summary, handshake, state)
@@ -55,6 +65,21 @@ class AnotherPassNeeded(DsyncError):
     def state(self) -> bytes:
         """For the receiver's next `patch`. It holds parts of the new file."""
         return _contents(self._state)
+
+
+def with_warnings(operation: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Hand the warnings of an operation to its caller, with the outcome."""
+
+    @wraps(operation)
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with gathering() as warnings:
+            try:
+                return replace(operation(*arguments, **options), warnings=tuple(warnings))
+            except AnotherPassNeeded as pending:
+                pending.warnings = tuple(warnings)
+                raise
+
+    return run
 
 
 def _contents(place: bytes | str) -> bytes:

@@ -24,6 +24,13 @@ class DsyncError(Exception):
 class FileError(DsyncError):
     """A file could not be read or written, or changed while it was read."""
 
+    errno: int | None = None
+    """The system's number for the cause, as in OSError, if there is one."""
+
+    def __init__(self, *args: object, errno: int | None = None, **more: Any) -> None:
+        super().__init__(*args, **more)
+        self.errno = errno
+
 
 class UsageError(DsyncError, ValueError):
     """The caller asked for something that cannot be done."""
@@ -47,14 +54,18 @@ class Malformed(Exception):
     """A decoder's complaint about a field. The reader that knows the file's name reports it."""
 
 
+def fault_of(error: DsyncError) -> Fault | None:
+    # A user's own subclass may never have called the constructor.
+    return getattr(error, "_fault", None)
+
+
 @contextmanager
 def advising(ways_out: WaysOut, *, last: bool = False) -> Iterator[None]:
     """Add its way out to an error. An outer caller's replaces it, unless this one is the `last`."""
     try:
         yield
     except DsyncError as error:
-        # A user's own subclass may never have called the constructor.
-        fault = getattr(error, "_fault", None)
+        fault = fault_of(error)
         if fault and (way_out := ways_out.get(fault)):
             text = way_out(**error._facts) if callable(way_out) else way_out
             error.args = (f"{error._cause}; {text}",)

@@ -1,22 +1,22 @@
 """What the engine needs from its caller: sources, scratch space, threads and progress."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from queue import SimpleQueue
-from threading import Event, Thread
+from threading import Event
 from typing import Generic, Protocol, TypeAlias, TypeVar
+
+from dsync.base.machine import usable_threads
+from dsync.base.origin import NO_ORIGIN, Origin
+from dsync.base.shortages import start_if_possible
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 Write: TypeAlias = Callable[[bytes | memoryview], object]
 """Takes all of the bytes, and is done with them when it returns."""
-
-Identity: TypeAlias = tuple[int, ...]
-"""Equal for all names of one file or block device."""
 
 DEFAULT_LEVEL = 5
 LEVELS = range(1, 10)
@@ -36,8 +36,8 @@ class Source(Protocol):
     def size(self) -> int: ...
 
     @property
-    def identity(self) -> Identity | None:
-        """Of the storage that is read, which no output may overwrite. A wrapper passes it on."""
+    def origin(self) -> Origin:
+        """A wrapper passes it on."""
 
     def read_into(self, offset: int, buffer: memoryview, /) -> None:
         """Fill the whole buffer, or raise FileError."""
@@ -60,7 +60,7 @@ class Scratch(Source, Protocol):
 class Memory:
     """A source, or scratch space, in memory."""
 
-    identity = None
+    origin = NO_ORIGIN
 
     def __init__(self, data: bytes = b"", name: str = "<bytes>") -> None:
         self.name = name
@@ -101,10 +101,18 @@ def read_parts(source: Source, start: int, end: int, buffer: memoryview) -> Iter
         yield part
 
 
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+class Prefix:
+    """The first bytes of a source."""
+
+    def __init__(self, source: Source, size: int) -> None:
+        self.name, self.size, self.origin = source.name, size, source.origin
+        self.read_into, self.release = source.read_into, source.release
+        self.confirm_unchanged = source.confirm_unchanged
+
+
+def image_on(source: Source, size: int) -> Source:
+    """The start of a disk that is larger than the image it should hold, or else the source."""
+    return Prefix(source, size) if source.origin.kind == "disk" and size < source.size else source
 
 
 @dataclass(frozen=True)
@@ -112,15 +120,15 @@ class Job:
     """How to run one operation. Only `level` has a bearing on the bytes that it writes."""
 
     level: int = DEFAULT_LEVEL
-    threads: int = field(default_factory=usable_cores)
+    threads: int = field(default_factory=usable_threads)
     progress: Callable[[str, int, int], None] = lambda stage, done_bytes, total_bytes: None
     scratch: Callable[[], Scratch] = Memory
 
     def map(self, work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         """Results in order, from a few items at a time. `items` is read on the calling thread.
 
-        Work always runs on other threads, which are daemons, so that a signal is handled at
-        once even while a kernel or a compressor is busy.
+        Work runs on other threads, which are daemons, so that a signal is handled at once even
+        while a kernel or a compressor is busy. Where there is none to be had, it runs on this one.
         """
         # One item waits in the queue, so that no worker idles while a result is being used.
         in_flight, workers = min(self.threads + 1, MOST_WINDOWS_IN_FLIGHT), 0
@@ -129,11 +137,14 @@ class Job:
         try:
             for item in items:
                 pending.append(_Task(partial(work, item)))
-                queue.put(pending[-1])
                 del item
                 if workers < min(self.threads, in_flight):
-                    workers += 1
-                    Thread(target=_serve, args=(queue,), daemon=True).start()
+                    workers += bool(start_if_possible(partial(_serve, queue)))
+                if workers:
+                    queue.put(pending[-1])
+                else:
+                    pending[-1].run()
+                    yield pending.popleft().result()
                 if len(pending) == in_flight:
                     yield pending.popleft().result()
             while pending:

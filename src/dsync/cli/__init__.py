@@ -19,6 +19,22 @@ def main() -> None:
     if signal.getsignal(signal.SIGINT) == signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to clean up yet.
     os.environ.update(dict.fromkeys(BLAS_THREAD_SETTINGS, "1"))
+    from dsync.base.errors import DsyncError
+    from dsync.base.shortages import naming_shortages
+    from dsync.cli.messages import say
+
+    try:
+        with naming_shortages():
+            status = _run()
+    except DsyncError as error:
+        say(str(error))
+        status = error.exit_status
+    # Every file is closed. Tearing the interpreter down would add a tenth to a short command,
+    # and after an error it would unload LLVM under workers that are still in a kernel.
+    os._exit(status)
+
+
+def _run() -> int:
     from dsync.cli.allocator import keep_freed_memory
     from dsync.cli.signals import stopping_cleanly
 
@@ -30,6 +46,4 @@ def main() -> None:
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, AttributeError):
                 stream.flush()
-    # Every file is closed. Tearing the interpreter down would add a tenth to a short command,
-    # and after an error it would unload LLVM under workers that are still in a kernel.
-    os._exit(status)
+    return status

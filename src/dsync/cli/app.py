@@ -10,6 +10,7 @@ import typer
 import dsync
 from dsync.api.ways_out import IN_A_SHELL, ways_out
 from dsync.base.errors import DsyncError, UsageError, advising
+from dsync.base.shortages import naming_shortages
 from dsync.cli.messages import say, write_output
 from dsync.cli.parsing import PlainCommand, PlainGroup
 from dsync.files.names import FOLDER_ADVICE
@@ -17,6 +18,13 @@ from dsync.files.names import FOLDER_ADVICE
 COMMANDS = ("sign", "delta", "patch", "diff", "sync", "info", "serve")
 ALIASES = {"signature": "sign"}
 NAMES = (*COMMANDS, *ALIASES)
+# rdiff takes any start of a command's name. Its "s" and "d" would be ambiguous here.
+SHORT_FORMS = {
+    name[:length]: name
+    for name, least in (("signature", 2), ("delta", 2), ("patch", 1))
+    for length in range(least, len(name))
+    if name[:length] not in NAMES
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -73,13 +81,11 @@ def build(names: Iterable[str] = NAMES) -> Any:
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
     try:
-        with advising(ways_out(IN_A_SHELL)):
+        with advising(ways_out(IN_A_SHELL)), naming_shortages():
             return _dispatch(list(arguments))
     except DsyncError as error:
         say(f"{error}{_folder_advice(error)}")
         return error.exit_status
-    except MemoryError:
-        say("out of memory; --threads 1 needs the least")
     except Exception as error:
         if os.environ.get("DSYNC_DEBUG"):
             raise
@@ -103,6 +109,7 @@ def _dispatch(words: list[str]) -> int:
         words = [*words[1:2], f"--{words[0]}"]
     if words[0].startswith("-"):
         words = _command_first(words)
+    words[0] = SHORT_FORMS.get(words[0], words[0])
     # Building the other commands would only slow the start.
     group = build(words[:1] if words[0] in NAMES else NAMES)
     try:
@@ -123,6 +130,6 @@ def _command_first(words: list[str]) -> list[str]:
         for name in parameter.opts
     }
     for at, word in enumerate(words[1:], 1):
-        if word in NAMES and words[at - 1] not in takes_value:
+        if word in (*NAMES, *SHORT_FORMS) and words[at - 1] not in takes_value:
             return [word, *words[:at], *words[at + 1 :]]
     return words

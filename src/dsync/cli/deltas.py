@@ -27,12 +27,13 @@ def write_delta(
     source = input_name(new, "NEW")
     output = message_name(delta, source, ".delta", force)
     with reporter.working() as progress:
-        summary = operation(
+        result = operation(
             basis, source, output, level=level, force=force, threads=threads, progress=progress
-        ).summary
+        )
+    summary = result.summary
     if cause := _small_signature(summary.advice) or _no_matches(summary):
         reporter.note(f"the delta is correct, but {cause}")
-    reporter.wrote(summary, output, delta)
+    reporter.wrote(result, output, delta)
 
 
 def _small_signature(advice: dsync.Advice | None) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dsync.cli.streams import is_nameless
-from dsync.files.names import STANDARD_STREAM
+from dsync.files.names import STANDARD_STREAM, with_suffix
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def _is_file_name(path: str) -> bool:
 def _next_delta(delta: str, pass_number: int) -> str:
     """delta1 gives delta2, and a.delta gives a.delta2, or a later one if that name is taken."""
     stem = re.sub(rf"(?<![0-9]){pass_number - 1}$", "", delta) if _is_file_name(delta) else ""
-    while os.path.lexists(name := f"{stem or 'delta'}{pass_number}"):
+    while os.path.lexists(name := with_suffix(stem or "delta", str(pass_number))):
         pass_number += 1
     return name
 

@@ -15,14 +15,17 @@ def option(
     metavar: str,
     help: str = "",
     parse: Callable[[str], object] = str,
+    as_in_rdiff: bool = False,
 ) -> Any:
     """An option that takes a value. `parse` raises ValueError with what it expected.
 
     The metavar also says how to complete the value: FILE, COMMAND, or choices between bars.
-    An option without help is accepted but not shown.
+    An option without help is accepted but not shown. rdiff's may be written as -b=2048.
     """
 
     def convert(value: str) -> object:
+        if as_in_rdiff:
+            value = value.removeprefix("=")
         try:
             if "|" in metavar and value not in metavar.split("|"):
                 *others, last = metavar.split("|")

@@ -4,6 +4,8 @@ from threading import Event, Thread
 from types import TracebackType
 from typing import TYPE_CHECKING
 
+from dsync.base.shortages import start_if_possible
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -18,27 +20,28 @@ class Bar:
     def __init__(self) -> None:
         self._latest = ("", 0, 0)
         self._over = Event()
-        self._thread = Thread(target=self._draw, daemon=True)
+        self._thread: Thread | None = None
 
     def __call__(self, stage: str, done_bytes: int, total_bytes: int) -> None:
         self._latest = (stage, done_bytes, total_bytes)
 
     def __enter__(self) -> "Bar":
-        self._thread.start()
+        self._thread = start_if_possible(self._draw)
         return self
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         self._over.set()
-        self._thread.join()
+        if self._thread:
+            self._thread.join()
 
     def _busy(self) -> bool:
         _, done_bytes, total_bytes = self._latest
         return done_bytes < total_bytes
 
     def _draw(self) -> None:
-        """Between stages the screen is left alone: ssh may be asking for a password."""
+        """Between stages the screen is left alone, for whatever ssh has to say."""
         self._over.wait(DELAY_SECONDS)
         while not self._over.wait(FRAME_SECONDS):
             if self._busy():

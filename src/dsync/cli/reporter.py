@@ -2,11 +2,12 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 
 from dsync.api.arguments import Progress
+from dsync.api.results import Result
 from dsync.cli.messages import say, write_error
 from dsync.cli.progress import Bar
 from dsync.cli.streams import is_terminal
@@ -30,11 +31,16 @@ class Reporter:
         if not self._silent:
             say(message, *more_lines)
 
-    def wrote(self, summary: Summary, output: str, given: str | None) -> None:
+    def warn(self, warnings: Sequence[str]) -> None:
+        for text in warnings:
+            self.note(f"warning: {text}")
+
+    def wrote(self, result: Result, output: str, given: str | None) -> None:
         """Say where the output went, if the user did not, and give the figures."""
+        self.warn(result.warnings)
         if given is None and output != STANDARD_STREAM:
             self.note(f"wrote {output}")
-        self.figures(summary, output=output)
+        self.figures(result.summary, output=output, warnings=result.warnings)
 
     @contextmanager
     def working(self) -> Iterator[Progress | None]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from dsync.base.shortages import start_if_possible
 from dsync.cli.messages import say
 
 CAUSES = {signal.SIGINT: "interrupted", signal.SIGTERM: "terminated", signal.SIGHUP: "hung up"}
@@ -72,7 +73,7 @@ def _start_reminder() -> None:
             time.sleep(REMINDER_SECONDS)
             signal.pthread_kill(main_thread, REMINDER)
 
-    threading.Thread(target=remind, daemon=True).start()
+    start_if_possible(remind)
 
 
 def _die_of(number: signal.Signals) -> None:

@@ -5,7 +5,7 @@ import sys
 from typing import TextIO
 
 from dsync.base.errors import UsageError
-from dsync.files.names import STANDARD_STREAM
+from dsync.files.names import STANDARD_STREAM, with_suffix
 
 # The names that a shell gives to pipes. They say nothing about what flows through them.
 DESCRIPTOR_PREFIXES = ("/dev/fd/", "/dev/std", "/proc/self/fd/")
@@ -41,12 +41,12 @@ def message_name(name: str | None, source: str, suffix: str, force: bool) -> str
     return output_name(name, source, suffix)
 
 
-def beside(path: str, suffix: str) -> str | None:
+def beside(path: str, suffix: str, room_bytes: int = 0) -> str | None:
     """A name made from the path: beside a file, or for a device, in the current folder."""
     if is_nameless(path):
         return None
     special = os.path.exists(path) and not os.path.isfile(path)
-    return (os.path.basename(path) if special else path) + suffix
+    return with_suffix(os.path.basename(path) if special else path, suffix, room_bytes)
 
 
 def is_nameless(path: str) -> bool:

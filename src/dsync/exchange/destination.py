@@ -1,15 +1,18 @@
 """The file that `sync` brings up to date: the old file and the place of the new one at once."""
 
+import errno
 import os
+import stat
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import PurePath
 
 from dsync.base.errors import FileError, UsageError
-from dsync.base.job import Source
-from dsync.files.names import FOLDER_NAMES, checked_path, printable
-from dsync.files.outputs import DEFAULT_MODE, Output, open_output
+from dsync.base.job import Memory, Source
+from dsync.files.access import ANYONE, Permit
+from dsync.files.names import FOLDER_NAMES, checked_path, printable, reporting
+from dsync.files.outputs import Output, open_output, status_of
 from dsync.files.sources import open_source
 
 
@@ -18,11 +21,16 @@ class Destination:
     path: PurePath
     """Not a string, because "-" is an ordinary name here."""
     old: Source
-    exists: bool
+    """Empty if the file is missing, or if this user may not read it."""
+    status: os.stat_result | None
+    """As it was found. If it is otherwise at the end, someone else's data is in it."""
 
-    def open_new(self, mode: int = DEFAULT_MODE) -> AbstractContextManager[Output]:
-        """Open the output that replaces it. `mode` counts only if it does not exist yet."""
-        return open_output(self.path, force=True, mode=mode)
+    def may_equal(self, size: int) -> bool:
+        return self.status is not None and self.status.st_size == self.old.size == size
+
+    def open_new(self, permit: Permit = ANYONE) -> AbstractContextManager[Output]:
+        """Open the output that replaces it. `permit` counts only if it does not exist yet."""
+        return open_output(self.path, force=bool(self.status), known=self.status, permit=permit)
 
 
 @contextmanager
@@ -33,14 +41,23 @@ def open_destination(path: str, source_name: str) -> Iterator[Destination]:
             raise UsageError(f"{printable(path)} is a folder, and the source has no file name")
         path = os.path.join(path, checked_path(source_name))
     elif os.path.basename(path) in FOLDER_NAMES:
-        raise FileError(f"there is no folder {printable(path)}")
+        raise FileError(f"there is no folder {printable(path)}", errno=errno.ENOENT)
     elif (folder := os.path.dirname(path)) and _is_missing(folder):
-        raise FileError(f"cannot write {printable(path)}: there is no folder {printable(folder)}")
-    exists = os.path.exists(path)
-    if exists and not os.path.isfile(path):
+        cause = f"there is no folder {printable(folder)}"
+        raise FileError(f"cannot write {printable(path)}: {cause}", errno=errno.ENOENT)
+    with reporting(f"write {printable(path)}"):
+        status = status_of(path)
+    if status and not stat.S_ISREG(status.st_mode):
         raise FileError(f"{printable(path)} is not a regular file, so it cannot be replaced")
-    with open_source(PurePath(path) if exists else b"") as old:
-        yield Destination(PurePath(path), old, exists)
+    with ExitStack() as stack:
+        old: Source = Memory()
+        try:
+            old = stack.enter_context(open_source(PurePath(path))) if status else old
+        except FileError as error:
+            # To replace a file takes only the right to write its folder.
+            if error.errno != errno.EACCES:
+                raise
+        yield Destination(PurePath(path), old, status)
 
 
 def _is_missing(path: str) -> bool:

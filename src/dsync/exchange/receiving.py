@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from typing import NamedTuple
 
 from dsync.base.errors import DsyncError
+from dsync.base.forks import loading
 from dsync.base.job import Job, Source
 from dsync.exchange.carriers import Carrier
 from dsync.exchange.commit import Opener, confirm
@@ -23,7 +24,8 @@ class Received(NamedTuple):
 
 def sign(old: Source, carrier: Carrier, options: SignOptions, job: Job) -> Summary:
     """Begin an exchange: send a signature of the old file."""
-    from dsync.protocol.receiver import signer
+    with loading:
+        from dsync.protocol.receiver import signer
 
     with carrier.sending("signature") as write:
         return signer.sign(old, write, options, job)
@@ -39,8 +41,9 @@ def receive(
 ) -> Received:
     """Apply each delta that comes, and answer it with a handshake until one gives the new file."""
     # Before the wait for the first delta, so that a link's other end works meanwhile.
-    from dsync.protocol.receiver.commit import finish, postpone
-    from dsync.protocol.receiver.plan import PassPlan
+    with loading:
+        from dsync.protocol.receiver.commit import finish, postpone
+        from dsync.protocol.receiver.plan import PassPlan
 
     def take_pass(delta: Source, stack: ExitStack) -> tuple[bool, Summary]:
         inputs = [old, delta]
@@ -51,6 +54,8 @@ def receive(
 
         with open_new() as output:
             plan = PassPlan(old, delta, job, load_state=load_state, max_size=max_size)
+            if plan.delta.summary.complete:
+                output.reserve(plan.tail.new_size)
             # What cannot be taken back gets no byte until a dry run has rebuilt the whole file.
             sure = output.retractable or finish(plan, None, job)
             if sure and finish(plan, output.write, job):

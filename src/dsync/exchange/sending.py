@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from dsync.base.errors import DsyncError
+from dsync.base.forks import loading
 from dsync.base.job import Job, Source
 from dsync.exchange.carriers import Carrier
 from dsync.exchange.commit import confirm
@@ -19,7 +20,8 @@ class Sent(NamedTuple):
 def send(new: Source, carrier: Carrier, job: Job) -> Sent:
     """Answer each signature or handshake with a delta, until no more come."""
     # Before the wait for the first request, so that a link's other end works meanwhile.
-    from dsync.protocol.sender.answer import answer
+    with loading:
+        from dsync.protocol.sender.answer import answer
 
     summary = None
     for done in range(MOST_PASS_NUMBER + 1):
@@ -34,7 +36,8 @@ def send(new: Source, carrier: Carrier, job: Job) -> Sent:
 
 def diff(old: Source, new: Source, carrier: Carrier, version: int, job: Job) -> Summary:
     """Send the one delta that a sender with both files needs no request for."""
-    from dsync.protocol.sender import differ
+    with loading:
+        from dsync.protocol.sender import differ
 
     with carrier.sending("delta") as write:
         summary = differ.diff(old, new, write, job, version)

@@ -1,5 +1,6 @@
 """A handshake in a file that the user names, and its state in FILE.state."""
 
+import errno
 import glob
 import os
 from collections.abc import Sequence
@@ -10,9 +11,10 @@ from dsync.base.faults import Fault
 from dsync.base.job import Source, Write
 from dsync.exchange.commit import committing
 from dsync.exchange.keepers import StateOpener
-from dsync.files.drafts import PRIVATE_MODE
-from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable
-from dsync.files.outputs import DEFAULT_MODE, Output, open_output
+from dsync.files.access import OWNER_ONLY, Permit
+from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable, reporting, with_suffix
+from dsync.files.outputs import Output, open_output
+from dsync.files.refusals import succeeds
 from dsync.files.sources import open_source
 from dsync.wire.container import kind_of
 from dsync.wire.summary import Kind
@@ -20,6 +22,10 @@ from dsync.wire.summary import Kind
 HANDSHAKE_SUFFIX = ".handshake"
 """Of the name that the command chooses for a handshake."""
 STATE_SUFFIX = ".state"
+
+
+def state_beside(handshake: str) -> str:
+    return with_suffix(handshake, STATE_SUFFIX)
 
 
 class StateFiles:
@@ -30,7 +36,7 @@ class StateFiles:
         if not isinstance(handshake, str | os.PathLike) or handshake == STANDARD_STREAM:
             raise UsageError("the handshake needs a file name, because its state is kept beside it")
         self.handshake = checked_path(handshake)
-        self.state = self.handshake + STATE_SUFFIX
+        self.state = state_beside(self.handshake)
         self._open_last, self._loaded = open_last, False
         taken = {
             os.path.realpath(checked_path(other))
@@ -40,11 +46,14 @@ class StateFiles:
         self._clashes = [p for p in (self.handshake, self.state) if os.path.realpath(p) in taken]
 
     def load(self) -> AbstractContextManager[Source]:
-        if not os.path.exists(self.state):
+        with reporting(f"read {printable(self.state)}"):
+            is_there = succeeds(lambda: os.stat(self.state), [errno.ENOENT, errno.ENOTDIR])
+        if not is_there:
             raise FileError(
                 f"the delta answers a handshake, but its state file {printable(self.state)} is "
                 "missing",
                 fault=Fault.STATE_FILE_MISSING,
+                errno=errno.ENOENT,
                 handshakes=_handshakes_beside(self.state),
             )
         self._refuse_clashes()
@@ -52,10 +61,10 @@ class StateFiles:
         return self._open_last(self.state)
 
     def keeping(self) -> AbstractContextManager[Write]:
-        return committing(lambda: self._open(self.state, "state", PRIVATE_MODE))
+        return committing(lambda: self._open(self.state, "state", OWNER_ONLY))
 
-    def open_handshake(self) -> AbstractContextManager[Output]:
-        return self._open(self.handshake, "handshake", DEFAULT_MODE)
+    def open_handshake(self, permit: Permit) -> AbstractContextManager[Output]:
+        return self._open(self.handshake, "handshake", permit)
 
     def clear(self) -> None:
         """Remove the state that this exchange used. One that it did not use is another's."""
@@ -71,7 +80,7 @@ class StateFiles:
                 fault=Fault.HANDSHAKE_NAME_IN_USE,
             )
 
-    def _open(self, path: str, kind: Kind, mode: int) -> AbstractContextManager[Output]:
+    def _open(self, path: str, kind: Kind, permit: Permit) -> AbstractContextManager[Output]:
         """Only an earlier pass's file is replaced. `force` was meant for the output."""
         self._refuse_clashes()
         if exists := os.path.isfile(path):
@@ -82,7 +91,7 @@ class StateFiles:
                         "file",
                         fault=Fault.HANDSHAKE_NAME_TAKEN,
                     )
-        return open_output(path, force=exists, mode=mode)
+        return open_output(path, force=exists, permit=permit)
 
 
 def _handshakes_beside(missing: str) -> list[str]:

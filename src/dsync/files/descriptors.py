@@ -4,10 +4,7 @@ import fcntl
 import io
 import os
 import select
-import stat
 from contextlib import suppress
-
-from dsync.base.job import Identity
 
 # The most that Linux grants without privileges. The default of 64 KiB halves a pipe's speed.
 PIPE_BYTES = 1 << 20
@@ -21,10 +18,6 @@ def descriptor_of(stream: object) -> int | None:
     buffered = isinstance(stream, io.BufferedReader | io.BufferedWriter | io.BufferedRandom)
     raw = getattr(stream, "raw", None) if buffered else stream
     return raw.fileno() if type(raw) is io.FileIO else None
-
-
-def identity_of(status: os.stat_result) -> Identity:
-    return (status.st_rdev,) if stat.S_ISBLK(status.st_mode) else (status.st_dev, status.st_ino)
 
 
 def widen_pipe(descriptor: int) -> None:

@@ -7,17 +7,22 @@ from contextlib import suppress
 
 from dsync.base.errors import FileError
 from dsync.base.faults import Fault
+from dsync.base.warning import warn
+from dsync.files.access import PRIVATE_MODE, Permit, mode_in_group
+from dsync.files.databases import warn_of_journal
+from dsync.files.flushing import flush, name_flusher
 from dsync.files.holes import append_sparse
-from dsync.files.names import reporting
+from dsync.files.inheritance import inherit, take_group
+from dsync.files.names import printable, reporting
 from dsync.files.page_cache import release_written
+from dsync.files.refusals import succeeds
+from dsync.files.stamps import stamp_of
 
-PRIVATE_MODE = 0o600
-# Access lists and users' own attributes belong to the name. Capabilities vouch for the contents.
-KEPT_ATTRIBUTES = ("user.", "system.posix_acl_access", "security.selinux")
+_NOT_YET_SAFE = "the new file is in place, but a power cut could undo that"
 
 
 def exists_error(name: str) -> FileError:
-    return FileError(f"{name} already exists", fault=Fault.OUTPUT_EXISTS)
+    return FileError(f"{name} already exists", fault=Fault.OUTPUT_EXISTS, errno=errno.EEXIST)
 
 
 class Draft:
@@ -25,24 +30,48 @@ class Draft:
 
     retractable = True
 
-    def __init__(self, target: str, name: str, *, force: bool) -> None:
-        """`target` has no symbolic links left in it. Call `create` next, and always `close`."""
+    def __init__(
+        self, target: str, name: str, permit: Permit, *, force: bool, known: os.stat_result | None
+    ) -> None:
+        """`target` has no symbolic links left in it. Call `create` next, and always `close`.
+
+        If the target's status is `known`, the draft replaces it only in that state.
+        """
         self.name = name
-        self._target = target
-        self._force = force
+        self._target, self._permit, self._force, self._known = target, permit, force, known
         self._folder = os.path.dirname(target)
         self._path = os.path.join(self._folder, f".dsync-{os.urandom(8).hex()}.part")
         self._descriptor = -1
         self._nameless = False
 
-    def create(self, mode: int) -> None:
-        mode = PRIVATE_MODE if os.path.exists(self._target) else mode
+    def create(self) -> None:
+        if self._target_status():
+            self._open(PRIVATE_MODE)
+            return
+        access = self._permit.access
+        self._open(access.mode)
+        # The umask, or the folder's default list, has had its say now.
+        status = os.fstat(self._descriptor)
+        granted = stat.S_IMODE(status.st_mode)
+        narrowed = granted & mode_in_group(access, status.st_gid)
+        if access.group is not None and granted & access.mode != narrowed:
+            # Someone in the wrong group may have opened it already.
+            self.close()
+            self._open(narrowed)
+            if take_group(self._descriptor, access.group) == access.group:
+                succeeds(lambda: os.fchmod(self._descriptor, granted))
+
+    def _open(self, mode: int) -> None:
+        self._nameless = False
         with suppress(OSError, AttributeError):
             if os.path.isdir("/proc/self/fd"):
                 self._descriptor = os.open(self._folder, os.O_TMPFILE | os.O_WRONLY, mode)
                 self._nameless = True
                 return
         self._descriptor = os.open(self._path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, mode)
+
+    def reserve(self, size: int, /) -> None:
+        pass
 
     def write(self, data: bytes | memoryview, /) -> None:
         view = memoryview(data)
@@ -52,44 +81,71 @@ class Draft:
             release_written(self._descriptor, view.nbytes)
 
     def commit(self) -> None:
-        with reporting(f"write {self.name}"):
-            # Network file systems report a full disk only when a descriptor is closed.
-            os.close(os.dup(self._descriptor))
-            if os.path.lexists(self._target) or not self._take_free_name():
+        with (
+            reporting(f"write {self.name}"),
+            name_flusher(self._folder, self._descriptor) as flush_name,
+        ):
+            if self._known or self._target_status() or not self._take_free_name():
                 self._replace()
+            with reporting(f"flush the folder of {self.name}", _NOT_YET_SAFE):
+                flush_name()
+        warn_of_journal(self._target, self.name)
 
     def close(self) -> None:
+        # Closed first, because some file systems cannot remove an open file.
+        descriptor, self._descriptor = self._descriptor, -1
+        with suppress(OSError):
+            os.close(descriptor)
         with suppress(OSError):
             os.unlink(self._path)
-        with suppress(OSError):
-            os.close(self._descriptor)
-        self._descriptor = -1
+
+    def _target_status(self) -> os.stat_result | None:
+        with suppress(FileNotFoundError):
+            return os.lstat(self._target)
+        return None
 
     def _take_free_name(self) -> bool:
         """A link, unlike a rename, fails if someone else has taken the name meanwhile."""
+        flush(self._descriptor)
         try:
-            self._link(self._target)
+            if self._nameless:
+                self._link(self._target)
+            elif not succeeds(lambda: self._link(self._target)):
+                # This file system has no hard links.
+                if self._target_status():
+                    return False
+                os.rename(self._path, self._target)
         except FileExistsError:
             return False
-        except OSError as error:
-            if self._nameless or error.errno == errno.ENOSPC:
-                raise
-            os.rename(self._path, self._target)  # This file system has no hard links.
+        with suppress(OSError):
+            os.unlink(self._path)
         return True
 
     def _replace(self) -> None:
         if not self._force:
             raise exists_error(self.name)
+        self._confirm_known()
         status = os.lstat(self._target)
         if not stat.S_ISREG(status.st_mode):
             raise FileError(f"{self.name} is no longer a regular file; it was left alone")
-        self._inherit(status)
-        os.fsync(self._descriptor)
+        limit = self._permit.access if self._permit.is_limit else None
+        losses = inherit(self._descriptor, self._target, status, limit)
+        flush(self._descriptor)
         if self._nameless:
             self._link(self._path)
+        # Once more, since a flush can take minutes.
+        self._confirm_known()
         os.replace(self._path, self._target)
-        with suppress(OSError):
-            _flush_folder(self._folder)
+        for loss in losses:
+            warn(f"{self.name} {printable(loss)}")
+
+    def _confirm_known(self) -> None:
+        if self._known:
+            status = self._target_status()
+            if not status or stamp_of(status) != stamp_of(self._known):
+                raise FileError(
+                    f"{self.name} changed before it could be replaced", fault=Fault.UNSTEADY_FILE
+                )
 
     def _link(self, path: str) -> None:
         if self._nameless:
@@ -98,26 +154,3 @@ class Draft:
             os.link(f"/proc/self/fd/{self._descriptor}", path, src_dir_fd=self._descriptor)
         else:
             os.link(self._path, path)
-
-    def _inherit(self, status: os.stat_result) -> None:
-        """Take over the target's owner, attributes and mode, as far as this user may."""
-        for owner in ((-1, status.st_gid), (status.st_uid, -1)):
-            with suppress(OSError):
-                os.fchown(self._descriptor, *owner)
-        with suppress(OSError, AttributeError):
-            for key in os.listxattr(self._target):
-                if key.startswith(KEPT_ATTRIBUTES):
-                    os.setxattr(self._descriptor, key, os.getxattr(self._target, key))
-        mode, ours = stat.S_IMODE(status.st_mode), os.fstat(self._descriptor)
-        if (ours.st_uid, ours.st_gid) != (status.st_uid, status.st_gid):
-            mode &= ~(stat.S_ISUID | stat.S_ISGID)
-        with suppress(PermissionError):  # FAT has no modes.
-            os.fchmod(self._descriptor, mode)
-
-
-def _flush_folder(folder: str) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -4,14 +4,16 @@ import errno
 import os
 from collections.abc import Iterator
 
+from dsync.base.forks import loading
 from dsync.files.descriptors import read_at, write_all
+from dsync.files.refusals import succeeds
 
 PAGE_BYTES = 4096
 _ZEROS = memoryview(bytes(1 << 18))
 
 
 def has_holes(status: os.stat_result) -> bool:
-    return status.st_blocks * 512 < status.st_size
+    return hasattr(os, "SEEK_DATA") and status.st_blocks * 512 < status.st_size
 
 
 def read_sparse(descriptor: int, offset: int, buffer: memoryview) -> bool:
@@ -52,20 +54,25 @@ def append_sparse(descriptor: int, data: memoryview) -> None:
         write_all(descriptor, data)
         return
     offset = os.lseek(descriptor, 0, os.SEEK_CUR)
-    done = 0
-    for start, end in _zero_runs(data, -offset % PAGE_BYTES):
-        write_all(descriptor, data[done:start])
-        if end == len(data):
-            os.ftruncate(descriptor, offset + end)
-        os.lseek(descriptor, offset + end, os.SEEK_SET)
-        done = end
+    runs, done = list(_zero_runs(data, -offset % PAGE_BYTES)), 0
+    if runs and _extend(descriptor, offset + runs[-1][1]):
+        for start, end in runs:
+            write_all(descriptor, data[done:start])
+            os.lseek(descriptor, offset + end, os.SEEK_SET)
+            done = end
     write_all(descriptor, data[done:])
+
+
+def _extend(descriptor: int, size: int) -> bool:
+    """Some file systems refuse to, and some say yes and do nothing. They get the zeros written."""
+    return succeeds(lambda: os.ftruncate(descriptor, size)) and os.fstat(descriptor).st_size == size
 
 
 def _zero_runs(data: memoryview, head_bytes: int) -> Iterator[tuple[int, int]]:
     """Runs of zero pages. The partial pages at both ends count as pages."""
     # Commands that only read, such as `info`, start without numpy.
-    import numpy as np
+    with loading:
+        import numpy as np
 
     values = np.frombuffer(data, np.uint8)
     tail = len(data) - (len(data) - head_bytes) % PAGE_BYTES

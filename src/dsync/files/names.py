@@ -3,8 +3,9 @@
 import io
 import os
 import re
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, Literal, TypeAlias, cast
 
 from dsync.base.errors import FileError, UsageError
@@ -17,6 +18,7 @@ STANDARD_STREAM = "-"
 FOLDER_ADVICE = "name a file, or to send a folder, pack it with tar"
 # A path that ends in one of these can only be a folder.
 FOLDER_NAMES = ("", os.curdir, os.pardir)
+USUAL_NAME_BYTES = 255
 STANDARD_DESCRIPTORS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
 
 
@@ -38,6 +40,29 @@ def checked_path(path: Path) -> str:
     if "\0" in text:
         raise UsageError(f"the file name {printable(text)} holds a NUL character")
     return text
+
+
+def with_suffix(path: str, suffix: str, room_bytes: int = 0) -> str:
+    """The path plus a suffix. A name that would be too long, or leave less room, is shortened.
+
+    A checksum of the whole name then keeps it apart from others that start alike.
+    """
+    folder, name = os.path.split(path)
+    most_bytes = USUAL_NAME_BYTES
+    with suppress(OSError, ValueError):
+        most_bytes = max(os.pathconf(folder or os.curdir, "PC_NAME_MAX"), 0) or most_bytes
+
+    def fits(text: str) -> bool:
+        # FAT counts letters, and tells the most bytes that they could take.
+        size = len(text) if most_bytes > USUAL_NAME_BYTES else len(os.fsencode(text))
+        return size + room_bytes <= min(most_bytes, USUAL_NAME_BYTES)
+
+    if fits(name + suffix):
+        return path + suffix
+    suffix = f"~{zlib.crc32(os.fsencode(name)):08x}{suffix}"
+    while name and not fits(name + suffix):
+        name = name[:-1]
+    return os.path.join(folder, name + suffix)
 
 
 def named_descriptor(path: str) -> int | None:
@@ -71,4 +96,5 @@ def reporting(action: str, way_out: str = "") -> Iterator[None]:
     except OSError as error:
         closed = isinstance(error, BrokenPipeError)
         cause = "its reader closed the pipe" if closed else error.strerror or str(error)
-        raise FileError(f"cannot {action}: {cause}{way_out and '; '}{way_out}") from error
+        text = f"cannot {action}: {cause}{way_out and '; '}{way_out}"
+        raise FileError(text, errno=error.errno) from error

@@ -7,21 +7,21 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from dsync.base.machine import memory_bytes
+from dsync.files.flushing import start_write_back
+
 # Linux starts writing to the disk at about this share of the memory anyway.
 _KEPT_OUTPUT = 0.1
 # A smaller input fits beside its other version and an output, and the next command may want it.
 _KEPT_INPUT = 0.25
 # Each step waits until its writes are queued, so it must be short enough for Ctrl-C.
 STEP_BYTES = 32 << 20
+WRITE_BACK_BYTES = 4 << 20
 # Reading ahead counts some of each step towards the one before.
 _FETCHED_SHARE = 0.75
 _SECTOR_BYTES = 512
 # It is only advice, and some systems lack the calls.
 _REFUSALS = OSError, AttributeError, ValueError
-
-
-def memory_bytes() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def fetched_bytes() -> int:
@@ -57,9 +57,11 @@ class InputPages:
 
 
 def release_written(descriptor: int, size: int) -> None:
-    """Call after a write of this size. New pages start for the disk, and those there are freed."""
+    """Call after a write of this size. New pages start for the disk, and late ones are freed."""
     with suppress(*_REFUSALS):
         end = os.lseek(descriptor, 0, os.SEEK_CUR)
+        if end % WRITE_BACK_BYTES < size:
+            start_write_back(descriptor)
         if end % STEP_BYTES < size and end > (kept := int(_KEPT_OUTPUT * memory_bytes())):
             _drop(descriptor, kept, end - kept)
 

@@ -1,26 +1,24 @@
-"""Inputs as sources: files, block devices, pipes, file objects and bytes."""
+"""Inputs as sources: files, disks, pipes, file objects and bytes."""
 
 import io
 import os
 import select
 import stat
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from typing import IO, TypeAlias
 
 from dsync.base.errors import FileError, UsageError
 from dsync.base.faults import Fault
-from dsync.base.job import Memory, Source
-from dsync.files.descriptors import (
-    PIPE_BYTES,
-    descriptor_of,
-    identity_of,
-    read_at,
-    wait_for,
-    widen_pipe,
-)
+from dsync.base.job import Memory, Source, image_on
+from dsync.base.origin import Origin
+from dsync.base.warning import warn
+from dsync.files.access import access_of
+from dsync.files.databases import warn_of_journal
+from dsync.files.descriptors import PIPE_BYTES, descriptor_of, read_at, wait_for, widen_pipe
+from dsync.files.disks import Disk, disk_of, identity_of, read_sectors
 from dsync.files.holes import has_holes, read_sparse
 from dsync.files.names import (
     STANDARD_STREAM,
@@ -34,11 +32,9 @@ from dsync.files.names import (
 )
 from dsync.files.page_cache import InputPages
 from dsync.files.spool import Spool
+from dsync.files.stamps import await_next_tick, stamp_of
 
 Input: TypeAlias = Path | BinaryFile | bytes | bytearray | memoryview
-
-# File times come from a clock that may tick only 100 times a second.
-CLOCK_TICK_NS = 10_000_000
 
 
 @contextmanager
@@ -46,15 +42,25 @@ def open_source(what: Input, *, size: int | None = None, role: str = "") -> Iter
     """Open a path, "-", a binary file object (from its position on) or bytes.
 
     What cannot seek is spooled, unless `size` gives its length: then it is never stored, and
-    must be read once and in order. `role` is what errors call bytes that have no name.
+    must be read once and in order. Of a disk, `size` takes the start. `role` is what errors call
+    bytes that have no name.
     """
     with ExitStack() as stack:
         source = _open(what, size, stack)
         if role and isinstance(source, Memory) and source.name.startswith("<"):
             source.name = f"<{role}>"
-        if size is not None and size != source.size:
+        # Taken for an empty file, it would empty its backup.
+        if source.origin.kind == "disk" and not source.size:
+            raise FileError(f"{source.name} is a disk with nothing to read; is its medium there?")
+        if size is not None and size != (source := image_on(source, size)).size:
             raise FileError(f"{source.name} has {source.size:,} bytes, not the {size:,} given")
         yield source
+
+
+def warn_if_empty_pipe(new: Source, effect: str) -> None:
+    """A program that fails before it writes looks the same as one with nothing to write."""
+    if new.origin.kind == "pipe" and not new.size:
+        warn(f"{new.name} was empty, so {effect}; check the command that feeds it")
 
 
 def _open(what: Input, size: int | None, stack: ExitStack) -> Source:
@@ -63,17 +69,24 @@ def _open(what: Input, size: int | None, stack: ExitStack) -> Source:
     stream, name = _stream_of(what, stack)
     if isinstance(stream, io.BytesIO):
         return Memory(stream.read(), name)
+    origin = Origin("pipe")
     with reporting(f"read {name}"):
         descriptor = descriptor_of(stream)
         if descriptor is not None:
             if stream.writable():
                 stream.flush()
-            if _can_seek(os.fstat(descriptor)):
-                return stack.enter_context(closing(FileSource(stream, name)))
+            status = os.fstat(descriptor)
+            if disk := disk_of(descriptor, status):
+                origin = Origin("disk", disk.identity, access_of(descriptor, status))
+            elif stat.S_ISREG(status.st_mode):
+                origin = Origin("file", identity_of(status), access_of(descriptor, status))
+                warn_of_journal(_path_of(stream), name)
+            if disk.size is not None if disk else _knows_its_size(descriptor, status):
+                return stack.enter_context(closing(FileSource(stream, name, origin, disk)))
             widen_pipe(descriptor)
-    if size is not None:
-        return StreamSource(stream, name, size)
-    spool = stack.enter_context(closing(Spool(name)))
+    if size is not None and origin.kind != "disk":
+        return StreamSource(stream, name, size, origin)
+    spool = stack.enter_context(closing(Spool(name, origin)))
     while chunk := _read(stream, name, PIPE_BYTES):
         spool.append(chunk)
     return spool
@@ -91,9 +104,23 @@ def _stream_of(what: Path | BinaryFile, stack: ExitStack) -> tuple[IO[bytes], st
     return checked_stream(what, "rb"), name_of(what)
 
 
-def _can_seek(status: os.stat_result) -> bool:
-    # Files under /proc claim to be regular and empty, whatever they hold.
-    return stat.S_ISBLK(status.st_mode) or (stat.S_ISREG(status.st_mode) and status.st_size > 0)
+def _path_of(stream: IO[bytes]) -> str:
+    """Linux can tell it even for standard input."""
+    name = getattr(stream, "name", None)
+    is_path = isinstance(name, str | os.PathLike) and name != "<stdin>"
+    return os.path.realpath(str(name) if is_path else f"/dev/fd/{stream.fileno()}")
+
+
+def _knows_its_size(descriptor: int, status: os.stat_result) -> bool:
+    """Files in /proc claim to be empty and those in /sys to fill a page, whatever they hold."""
+    if not stat.S_ISREG(status.st_mode):
+        return False
+    if status.st_blocks and status.st_size:
+        return True
+    with suppress(OSError):
+        if len(os.pread(descriptor, 2, max(status.st_size - 1, 0))) == min(status.st_size, 1):
+            return True
+    return os.fstat(descriptor).st_size != status.st_size
 
 
 def _read(stream: IO[bytes], name: str, most_bytes: int) -> bytes:
@@ -106,22 +133,24 @@ def _read(stream: IO[bytes], name: str, most_bytes: int) -> bytes:
 
 
 class FileSource:
-    """A regular file or a block device. It is not mapped: shrinking would then be a crash."""
+    """A regular file or a disk. It is not mapped: shrinking would then be a crash."""
 
-    def __init__(self, stream: IO[bytes], name: str) -> None:
-        self.name = name
+    def __init__(self, stream: IO[bytes], name: str, origin: Origin, disk: Disk | None) -> None:
+        self.name, self.origin = name, origin
         self._descriptor = stream.fileno()
         self._status = os.fstat(self._descriptor)
         self._start = stream.tell()
-        self._end = stream.seek(0, os.SEEK_END)
-        self._read = read_sparse if has_holes(self._status) else read_at
+        self._end = (disk.size or 0) if disk else self._status.st_size
+        with suppress(OSError):
+            stream.seek(0, os.SEEK_END)  # This drops what it has buffered.
+        self._read: Callable[[int, int, memoryview], bool] = read_at
+        if disk and disk.is_raw:
+            self._read = partial(read_sectors, size=self._end)
+        elif has_holes(self._status):
+            self._read = read_sparse
         self.size = max(self._end - self._start, 0)
-        self.identity = identity_of(self._status)
         self._pages = InputPages(self._descriptor, self.size)
-        # A write in the same tick as the last one would leave the file's times as they are.
-        age_ns = time.time_ns() - self._status.st_ctime_ns
-        if 0 <= age_ns < CLOCK_TICK_NS:
-            time.sleep((CLOCK_TICK_NS - age_ns) / 1e9)
+        await_next_tick(self._status)
 
     def read_into(self, offset: int, buffer: memoryview, /) -> None:
         with reporting(f"read {self.name}"), self._pages.reading(self._start + offset):
@@ -132,7 +161,7 @@ class FileSource:
     def confirm_unchanged(self) -> None:
         with reporting(f"read {self.name}"):
             status = os.fstat(self._descriptor)
-        if _stamp(status) != _stamp(self._status):
+        if stamp_of(status) != stamp_of(self._status):
             raise FileError(f"{self.name} changed while it was read", fault=Fault.UNSTEADY_FILE)
 
     def release(self, end: int, /) -> None:
@@ -142,22 +171,15 @@ class FileSource:
         """Leave the stream at its end, as any reader would. Looking for holes has moved it."""
         # A cancelled call's workers may still read, when the number has gone to another file.
         descriptor, self._descriptor = self._descriptor, -1
-        os.lseek(descriptor, self._end, os.SEEK_SET)
-
-
-def _stamp(status: os.stat_result) -> tuple[int, int, int]:
-    # A writer can set the modification time back, but not the change time.
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+        with suppress(OSError):
+            os.lseek(descriptor, self._end, os.SEEK_SET)
 
 
 class StreamSource:
     """A pipe of known length, read once and in order."""
 
-    identity = None
-
-    def __init__(self, stream: IO[bytes], name: str, size: int) -> None:
-        self.name = name
-        self.size = size
+    def __init__(self, stream: IO[bytes], name: str, size: int, origin: Origin) -> None:
+        self.name, self.size, self.origin = name, size, origin
         self._stream = stream
         self._position = 0
 

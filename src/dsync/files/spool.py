@@ -4,6 +4,8 @@ from contextlib import AbstractContextManager
 from typing import IO
 
 from dsync.base.errors import FileError
+from dsync.base.forks import loading
+from dsync.base.origin import NO_ORIGIN, Origin
 from dsync.files.descriptors import read_at
 from dsync.files.holes import append_sparse
 from dsync.files.names import printable, reporting
@@ -15,10 +17,8 @@ MEMORY_BYTES = 4 << 20
 class Spool:
     """A `Scratch`. Its file has no name, so nothing is left behind however the process ends."""
 
-    identity = None
-
-    def __init__(self, name: str = "a temporary file") -> None:
-        self.name = name
+    def __init__(self, name: str = "a temporary file", origin: Origin = NO_ORIGIN) -> None:
+        self.name, self.origin = name, origin
         self.size = 0
         self._held = bytearray()
         self._file: IO[bytes] | None = None
@@ -56,7 +56,8 @@ class Spool:
             self._file = None
 
     def _spill(self) -> IO[bytes]:
-        import tempfile
+        with loading:
+            import tempfile
 
         file = tempfile.TemporaryFile(buffering=0, prefix="dsync-")  # noqa: SIM115
         append_sparse(file.fileno(), memoryview(self._held))
@@ -65,7 +66,8 @@ class Spool:
 
 
 def _reporting(verb: str) -> AbstractContextManager[None]:
-    import tempfile
+    with loading:
+        import tempfile
 
     way_out = "set TMPDIR to a folder with room"
     with reporting("find a folder for temporary files", way_out):

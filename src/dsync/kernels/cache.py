@@ -41,9 +41,9 @@ def _check(name: str, code: bytes) -> bytes:
 def _folders(*, create: bool) -> Iterator[str]:
     """Best first. What they hold is run, so a folder that others can write to does not count."""
     user = os.getuid()
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    chosen = os.environ.get("DSYNC_CACHE_DIR") or os.path.join(home, "dsync")
-    spare = os.path.join(os.environ.get("TMPDIR") or "/tmp", f"dsync-cache-{user}")
+    home = _absolute(os.environ.get("XDG_CACHE_HOME"), os.path.expanduser("~/.cache"))
+    chosen = os.environ.get("DSYNC_CACHE_DIR") or (home and os.path.join(home, "dsync"))
+    spare = os.path.join(_absolute(os.environ.get("TMPDIR"), "/tmp"), f"dsync-cache-{user}")
     # Anyone can plant a link in the temporary folder, so one there is not followed.
     for folder, status_of in ((chosen, os.stat), (spare, os.lstat)):
         with suppress(OSError):
@@ -53,6 +53,11 @@ def _folders(*, create: bool) -> Iterator[str]:
             private = status.st_uid in (user, 0) and not _is_shared(status)
             if private and stat.S_ISDIR(status.st_mode):
                 yield folder
+
+
+def _absolute(*paths: str | None) -> str:
+    """The first that does not depend on the current folder, as "~" does for a user with no home."""
+    return next((path for path in paths if path and os.path.isabs(path)), "")
 
 
 def _is_shared(status: os.stat_result) -> bool:

@@ -4,7 +4,8 @@ Left to itself, numba optimises and assembles each callee, and again inside each
 Here it only translates, and LLVM optimises the whole kernel, which cuts a first run by a third.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from types import FunctionType
 from typing import Any
@@ -51,6 +52,17 @@ class _Translator(Compiler):  # type: ignore[misc]
         result.library.finalize()
         context.insert_user_function(result.entry_point, result.fndesc, [result.library])
         return result
+
+
+@contextmanager
+def jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging the user's own code. Kernels cannot run uncompiled."""
+    numba.config.reload_config()
+    before, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = before
 
 
 def _twin(target: Definition, pipeline: type) -> FunctionType:

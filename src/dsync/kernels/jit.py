@@ -10,19 +10,18 @@ NUMBA_BOUNDSCHECK=1.
 """
 
 import ctypes
-import threading
 from functools import cache, update_wrapper
 from types import FunctionType
 from typing import Any, cast
 
 import numpy as np
 
+from dsync.base.forks import loading
 from dsync.kernels.definition import Definition, Function
 from dsync.kernels.loader import Entry, load
 
 # numpy's ABI puts the data's address first in an array. `ctypes.data` takes ten times as long.
 _WORD_AT, _DATA_OFFSET = ctypes.c_ssize_t.from_address, object.__basicsize__
-_loading = threading.RLock()
 
 
 class Kernel(Definition):
@@ -38,7 +37,7 @@ class Kernel(Definition):
         classes: dict[str, type] = {}
         call = _flatten(arguments, words, classes)
         if call not in self._entries:
-            with _loading:
+            with loading:
                 if call not in self._entries:
                     self._entries[call] = load(self, call, classes)
         return self._entries[call](arguments, words)

@@ -5,9 +5,11 @@ import functools
 from collections.abc import Callable
 from typing import Any, cast
 
+from dsync.base.forks import loading
 from dsync.base.job import Job
 from dsync.kernels import cache, notices
 from dsync.kernels.definition import Definition
+from dsync.kernels.executable import require_executable_memory
 from dsync.kernels.keys import code_name
 from dsync.kernels.processor import target_machine
 
@@ -18,6 +20,7 @@ NATIVE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctyp
 
 def load(target: Definition, call: str, classes: dict[str, type]) -> Entry:
     """Load the kernel for one form of arguments, which `call` and `classes` describe."""
+    require_executable_memory()
     name = code_name(target, call, classes)
     code = cache.read(name)
     if code is None:
@@ -31,16 +34,22 @@ def load(target: Definition, call: str, classes: dict[str, type]) -> Entry:
 
 
 def _compile(target: Definition, call: str, classes: dict[str, type], name: str) -> bytes | None:
-    from dsync.kernels.compiler import machine_code
+    from dsync.kernels.compiler import jit_enabled, machine_code
 
-    return machine_code(target, call, classes, name)
+    with jit_enabled():
+        return machine_code(target, call, classes, name)
 
 
 def _run_by_numba(target: Definition) -> Entry:
-    from dsync.kernels.compiler import dispatcher
+    from dsync.kernels.compiler import dispatcher, jit_enabled
 
-    plain = dispatcher(target)
-    return lambda arguments, words: cast(int, plain(*arguments))
+    def entry(arguments: tuple[Any, ...], words: list[int]) -> int:
+        with loading, jit_enabled():
+            plain = dispatcher(target)
+            plain.compile(tuple(map(plain.typeof_pyval, arguments)))
+        return cast(int, plain(*arguments))
+
+    return entry
 
 
 @functools.cache

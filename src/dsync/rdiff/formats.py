@@ -73,10 +73,15 @@ class RdiffOptions:
     def header(self, old_bytes: int) -> Header:
         root = math.isqrt(old_bytes) // RECOMMENDED_STEP_BYTES * RECOMMENDED_STEP_BYTES
         block_bytes = self.block_size or min(max(root, LEAST_RECOMMENDED_BYTES), MOST_BLOCK_BYTES)
-        # Every block may be compared at every offset of a file 16 MiB longer; 16 bits are spare.
-        pairs_bits = _log2(old_bytes + (1 << 24)) + _log2(old_bytes // block_bytes + 1)
-        named = {0: HASHES[self.hash], -1: min(2 + (pairs_bits + 7) // 8, HASHES[self.hash])}
+        least_bytes = min(safe_sum_bytes(old_bytes, block_bytes), HASHES[self.hash])
+        named = {0: HASHES[self.hash], -1: least_bytes}
         return Header(self.rollsum, self.hash, block_bytes, named.get(self.sum_size, self.sum_size))
+
+
+def safe_sum_bytes(old_bytes: int, block_bytes: int) -> int:
+    """Every block may be compared at every offset of a file 16 MiB longer; 16 bits are spare."""
+    pairs_bits = _log2(old_bytes + (1 << 24)) + _log2(old_bytes // block_bytes + 1)
+    return 2 + (pairs_bits + 7) // 8
 
 
 def _log2(value: int) -> int:

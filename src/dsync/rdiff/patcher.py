@@ -1,8 +1,11 @@
 """Apply a librsync delta. It has no checksum, so only its form can be checked."""
 
+from collections.abc import Callable
+
 from dsync.base.errors import MessageError, WrongOldFileError
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Source, Write
+from dsync.base.warning import warn
 from dsync.rdiff.commands import read_commands
 from dsync.rdiff.formats import expect
 from dsync.rdiff.tally import Tally
@@ -12,9 +15,17 @@ from dsync.wire.summary import Summary
 BUFFER_BYTES = 1 << 20
 
 
-def patch(old: Source, delta: Source, write: Write, job: Job, max_size: int | None) -> Summary:
+def patch(
+    old: Source,
+    delta: Source,
+    write: Write,
+    job: Job,
+    max_size: int | None,
+    reserve: Callable[[int], None] = lambda size: None,
+) -> Summary:
     """Nothing is written until the whole delta is known to be well formed and to fit."""
     summary, new_bytes = _check(old, delta, max_size)
+    reserve(new_bytes)
     buffer = memoryview(bytearray(min(BUFFER_BYTES, new_bytes)))
     done = filled = 0
     for is_copy, offset, length in read_commands(delta):
@@ -30,6 +41,7 @@ def patch(old: Source, delta: Source, write: Write, job: Job, max_size: int | No
                 job.progress("patching", done, new_bytes)
     old.confirm_unchanged()
     delta.confirm_unchanged()
+    warn("an rdiff delta has no checksum, so the result is not verified")
     return summary
 
 

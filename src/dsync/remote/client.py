@@ -8,10 +8,11 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 
 from dsync.base.errors import UsageError, advising
-from dsync.base.job import Job
+from dsync.base.job import Job, Source
+from dsync.base.warning import gathering
 from dsync.exchange.destination import open_destination
 from dsync.files.names import FOLDER_ADVICE, FOLDER_NAMES, STANDARD_STREAM, printable
-from dsync.files.sources import open_source
+from dsync.files.sources import open_source, warn_if_empty_pipe
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkClosedError, LinkError
@@ -23,7 +24,7 @@ from dsync.remote.options import (
     DEFAULT_TIMEOUT,
     SyncResult,
 )
-from dsync.remote.places import Place, mode_of, parse_place
+from dsync.remote.places import Place, parse_place
 from dsync.remote.records import MOST_TIMEOUT_MS, Hello, Pull, Push
 from dsync.remote.roles import Ending, receive, send
 from dsync.remote.shell import connect
@@ -53,9 +54,9 @@ def sync(
     if new.host and new.name in FOLDER_NAMES:
         raise UsageError(f"{printable(source)} names a folder; {FOLDER_ADVICE}")
     transfer = _Transfer(new, old, shell, remote_path, options, math.ceil(timeout * 1000), job)
-    if old.host:
-        return transfer.push(old.host)
-    return transfer.pull(new.host) if new.host else transfer.copy()
+    with gathering() as warnings:
+        result = transfer.pull(new.host) if new.host else transfer.send()
+    return replace(result, warnings=tuple(warnings))
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,19 @@ class _Transfer:
     timeout_ms: int
     job: Job
 
-    def push(self, host: str) -> SyncResult:
+    def send(self) -> SyncResult:
+        with open_source(self.source.path) as new:
+            host = self.destination.host
+            result = self._push(new, host) if host else self._copy(new)
+        if result.outcome == "updated":
+            warn_if_empty_pipe(new, f"{printable(self.destination.path)} has been emptied")
+        return result
+
+    def _push(self, new: Source, host: str) -> SyncResult:
         path, name = os.fsencode(self.destination.path), os.fsencode(self._source_name())
         hello = Push(timeout_ms=self.timeout_ms, path=path, passes=self.options.passes, name=name)
-        with open_source(self.source.path) as new, self._session(host, hello) as link:
-            return _result(send(link, new, mode_of(self.source.path), None, self.job), link.channel)
+        with self._session(host, hello) as link:
+            return _result(send(link, new, None, self.job), link.channel)
 
     def pull(self, host: str) -> SyncResult:
         path = os.fsencode(self.source.path)
@@ -82,14 +91,11 @@ class _Transfer:
             with self._session(host, hello) as link:
                 return _result(receive(link, destination, self.options, self.job), link.channel)
 
-    def copy(self) -> SyncResult:
+    def _copy(self, new: Source) -> SyncResult:
         """The receiver has this thread, where a signal can still clean up after it."""
-        with (
-            open_source(self.source.path) as new,
-            open_destination(self.destination.path, self._source_name()) as destination,
-        ):
-            mode, size = mode_of(self.source.path), destination.old.size
-            with _local_peer(lambda link: send(link, new, mode, size, self.job)) as link:
+        with open_destination(self.destination.path, self._source_name()) as destination:
+            size = destination.old.size
+            with _local_peer(lambda link: send(link, new, size, self.job)) as link:
                 result = _result(receive(link, destination, self.options, self.job), link.channel)
         return replace(result, sent_bytes=result.received_bytes, received_bytes=result.sent_bytes)
 

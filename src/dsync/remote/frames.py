@@ -2,6 +2,7 @@
 
 import os
 import re
+import zlib
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -19,12 +20,14 @@ HEARTBEAT = b"\0"
 
 MOST_FRAME_BYTES = 1 << 16
 MOST_HEAD_BYTES = 3
+CHECK_BYTES = 4
 SHOWN_BANNER_BYTES = 60
 # A terminal that is sent one of its control keys drops all before it, and echoes the key's name.
 ECHOED_KEY = re.compile(rb"\^[CZ\\]")
 
 
 class FrameKind(IntEnum):
+    CHECKED_RECORD = 0
     RECORD = 1
     PART = 2
     LAST_PART = 3
@@ -34,12 +37,22 @@ class FrameKind(IntEnum):
 class Frame:
     kind: FrameKind
     payload: bytes
+    """Without the check that a checked record ends with."""
+
+    @property
+    def is_record(self) -> bool:
+        return self.kind in (FrameKind.CHECKED_RECORD, FrameKind.RECORD)
+
+    @property
+    def check(self) -> bytes:
+        return zlib.crc32(self.payload).to_bytes(CHECK_BYTES, "little")
 
     def holds(self, kind: type[Record]) -> bool:
-        return self.kind == FrameKind.RECORD and self.payload[0] == kind.TAG
+        return self.is_record and self.payload[0] == kind.TAG
 
     def pack(self) -> bytes:
-        return varint(len(self.payload) << 2 | self.kind) + self.payload
+        body = self.payload + self.check if self.kind == FrameKind.CHECKED_RECORD else self.payload
+        return varint(len(body) << 2 | self.kind) + body
 
 
 def take_greeting(inbox: bytearray, peer: str) -> bool:
@@ -87,11 +100,14 @@ def take_frame(inbox: bytearray) -> Frame | None:
     if len(inbox) < MOST_HEAD_BYTES and all(byte >= 0x80 for byte in inbox):
         return None
     length, kind = divmod(cursor.number(), 4)
-    if not kind or not 1 <= length <= MOST_FRAME_BYTES:
+    check_bytes = CHECK_BYTES * (kind == FrameKind.CHECKED_RECORD)
+    if not check_bytes < length <= MOST_FRAME_BYTES:
         raise Malformed("a frame has an impossible kind or length")
     end = cursor.at + length
     if len(inbox) < end:
         return None
-    frame = Frame(FrameKind(kind), bytes(inbox[cursor.at : end]))
+    frame = Frame(FrameKind(kind), bytes(inbox[cursor.at : end - check_bytes]))
+    if check_bytes and frame.check != inbox[end - check_bytes : end]:
+        raise Malformed("a record was damaged on its way")
     del inbox[:end]
     return frame

@@ -7,8 +7,10 @@ from typing import TypeVar
 
 from dsync.base.errors import DsyncError, Malformed
 from dsync.base.job import Scratch, Write
+from dsync.base.warning import warn
 from dsync.files.names import printable
 from dsync.remote.channel import Channel
+from dsync.remote.checks import RecordChecks
 from dsync.remote.errors import LinkClosedError, LinkError, PeerError
 from dsync.remote.frames import (
     GREETING,
@@ -20,7 +22,7 @@ from dsync.remote.frames import (
     take_greeting,
     take_heartbeats,
 )
-from dsync.remote.records import Agreed, Failure
+from dsync.remote.records import Agreed, Caution, Failure, Receipt
 from dsync.remote.versions import LINKS, Agreement
 from dsync.remote.ways_out import reworded
 from dsync.wire.container import HEADER_BYTES, VERSION_AT, header
@@ -39,6 +41,7 @@ class Link:
         self.was_greeted = False
         self.deltas_sent = 0
         self.agreement = Agreement(channel.peer)
+        self._checks = RecordChecks(self.agreement)
         self._frames: deque[Frame] = deque()
 
     def call(self) -> None:
@@ -46,10 +49,12 @@ class Link:
 
         Release 0.1.0 skips those as heartbeats, and as a client it sends none this early.
         """
+        self._checks.is_opening = True
         self._send(GREETING + HEARTBEAT * (LINKS[-1] - LINKS[0]))
 
     def answer(self) -> None:
         """Greet as the server, wait for the client's announcement, and say which link it gets."""
+        self._checks.hears_opening = True
         self._send(GREETING)
         while not self._take_greeting():
             self.channel.receive()
@@ -69,13 +74,18 @@ class Link:
 
     def send(self, record: Record) -> None:
         self.agreement.require(record.SINCE)
-        self._send(Frame(FrameKind.RECORD, record.pack()).pack())
+        self._send(self._checks.frame_of(record).pack())
 
     def report(self, error: DsyncError) -> None:
         """Tell the peer why this side stops, if it is still there."""
-        text = str(error).encode(errors="replace")[:MOST_TEXT_BYTES]
         with suppress(DsyncError):
-            self.send(Failure(exit_status=error.exit_status, text=text))
+            self.send(Failure(exit_status=error.exit_status, text=_packed(str(error))))
+
+    def pass_warning(self, text: str) -> None:
+        """Tell the peer, if it is still there and its link has a record for that."""
+        with suppress(LinkError):
+            if self._version() >= Caution.SINCE:
+                self.send(Caution(text=_packed(text)))
 
     @contextmanager
     def sending(self, kind: Kind) -> Iterator[Write]:
@@ -107,11 +117,13 @@ class Link:
         with self.blamed():
             if not self.record_is_next():
                 raise Malformed("a message is out of place")
-            payload, version = self._take().payload, self._version()
-            return unpack(payload, *(kind for kind in kinds if version >= kind.SINCE))
+            frame, version = self._take(), self._version()
+            if receipt := self._checks.receipt_for(frame):
+                self.send(receipt)
+            return unpack(frame.payload, *(kind for kind in kinds if version >= kind.SINCE))
 
     def record_is_next(self) -> bool:
-        return self._peek().kind == FrameKind.RECORD
+        return self._peek().is_record
 
     def receive_message(
         self, kind: Kind, into: Scratch, most_bytes: int, progress: Callable[[int], None]
@@ -153,6 +165,7 @@ class Link:
         return header(kind, first_part[0]) + first_part[1:]
 
     def _peek(self) -> Frame:
+        self._checks.is_opening = False
         while not self._parse():
             self.channel.receive()
         return self._frames[0]
@@ -176,11 +189,22 @@ class Link:
                         self.agreement.settle(unpack(frame.payload, Agreed).version)
                         continue
                     self.agreement.settle(LINKS[0])
-                self._frames.append(frame)
+                self._sort(frame)
         return bool(self._frames)
 
+    def _sort(self, frame: Frame) -> None:
+        """Deal with the records that may come between any two frames, and queue the rest."""
+        self._checks.admit(frame)
+        is_checked = frame.kind == FrameKind.CHECKED_RECORD
+        if is_checked and frame.holds(Receipt):
+            self._checks.confirm(unpack(frame.payload, Receipt))
+        elif is_checked and frame.holds(Caution):
+            warn(f"{self.channel.peer}: {_shown(unpack(frame.payload, Caution).text)}")
+        else:
+            self._frames.append(frame)
+
     def _failure(self, failure: Failure) -> PeerError:
-        text = printable(failure.text[:MOST_TEXT_BYTES].decode(errors="replace"))
+        text = _shown(failure.text)
         if self.agreement.version is None and _BROKEN in text:
             # A server of link 1 could not read the client, who may have said something newer.
             self.agreement.settle(LINKS[0])
@@ -203,3 +227,11 @@ class Link:
             yield
         except Malformed as error:
             raise LinkError(f"{self.channel.peer} {_BROKEN}: {error}") from None
+
+
+def _packed(text: str) -> bytes:
+    return text.encode(errors="replace")[:MOST_TEXT_BYTES]
+
+
+def _shown(text: bytes) -> str:
+    return printable(text[:MOST_TEXT_BYTES].decode(errors="replace"))

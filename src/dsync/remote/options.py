@@ -25,3 +25,4 @@ class SyncResult:
     """Both count every byte on the link, framing included."""
     rounds: int
     """The deltas that it took, or 1 if the files were equal."""
+    warnings: tuple[str, ...] = ()

@@ -10,15 +10,13 @@ from pathlib import PurePath
 
 from dsync.base.errors import FileError, UsageError
 from dsync.base.job import Source
+from dsync.files.disks import is_raw_disk
 from dsync.files.names import (
     FOLDER_ADVICE,
-    STANDARD_STREAM,
-    Path,
     checked_path,
     printable,
     reporting,
 )
-from dsync.files.outputs import DEFAULT_MODE
 from dsync.files.sources import open_source
 
 # As in rsync and scp, a colon makes a place remote unless a slash comes first.
@@ -27,6 +25,12 @@ REMOTE = re.compile(
 )
 # ssh may paste the user and the host into a shell command, such as a ProxyCommand.
 SHELL_SYNTAX = re.compile(r"""[\s'"`$;&|<>(){}]""")
+# Not any word: scripts that join "$HOST:/" and "/path" give a host two slashes too.
+SCHEME = re.compile(
+    r"https?|s?ftps?|tftp|file|ssh|scp|rsync|git|svn|\w+\+\w+"
+    r"|smb|cifs|afp|nfs|(web)?davs?|s3a?|gs|hdfs",
+    re.IGNORECASE,
+)
 EXPANSION = re.compile(r"[*?$]")
 MOST_PATH_BYTES = 4096
 
@@ -50,7 +54,7 @@ def parse_place(text: str) -> Place:
         return Place(None, text)
     user, host = remote["user"] or "", remote["address"] or remote["host"] or ""
     local = f"for a local file, write ./{printable(text)}"
-    if host in ("ssh", "rsync", "scp", "sftp") and remote["path"].startswith("//"):
+    if SCHEME.fullmatch(host) and remote["path"].startswith("//"):
         raise UsageError(f"{printable(text)} is a URL; write [USER@]HOST:PATH")
     if user.startswith("-") or host.startswith("-"):
         raise UsageError(f"a host or user may not start with a dash; {local}")
@@ -61,6 +65,11 @@ def parse_place(text: str) -> Place:
         or SHELL_SYNTAX.search(user + host)
     ):
         raise UsageError(f"'{printable(user + host)}' is not a host name; {local}")
+    if remote["path"].startswith(":"):
+        raise UsageError(
+            f"{printable(text)} names a module of an rsync daemon, and dsync goes through ssh; "
+            "write [USER@]HOST:PATH, with ./ before a PATH that starts with a colon"
+        )
     return Place(user + host, remote["path"] or ".")
 
 
@@ -72,16 +81,7 @@ def open_far_source(path: str) -> Iterator[Source]:
         mode = os.stat(checked_path(path)).st_mode
     if stat.S_ISDIR(mode):
         raise FileError(f"{printable(path)} is a folder; {FOLDER_ADVICE}")
-    if stat.S_IFMT(mode) in (stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR):
+    if stat.S_IFMT(mode) in (stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR) and not is_raw_disk(path):
         raise FileError(f"{printable(path)} is neither a regular file nor a block device")
     with open_source(PurePath(path)) as new:
         yield new
-
-
-def mode_of(path: Path) -> int:
-    """The permissions that a copy of this source starts with."""
-    if path == STANDARD_STREAM:
-        return DEFAULT_MODE
-    with reporting(f"read {printable(os.fspath(path))}"):
-        mode = os.stat(path).st_mode
-    return mode & 0o777 if stat.S_ISREG(mode) or stat.S_ISBLK(mode) else DEFAULT_MODE

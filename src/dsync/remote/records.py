@@ -5,9 +5,10 @@ from typing import ClassVar
 
 from dsync.base.errors import Malformed
 from dsync.base.job import LEVELS
+from dsync.remote.frames import CHECK_BYTES
 from dsync.remote.versions import LINKS
 from dsync.wire.limits import MOST_PASSES
-from dsync.wire.records import Record, number, string
+from dsync.wire.records import Record, fixed, number, string
 
 MOST_TIMEOUT_MS = 1_000_000_000
 # The engine has a lower limit, and its error names the file.
@@ -84,3 +85,21 @@ class Agreed(Record):
     SINCE: ClassVar[int] = 2
     version: int = number(LINKS[-1], LINKS[1])
     """The newest link that both know."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receipt(Record):
+    """A server's answer to each record that came without a check, before it acts on that."""
+
+    TAG: ClassVar[int] = 8
+    SINCE: ClassVar[int] = 2
+    check: bytes = fixed(CHECK_BYTES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Caution(Record):
+    """A warning for the client's user."""
+
+    TAG: ClassVar[int] = 9
+    SINCE: ClassVar[int] = 2
+    text: bytes = string("framing")

@@ -7,9 +7,11 @@ from functools import partial
 
 from dsync.base.errors import Malformed
 from dsync.base.job import Job, Source
+from dsync.base.origin import Access
 from dsync.exchange import receiving, sending
 from dsync.exchange.destination import Destination
 from dsync.exchange.keepers import SpooledState
+from dsync.files.access import Permit
 from dsync.protocol.digest import digest_of
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.carrier import LinkCarrier
@@ -26,10 +28,10 @@ class Ending:
     rounds: int
 
 
-def send(link: Link, new: Source, mode: int, old_size: int | None, job: Job) -> Ending:
+def send(link: Link, new: Source, old_size: int | None, job: Job) -> Ending:
     """Offer the new file, and answer requests until the receiver has it."""
     job = _watching(link, job)
-    link.send(Offer(size=new.size, mode=mode))
+    link.send(Offer(size=new.size, mode=new.origin.access.mode))
     link.send(Digest(blake3=_digest(new, job) if old_size in (None, new.size) else b""))
     sent = sending.send(new, LinkCarrier(link, new.size, job), job)
     return Ending(OUTCOMES[link.receive(Done).outcome], new.size, max(sent.deltas, 1))
@@ -39,7 +41,7 @@ def receive(link: Link, destination: Destination, options: SignOptions, job: Job
     """Make the destination equal to the file that the sender offers."""
     job = _watching(link, job)
     offer, old = link.receive(Offer), destination.old
-    may_be_equal = destination.exists and old.size == offer.size
+    may_be_equal = destination.may_equal(offer.size)
     if may_be_equal and _digest(old, job) == link.receive(Digest).blake3:
         ending = Ending("unchanged", offer.size, 1)
     else:
@@ -51,7 +53,7 @@ def receive(link: Link, destination: Destination, options: SignOptions, job: Job
             link.receive(Digest)
         with link.blamed():
             rounds = _replace(destination, offer, carrier, job)
-        ending = Ending("updated" if destination.exists else "created", offer.size, rounds)
+        ending = Ending("updated" if destination.status else "created", offer.size, rounds)
     # The file is in place, whatever becomes of the link now.
     with suppress(LinkError, PeerError):
         link.send(Done(outcome=OUTCOMES.index(ending.outcome)))
@@ -60,7 +62,7 @@ def receive(link: Link, destination: Destination, options: SignOptions, job: Job
 
 def _replace(destination: Destination, offer: Offer, carrier: LinkCarrier, job: Job) -> int:
     """Receive the offered file into the destination, and return how many deltas it took."""
-    open_new, keeper = partial(destination.open_new, offer.mode), SpooledState()
+    open_new, keeper = partial(destination.open_new, Permit(Access(offer.mode))), SpooledState()
     try:
         received = receiving.receive(destination.old, open_new, carrier, keeper, job, offer.size)
     finally:
@@ -71,13 +73,17 @@ def _replace(destination: Destination, offer: Offer, carrier: LinkCarrier, job: 
 
 
 def _watching(link: Link, job: Job) -> Job:
-    """The job, but stopping at its next report of progress once the peer has gone."""
+    """The job, but stopping at its next report of progress once the peer has gone.
+
+    Until the peer has greeted nothing is reported, because ssh may be asking for a password.
+    """
     owner = threading.get_ident()
 
     def progress(stage: str, done_bytes: int, total_bytes: int) -> None:
         if threading.get_ident() == owner and done_bytes < total_bytes:
             link.check()
-        job.progress(stage, done_bytes, total_bytes)
+        if link.was_greeted:
+            job.progress(stage, done_bytes, total_bytes)
 
     return replace(job, progress=progress)
 

@@ -3,17 +3,18 @@
 import os
 from contextlib import closing
 from dataclasses import replace
-from pathlib import PurePath
 
 from dsync.base.errors import DsyncError, advising
 from dsync.base.job import Job
+from dsync.base.shortages import naming_shortages
+from dsync.base.warning import gathering
 from dsync.exchange.destination import open_destination
 from dsync.files.names import checked_path
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkClosedError, LinkError
 from dsync.remote.link import Link
-from dsync.remote.places import mode_of, open_far_source
+from dsync.remote.places import open_far_source
 from dsync.remote.records import Pull, Push
 from dsync.remote.roles import receive, send
 from dsync.remote.ways_out import WAYS_OUT
@@ -27,7 +28,8 @@ def serve(job: Job) -> int:
         link = Link(channel)
         try:
             link.answer()
-            _obey(link, job)
+            with naming_shortages(), gathering(link.pass_warning):
+                _obey(link, job)
         except DsyncError as error:
             unheard = isinstance(error, LinkClosedError) and not link.was_greeted
             link.report(LinkError(NO_INPUT) if unheard else error)
@@ -46,6 +48,4 @@ def _obey(link: Link, job: Job) -> None:
             receive(link, destination, SignOptions(passes=hello.passes), job)
     elif isinstance(hello, Pull):
         with open_far_source(path) as new:
-            send(
-                link, new, mode_of(PurePath(path)), hello.old_size, replace(job, level=hello.level)
-            )
+            send(link, new, hello.old_size, replace(job, level=hello.level))

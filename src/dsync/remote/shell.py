@@ -18,6 +18,9 @@ PARTING_SECONDS = 5.0
 TERMINATING_SECONDS = 0.3
 # What a POSIX shell exits with when it cannot run or find a command, and ssh for its own errors.
 NOT_RUN, NOT_FOUND, SSH_FAILED = 126, 127, 255
+# csh and tcsh have no status of their own for that.
+CSH_NOT_FOUND = 1
+INSTALL = "install dsync there, or give the program's path with --remote-path"
 
 
 @contextmanager
@@ -85,12 +88,11 @@ def _explain(status: int | None, link: Link, shell: str, remote_path: str) -> st
         ending = f" ({shell} exited with status {status})"
     if link.was_greeted:
         return f"the link to {host} dropped, or dsync there was killed{ending}"
+    program = f"'{printable(remote_path)}'"
     if status in (NOT_RUN, NOT_FOUND):
         fault = "was not found" if status == NOT_FOUND else "cannot be run"
-        return (
-            f"'{printable(remote_path)}' {fault} on {host}; "
-            "install dsync there, or give the program's path with --remote-path"
-        )
+        return f"{program} {fault} on {host}; {INSTALL}"
     if status == SSH_FAILED:
         return f"cannot connect to {host}{ending}"
-    return f"the link to {host} closed before dsync answered there{ending}"
+    advice = f"; if {program} was not found, {INSTALL}" if status == CSH_NOT_FOUND else ""
+    return f"the link to {host} closed before dsync answered there{ending}{advice}"

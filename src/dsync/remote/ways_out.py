@@ -13,6 +13,7 @@ WAYS_OUT: WaysOut = {
     Fault.UNSTEADY_FILE: _AT_REST,
     Fault.WRONG_OLD_FILE: _AT_REST,
     Fault.CHANGED_NEW_FILE: _AT_REST,
+    Fault.OUTPUT_EXISTS: f"it appeared meanwhile and was left alone, so {_AGAIN} to replace it",
     Fault.ENDLESS_EXCHANGE: _AGAIN,
     Fault.OTHER_EXCHANGE: _AGAIN,
     Fault.SPOILED_STATE: _AGAIN,

@@ -9,7 +9,7 @@ from dsync.cli.parsing import argument, option
 from dsync.cli.quantities import parse_size, rounded_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import beside, input_name, output_name
-from dsync.exchange.state_files import HANDSHAKE_SUFFIX, STATE_SUFFIX
+from dsync.exchange.state_files import HANDSHAKE_SUFFIX, STATE_SUFFIX, state_beside
 from dsync.files.names import STANDARD_STREAM
 
 Handshake = Annotated[
@@ -96,24 +96,24 @@ def patch(
     except dsync.AnotherPassNeeded as pending:
         kept = ["--max-size", str(max_size)] * (max_size is not None) + ["-f"] * force
         plan = next_pass.plan(source, message, output, reply, pending.summary.pass_number, kept)
-        _explain(reporter, pending.summary, reply, plan)
+        _explain(reporter, pending, reply, plan)
         return pending.exit_status
-    if result.summary.format == "rdiff":
-        reporter.note("warning: an rdiff delta has no checksum, so the result is not verified")
-    reporter.wrote(result.summary, output, new)
+    reporter.wrote(result, output, new)
     return 0
 
 
 def _default_handshake(old: str, output: str) -> str:
     """Beside the output. For standard output, in the current folder and named after OLD."""
-    named_after_old = beside(old, HANDSHAKE_SUFFIX) or f"dsync{HANDSHAKE_SUFFIX}"
-    return beside(output, HANDSHAKE_SUFFIX) or os.path.basename(named_after_old)
+    room = len(STATE_SUFFIX)
+    named_after_old = beside(old, HANDSHAKE_SUFFIX, room) or f"dsync{HANDSHAKE_SUFFIX}"
+    return beside(output, HANDSHAKE_SUFFIX, room) or os.path.basename(named_after_old)
 
 
 def _explain(
-    reporter: Reporter, summary: dsync.Summary, handshake: str, plan: next_pass.NextPass
+    reporter: Reporter, pending: dsync.AnotherPassNeeded, handshake: str, plan: next_pass.NextPass
 ) -> None:
-    state = handshake + STATE_SUFFIX
+    summary, state = pending.summary, state_beside(handshake)
+    reporter.warn(pending.warnings)
     piped = ", with the old file on standard input" if plan.old == STANDARD_STREAM else ""
     reporter.note(
         f"another pass is needed; wrote {handshake} ({rounded_size(summary.size)}) and {state}",
@@ -123,5 +123,10 @@ def _explain(
         f"  {plan.receiver}",
     )
     reporter.figures(
-        summary, output=handshake, state=state, next_sender=plan.sender, next_receiver=plan.receiver
+        summary,
+        output=handshake,
+        state=state,
+        next_sender=plan.sender,
+        next_receiver=plan.receiver,
+        warnings=pending.warnings,
     )

@@ -1,5 +1,6 @@
 """dsync sign."""
 
+import re
 from typing import Annotated, Any
 
 import dsync
@@ -11,8 +12,12 @@ from dsync.cli.streams import input_name, message_name
 from dsync.rdiff.formats import HASHES, ROLLSUMS
 
 
+def _parse_rdiff_size(text: str) -> int:
+    return int(text, 16) if re.fullmatch("0[xX][0-9a-fA-F]{1,16}", text) else parse_size(text)
+
+
 def _parse_sum_size(text: str) -> int:
-    return -1 if text == "-1" else parse_size(text)
+    return -1 if text == "-1" else _parse_rdiff_size(text)
 
 
 Passes = Annotated[
@@ -42,7 +47,8 @@ InputSize = Annotated[
         "--input-size",
         metavar="BYTES",
         parse=parse_size,
-        help="The exact length of OLD, so that a pipe needs no temporary file.",
+        help="The exact length of OLD, so that a pipe needs no temporary file. "
+        "Of a disk, only the first BYTES are signed.",
     ),
 ]
 Format = Annotated[
@@ -60,7 +66,8 @@ BlockSize = Annotated[
         "-b",
         "--block-size",
         metavar="BYTES",
-        parse=parse_size,
+        parse=_parse_rdiff_size,
+        as_in_rdiff=True,
         help="rdiff's block size. Default: 0, to suit the file.",
     ),
 ]
@@ -71,17 +78,28 @@ SumSize = Annotated[
         "--sum-size",
         metavar="BYTES",
         parse=_parse_sum_size,
+        as_in_rdiff=True,
         help="rdiff's strong sum size. Default: 0, all of it. -1 is the least that is safe.",
     ),
 ]
 Hash = Annotated[
     str | None,
-    option("-H", "--hash", metavar="|".join(HASHES), help="rdiff's strong sum. Default: blake2."),
+    option(
+        "-H",
+        "--hash",
+        metavar="|".join(HASHES),
+        as_in_rdiff=True,
+        help="rdiff's strong sum. Default: blake2.",
+    ),
 ]
 Rollsum = Annotated[
     str | None,
     option(
-        "-R", "--rollsum", metavar="|".join(ROLLSUMS), help="rdiff's weak sum. Default: rabinkarp."
+        "-R",
+        "--rollsum",
+        metavar="|".join(ROLLSUMS),
+        as_in_rdiff=True,
+        help="rdiff's weak sum. Default: rabinkarp.",
     ),
 ]
 
@@ -153,7 +171,7 @@ def sign(
             threads=threads,
             progress=progress,
         )
-    reporter.wrote(result.summary, output, sig)
+    reporter.wrote(result, output, sig)
 
 
 def _rdiff_options(file_format: str | None, **options: Any) -> dsync.RdiffOptions | None:

@@ -100,6 +100,7 @@ def sync(
             timeout=timeout,
             job=make_job(threads, progress, level),
         )
+    reporter.warn(result.warnings)
     if result.outcome == "created" and FORGOTTEN_COLON.fullmatch(destination) and "@" not in source:
         reporter.note(f"wrote the local file {destination}; for a host, write {destination}:PATH")
     reporter.figures(result)

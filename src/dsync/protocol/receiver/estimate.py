@@ -8,6 +8,7 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, rows
 from dsync.base.errors import Malformed
+from dsync.base.forks import loading
 from dsync.base.job import Source
 from dsync.base.spans import first_bits, packed_places, packing
 from dsync.codes import bits, repair
@@ -82,7 +83,8 @@ class Estimate:
         copied = self._copy(record.pieces, old)
         self._reopen(decode_gaps(record.reopened, 8 * size)[0])
         if record.changes:
-            from dsync.wire.changes import apply_changes
+            with loading:
+                from dsync.wire.changes import apply_changes
 
             apply_changes(record.changes, window, copied)
         if record.settled_check and settled_check(window, size) != record.settled_check:

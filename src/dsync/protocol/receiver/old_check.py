@@ -8,8 +8,8 @@ from dsync.base import spans
 from dsync.base.arrays import Pieces
 from dsync.base.errors import WrongOldFileError
 from dsync.base.faults import Fault
-from dsync.base.job import Item, Job, Source, read_parts
-from dsync.protocol.digest import digest_of
+from dsync.base.job import Item, Job, Source, image_on, read_parts
+from dsync.protocol.digest import already_patched, holds
 from dsync.wire import layout, limits
 from dsync.wire.message import Message
 
@@ -25,7 +25,8 @@ class OldCheck:
     """It keeps just ahead of the copying, whose scattered reads then find the page cache filled."""
 
     def __init__(self, old: Source, delta: Message, job: Job) -> None:
-        self._old, self._delta, self._job = old, delta, job
+        self._given, self._delta, self._job = old, delta, job
+        self._old = old = image_on(old, delta.head.old_size)
         self._tail = delta.tail(layout.DeltaTail)
         self._check, self._done_bytes, self._lock = xxh3_64(), 0, Lock()
         self._copied_bytes = 0
@@ -58,14 +59,10 @@ class OldCheck:
                 self._check.update(part)
                 self._done_bytes += len(part)
 
-    def _is_new_file(self) -> bool:
-        old, tail = self._old, self._tail
-        return old.size == tail.new_size and digest_of(old, self._job, "checking") == tail.digest
-
     def _error(self) -> WrongOldFileError:
         old, head = self._old, self._delta.head
-        if self._is_new_file():
-            return WrongOldFileError(f"{old.name} is already patched: it is the new file")
+        if holds(self._given, self._tail.new_size, self._tail.digest, self._job):
+            return WrongOldFileError(already_patched(old))
         cause = (
             "has changed since the first pass, or is another file"
             if head.pass_number > 1

@@ -9,7 +9,7 @@ from dsync.base import spans
 from dsync.base.arrays import Ranges
 from dsync.base.errors import Malformed, MessageError
 from dsync.base.faults import Fault
-from dsync.base.job import Job, Source
+from dsync.base.job import Job, Source, image_on
 from dsync.protocol.receiver.old_check import OldCheck
 from dsync.protocol.receiver.rebuild import MalformedState, WindowTask
 from dsync.wire import layout
@@ -30,8 +30,9 @@ class PassPlan:
         max_size: int | None = None,
     ) -> None:
         """`load_state` is called only for a delta that answers a handshake."""
-        self.old, self.delta = old, Message(delta, "delta")
+        self.delta = Message(delta, "delta")
         self.head, self.tail = self.delta.head, self.delta.tail(layout.DeltaTail)
+        self.old = image_on(old, self.head.old_size)
         if max_size is not None and self.tail.new_size > max_size:
             raise MessageError(
                 f"{delta.name} would make a file of {self.tail.new_size} bytes, "

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from dsync.base.arrays import Ranges, no_rows
 from dsync.base.errors import Malformed
+from dsync.base.forks import loading
 from dsync.base.job import Source
 from dsync.protocol.receiver import requests, state
 from dsync.protocol.receiver.estimate import Estimate, Finished, Pending
@@ -68,7 +69,8 @@ def rebuild(
 def _rebuild_dense(
     answer: layout.DenseWindow, kept: layout.DenseState | None, old: Source, head: layout.Exchange
 ) -> Rebuilt:
-    from dsync.protocol.receiver import dense_rebuild
+    with loading:
+        from dsync.protocol.receiver import dense_rebuild
 
     try:
         return dense_rebuild.receive(answer, kept, old, head)

@@ -7,6 +7,7 @@ from math import log
 import numpy as np
 
 from dsync.base import spans
+from dsync.base.forks import loading
 from dsync.base.job import Job, Source
 from dsync.matching import probes
 from dsync.matching.follow import can_recover
@@ -131,8 +132,9 @@ class FirstAnswer:
         reading, size = self.reading, coverage.size_bytes
         if not (reading.slips or reading.flips) or self._new.size > limits.MOST_DENSE_BYTES:
             return []
-        from dsync.protocol.planning import dense_choice
-        from dsync.protocol.sender import dense_answer
+        with loading:
+            from dsync.protocol.planning import dense_choice
+            from dsync.protocol.sender import dense_answer
 
         head, window = self._head, coverage.window
         parts = [

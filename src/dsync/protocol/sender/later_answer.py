@@ -6,6 +6,7 @@ import numpy as np
 
 from dsync.base import spans
 from dsync.base.arrays import U8
+from dsync.base.forks import loading
 from dsync.base.job import Job, Source
 from dsync.base.spans import packed_places, packing
 from dsync.codes import bits
@@ -45,7 +46,8 @@ def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered
         if isinstance(request, GapRequest):
             return _answer_gaps(window, request, head, job.level, new.size)
         if isinstance(request, DenseRequest):
-            from dsync.protocol.sender import dense_answer
+            with loading:
+                from dsync.protocol.sender import dense_answer
 
             return dense_answer.answer(window, request, head, job.level)
         return Answered(window[:size], None)

@@ -1,0 +1,43 @@
+"""Recognises a last pass that is run again, which finds its state gone."""
+
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from dsync.base.errors import FileError, WrongOldFileError, fault_of
+from dsync.base.faults import Fault
+from dsync.base.job import Job, Source
+from dsync.files.names import STANDARD_STREAM
+from dsync.files.outputs import Target
+from dsync.files.sources import open_source
+from dsync.protocol.digest import already_patched, holds
+from dsync.wire.layout import DeltaTail
+from dsync.wire.message import Message
+
+
+@contextmanager
+def noticing_repeat(old: Source, delta: Source, output: Target | None, job: Job) -> Iterator[None]:
+    """If the state is missing, see whether the old file or the output is the new file by now."""
+    try:
+        yield
+    except FileError as error:
+        if fault_of(error) not in (Fault.STATE_FILE_MISSING, Fault.STATE_NOT_GIVEN):
+            raise
+        tail = Message(delta, "delta").tail(DeltaTail)
+        if holds(old, tail.new_size, tail.digest, job):
+            raise WrongOldFileError(already_patched(old)) from None
+        if text := _finished_output(output, tail, job):
+            raise FileError(text) from None
+        raise
+
+
+def _finished_output(output: Target | None, tail: DeltaTail, job: Job) -> str | None:
+    if isinstance(output, str | os.PathLike) and output != STANDARD_STREAM:
+        with suppress(FileError, OSError):
+            # To open a FIFO would be to wait for a writer.
+            if stat.S_IFMT(os.stat(output).st_mode) in (stat.S_IFREG, stat.S_IFBLK):
+                with open_source(output) as written:
+                    if holds(written, tail.new_size, tail.digest, job):
+                        return already_patched(written)
+    return None

@@ -1,0 +1,14 @@
+"""Keeps a fork from copying the process while another thread is loading code.
+
+The child would inherit that thread's locks, in the import system or in LLVM, and wait for ever.
+"""
+
+import os
+from _thread import RLock  # Importing `threading` would slow `import dsync`.
+
+loading = RLock()
+"""Held around each import inside a function of the library, and while a kernel is loaded."""
+
+os.register_at_fork(
+    before=loading.acquire, after_in_parent=loading.release, after_in_child=loading.release
+)

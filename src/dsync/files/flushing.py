@@ -1,0 +1,62 @@
+"""Gets what was written onto the disk, and hears of it if that fails."""
+
+import errno
+import fcntl
+import os
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+
+from dsync.base.forks import loading
+from dsync.files.refusals import REFUSED, UNSUPPORTED, succeeds
+
+_SYNC_FILE_RANGE_WRITE = 2
+# Some systems refuse for a folder, or for a descriptor that is not open for writing.
+_NOT_FOR_FOLDERS = REFUSED | {errno.EBADF}
+
+
+def flush(descriptor: int) -> None:
+    _sync(descriptor, UNSUPPORTED)
+    # Some network and FUSE file systems report a full disk only when a descriptor is closed.
+    os.close(os.dup(descriptor))
+
+
+@contextmanager
+def name_flusher(folder: str, descriptor: int) -> Iterator[Callable[[], None]]:
+    """Give a function that makes an open file's new name in this folder last.
+
+    The folder is opened beforehand, so that a lack of descriptors shows while nothing is changed.
+    """
+    try:
+        listing = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except PermissionError:
+        # A drop box cannot be opened. With a journal, the file's change of links brings its name.
+        listing = os.dup(descriptor)
+    try:
+        yield lambda: _sync(listing, _NOT_FOR_FOLDERS)
+    finally:
+        with suppress(OSError):
+            os.close(listing)
+
+
+def _sync(descriptor: int, excused: Collection[int]) -> None:
+    # On macOS, fsync leaves the data in the drive's cache.
+    full = getattr(fcntl, "F_FULLFSYNC", None)
+    if full is None or not succeeds(lambda: fcntl.fcntl(descriptor, full)):
+        succeeds(lambda: os.fsync(descriptor), excused)
+
+
+def start_write_back(descriptor: int) -> None:
+    """Send new pages on their way, so that `flush` has little to wait for. It reports any error."""
+    if call := _sync_file_range():
+        call(descriptor, 0, 0, _SYNC_FILE_RANGE_WRITE)
+
+
+@cache
+def _sync_file_range() -> Callable[[int, int, int, int], int] | None:
+    with loading:
+        import ctypes
+
+    if call := getattr(ctypes.CDLL(None), "sync_file_range", None):
+        call.argtypes = ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_uint
+    return call

@@ -1,0 +1,99 @@
+"""A process that is short of something either works or says what it lacks."""
+
+import ctypes
+import os
+import resource
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+from remote_support import shell
+from system_support import only_if
+from user_support import NEW, OLD, attempt, dsync
+
+from dsync.base.shortages import naming_shortages
+
+pytestmark = pytest.mark.usefixtures("pair")
+
+PATCH = "patch", "old", "delta", "out", "-f"
+PR_SET_MDWE, PR_GET_MDWE = 65, 66
+
+
+@pytest.fixture(autouse=True)
+def delta(pair):
+    dsync("diff", "old", "new", "delta")
+    dsync(*PATCH)
+    os.unlink("out")
+
+
+def failure(words, prepare=None, **environment) -> str | None:
+    """The one line that the command failed with, or None if it made the new file."""
+    Path("out").write_bytes(OLD)
+    done = subprocess.run(
+        ["dsync", *words, "-q"],
+        capture_output=True,
+        text=True,
+        preexec_fn=prepare,
+        env=os.environ | environment,
+        timeout=300,
+    )
+    assert Path("out").read_bytes() == (OLD if done.returncode else NEW)
+    assert (done.returncode, done.stderr.count("\n")) in ((0, 0), (1, 1)), done.stderr
+    return done.stderr or None
+
+
+def limit(kind: int, most: int):
+    return lambda: resource.setrlimit(kind, (most, most))
+
+
+@pytest.mark.parametrize("words", [PATCH, ("sync", "new", "out")])
+def test_few_open_files(words):
+    said = [failure(words, limit(resource.RLIMIT_NOFILE, most)) for most in (5, 7, 9, 12, 24)]
+    assert said[0] and not said[-1]
+    assert all("too many open files" in line.lower() for line in said if line)
+    assert not any("internal error" in line for line in said if line)
+
+
+@only_if(sys.platform == "linux")
+@pytest.mark.parametrize("kib", [60_000, 210_000])
+def test_little_address_space(kib):
+    said = failure(PATCH, limit(resource.RLIMIT_AS, kib << 10))
+    assert said in (None, f"dsync: out of memory; raise 'ulimit -v', which is {kib}\n")
+
+
+def test_the_far_side_names_its_shortage_too():
+    far = shell('ulimit -n 9; exec sh -c "$*"')
+    said = attempt("sync", "new", "far:old", "-e", far).error(1)
+    assert said.startswith("dsync: far: ") and "too many open files" in said.lower()
+    assert "internal error" not in said
+
+
+def test_no_thread_to_be_had(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    dsync("sign", "old", "sig")
+    dsync("delta", "sig", "new", "answer", terminal="err")
+    assert dsync("patch", "old", "answer").out == NEW
+    assert "cannot start a thread; raise" in attempt("sync", "new", "old").error(1)
+    dsync("sync", "far:new", "old", "-e", shell())
+    assert Path("old").read_bytes() == NEW
+
+
+def test_numba_s_switch_for_debugging_is_not_for_dsync(pair):
+    assert not failure(PATCH, NUMBA_DISABLE_JIT="1", DSYNC_CACHE_DIR=str(pair / "cache"))
+
+
+@only_if(sys.platform == "linux" and ctypes.CDLL(None).prctl(PR_GET_MDWE, 0, 0, 0, 0) == 0)
+def test_no_executable_memory():
+    said = failure(PATCH, lambda: ctypes.CDLL(None).prctl(PR_SET_MDWE, 1, 0, 0, 0))
+    assert "denied executable memory" in said and "MemoryDenyWriteExecute" in said
+
+
+@pytest.mark.parametrize("error", [KeyError("a bug"), ImportError("a bad install")])
+def test_other_errors_are_not_taken_for_a_shortage(error):
+    with pytest.raises(type(error)), naming_shortages():
+        raise error

@@ -1,0 +1,78 @@
+"""A destination that someone else writes during a sync, or that cannot be read."""
+
+import os
+from pathlib import Path
+
+import pytest
+from remote_support import sync
+from system_support import mode_of, unprivileged
+from user_support import NEW, attempt, dsync, listing
+
+from dsync import FileError
+from dsync.base.job import Job
+
+pytestmark = pytest.mark.usefixtures("pair")
+
+THEIRS = b"someone's work"
+
+
+def write():
+    Path("target").write_bytes(THEIRS)
+
+
+def rename_over():
+    Path("other").write_bytes(THEIRS)
+    os.replace("other", "target")
+
+
+def meanwhile(action) -> Job:
+    pending = [action]
+    return Job(progress=lambda stage, *_: stage == "receiving" and pending and pending.pop()())
+
+
+@pytest.mark.parametrize("mode", ["local", "pull"])
+@pytest.mark.parametrize("action", [write, rename_over])
+@pytest.mark.parametrize(
+    ("before", "cause"), [(None, "appeared meanwhile"), (b"", "changed"), (b"data", "changed")]
+)
+def test_what_is_written_during_a_sync_is_kept(mode, action, before, cause):
+    if before is not None:
+        Path("target").write_bytes(before)
+    with pytest.raises(FileError, match=f"target .*{cause}.* run sync again"):
+        sync(mode, "new", "target", job=meanwhile(action))
+    assert Path("target").read_bytes() == THEIRS
+    assert listing() == {"old", "new", "target"}
+
+
+@pytest.mark.parametrize("action", [write, rename_over])
+@pytest.mark.parametrize("line", ["sync new target", "patch -f target delta target", "sync new ."])
+def test_so_is_what_is_written_during_the_last_flush(monkeypatch, action, line):
+    dsync("diff", "old", "new", "delta")
+    if line.endswith("."):
+        os.mkdir("folder")
+        os.rename("new", "folder/target")
+        line = "sync folder/target ."
+    else:
+        os.rename("old", "target")
+    monkeypatch.setattr(os, "fsync", lambda descriptor: action())
+    assert "target" in attempt(*line.split()).error(1)
+    assert Path("target").read_bytes() == THEIRS
+
+
+@pytest.mark.parametrize("data", [NEW, b""], ids=len)
+def test_an_unreadable_destination_is_replaced_and_keeps_its_mode(data):
+    Path("new").write_bytes(data)
+    os.chmod("old", 0o200)
+    with unprivileged():
+        assert sync("local", "new", "old").outcome == "updated"
+    assert mode_of("old") == 0o200
+    os.chmod("old", 0o600)
+    assert Path("old").read_bytes() == data
+
+
+def test_an_unreadable_destination_is_watched_too():
+    Path("target").write_bytes(b"data")
+    os.chmod("target", 0o200)
+    with unprivileged(), pytest.raises(FileError, match="target changed"):
+        sync("local", "new", "target", job=meanwhile(write))
+    assert os.path.getsize("target") == len(THEIRS)
