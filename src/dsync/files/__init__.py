@@ -1,1 +1,1 @@
-"""Reading files and pipes, spooling, and output that is atomic and sparse."""
+"""Reading files, disks and pipes, spooling, and output that is atomic, durable and sparse."""

@@ -1,4 +1,4 @@
-"""Whether this process may run code that it has put into memory. If not, LLVM would crash it."""
+"""Whether this process can put code into memory and run it. If not, LLVM would crash it."""
 
 import ctypes
 import errno
@@ -6,6 +6,13 @@ import mmap
 from functools import cache
 
 from dsync.base.errors import DsyncError
+
+LINKING_BYTES = 4 << 20
+
+
+def require_room_to_link() -> None:
+    """Raises the system's error if 'ulimit -v' is that near."""
+    mmap.mmap(-1, LINKING_BYTES, mmap.MAP_PRIVATE).close()
 
 
 @cache

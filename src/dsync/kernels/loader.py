@@ -9,7 +9,7 @@ from dsync.base.forks import loading
 from dsync.base.job import Job
 from dsync.kernels import cache, notices
 from dsync.kernels.definition import Definition
-from dsync.kernels.executable import require_executable_memory
+from dsync.kernels.executable import require_executable_memory, require_room_to_link
 from dsync.kernels.keys import code_name
 from dsync.kernels.processor import target_machine
 
@@ -65,6 +65,7 @@ def _engine() -> Any:
 def _link(code: bytes, name: str) -> Entry:
     import llvmlite.binding as llvm
 
+    require_room_to_link()
     _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
     _engine().finalize_object()
     native = NATIVE(_engine().get_function_address(name))
