@@ -16,6 +16,7 @@ from system_support import mode_of
 from user_support import attempt, dsync, listing
 
 from benchmarks.generators import edited, noise
+from dsync import FileError
 from dsync.files import outputs, sources
 
 pytestmark = pytest.mark.usefixtures("pair")
@@ -140,3 +141,13 @@ def sabotage(monkeypatch, words, output, draft, error) -> set[str]:
             assert os.strerror(getattr(errno, error)) in outcome.error(1), case
             assert "internal error" not in outcome.err, case
     return struck
+
+
+def test_closing_an_input_cannot_fail_and_closing_a_device_can():
+    with sources.open_source("old") as source:
+        os.close(source._descriptor)
+    with (
+        pytest.raises(FileError, match="cannot write /dev/null: Bad file descriptor"),
+        outputs.open_output(os.devnull, force=False) as output,
+    ):
+        os.close(output._descriptor)

@@ -5,6 +5,7 @@ import io
 import os
 import select
 from contextlib import suppress
+from typing import IO
 
 # The most that Linux grants without privileges. The default of 64 KiB halves a pipe's speed.
 PIPE_BYTES = 1 << 20
@@ -18,6 +19,12 @@ def descriptor_of(stream: object) -> int | None:
     buffered = isinstance(stream, io.BufferedReader | io.BufferedWriter | io.BufferedRandom)
     raw = getattr(stream, "raw", None) if buffered else stream
     return raw.fileno() if type(raw) is io.FileIO else None
+
+
+def close_quietly(file: IO[bytes]) -> None:
+    """For a file that was only read, or is thrown away. A network file system can fail even so."""
+    with suppress(OSError):
+        file.close()
 
 
 def widen_pipe(descriptor: int) -> None:

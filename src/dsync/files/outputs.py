@@ -130,7 +130,13 @@ def _open_stream(
 
 def _open_special(path: str, status: os.stat_result, force: bool, stack: ExitStack) -> IO[bytes]:
     def opened(flags: int) -> IO[bytes]:
-        return stack.enter_context(io.FileIO(os.open(path, flags | os.O_NOCTTY), "w"))
+        stream = io.FileIO(os.open(path, flags | os.O_NOCTTY), "w")
+        stack.callback(close, stream)
+        return stream
+
+    def close(stream: IO[bytes]) -> None:
+        with reporting(f"write {printable(path)}"):
+            stream.close()
 
     if stat.S_ISBLK(status.st_mode):
         # Linux then refuses a device that is mounted.

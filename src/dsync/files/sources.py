@@ -17,7 +17,14 @@ from dsync.base.origin import Origin
 from dsync.base.warning import warn
 from dsync.files.access import access_of
 from dsync.files.databases import warn_of_journal
-from dsync.files.descriptors import PIPE_BYTES, descriptor_of, read_at, wait_for, widen_pipe
+from dsync.files.descriptors import (
+    PIPE_BYTES,
+    close_quietly,
+    descriptor_of,
+    read_at,
+    wait_for,
+    widen_pipe,
+)
 from dsync.files.disks import Disk, disk_of, identity_of, read_sectors
 from dsync.files.holes import has_holes, read_sparse
 from dsync.files.names import (
@@ -81,7 +88,8 @@ def _open(what: Input, size: int | None, stack: ExitStack) -> Source:
             elif stat.S_ISREG(status.st_mode):
                 origin = Origin("file", identity_of(status), access_of(descriptor, status))
                 warn_of_journal(_path_of(stream), name)
-            if disk.size is not None if disk else _knows_its_size(descriptor, status):
+            has_size = disk.size is not None if disk else _knows_its_size(descriptor, status)
+            if has_size:
                 return stack.enter_context(closing(FileSource(stream, name, origin, disk)))
             widen_pipe(descriptor)
     if size is not None and origin.kind != "disk":
@@ -100,7 +108,9 @@ def _stream_of(what: Path | BinaryFile, stack: ExitStack) -> tuple[IO[bytes], st
     if isinstance(what, str | os.PathLike):
         path = checked_path(what)
         with reporting(f"read {printable(path)}"):
-            return stack.enter_context(io.FileIO(path)), printable(path)
+            file = io.FileIO(path)
+        stack.callback(close_quietly, file)
+        return file, printable(path)
     return checked_stream(what, "rb"), name_of(what)
 
 

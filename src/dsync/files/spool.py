@@ -6,7 +6,7 @@ from typing import IO
 from dsync.base.errors import FileError
 from dsync.base.forks import loading
 from dsync.base.origin import NO_ORIGIN, Origin
-from dsync.files.descriptors import read_at
+from dsync.files.descriptors import close_quietly, read_at
 from dsync.files.holes import append_sparse
 from dsync.files.names import printable, reporting
 
@@ -52,7 +52,7 @@ class Spool:
         self._held = bytearray()
         self.size = 0
         if self._file:
-            self._file.close()
+            close_quietly(self._file)
             self._file = None
 
     def _spill(self) -> IO[bytes]:
