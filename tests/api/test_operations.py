@@ -1,10 +1,13 @@
 """The public library."""
 
 import errno
+import fcntl
 import gzip
 import inspect
 import io
 import pickle
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -227,3 +230,26 @@ def test_a_file_error_has_the_system_s_number(old, output, number):
         dsync.sign(old, output)
     assert caught.value.errno == pickle.loads(pickle.dumps(caught.value)).errno == number
     assert dsync.FileError("a caller's own").errno is None
+
+
+def test_a_caller_s_locks_on_its_open_files_are_kept():
+    def is_locked(name):
+        program = f"import fcntl; fcntl.lockf(open('{name}', 'r+'), fcntl.LOCK_EX | fcntl.LOCK_NB)"
+        tried = subprocess.run([sys.executable, "-c", program], capture_output=True)
+        return b"BlockingIOError" in tried.stderr
+
+    Path("db").write_bytes(b"SQLite format 3\0")
+    Path("db-wal").write_bytes(b"rows")
+    with open("db", "r+b") as database, open("sig", "wb") as output:
+        for file in (database, output):
+            fcntl.lockf(file, fcntl.LOCK_EX)
+        assert dsync.sign(database, output).warnings
+        assert is_locked("db") and is_locked("sig")
+
+
+def test_an_open_file_outlasts_the_current_folder(pair, monkeypatch):
+    with open("old", "rb") as file:
+        (pair / "gone").mkdir()
+        monkeypatch.chdir("gone")
+        (pair / "gone").rmdir()
+        assert dsync.sign(file).data == dsync.sign(OLD).data

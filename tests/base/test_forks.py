@@ -10,6 +10,7 @@ import pytest
 PROGRAM = """
 import os, signal, sys, threading, time, warnings
 import dsync
+import logging
 
 warnings.simplefilter("ignore")
 arrived = threading.Event()
@@ -41,4 +42,6 @@ def test_a_fork_while_another_thread_loads(module):
 
 def test_a_fork_while_another_thread_compiles(tmp_path):
     cold = os.environ | {"DSYNC_CACHE_DIR": str(tmp_path / "cache")}
-    assert not subprocess.run([sys.executable, "-c", PROGRAM, "numba"], env=cold).returncode
+    assert not subprocess.run(
+        [sys.executable, "-c", PROGRAM, "numba"], env=cold, timeout=200
+    ).returncode

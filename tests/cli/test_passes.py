@@ -228,6 +228,7 @@ def test_the_last_pass_again_is_already_patched(output: str, status: int) -> Non
     last = "patch", "old", "delta2", output, "--handshake", "reply", "-f"
     dsync(*last)
     assert f"{output} is already patched" in attempt(*last).error(status)
+    assert f"{output} is already patched" in attempt(*last[:-1]).error(1)
     assert Path(output).read_bytes() == NEW
     Path(output).write_bytes(NEW[::-1])
     assert "reply.state is missing" in attempt(*last).error(1)

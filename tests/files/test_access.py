@@ -3,6 +3,7 @@
 import errno
 import os
 import struct
+import subprocess
 from itertools import product
 from pathlib import Path
 
@@ -91,7 +92,9 @@ def test_what_has_no_mode_leaves_it_to_the_umask():
     assert mode_of("out") == mode_of("sig") == 0o644
 
 
-@pytest.mark.parametrize("line", ["sign old out", "patch old delta out", "diff new old out"])
+@pytest.mark.parametrize(
+    "line", ["sign old out", "patch old delta out", "diff new old out", "sync old out"]
+)
 @pytest.mark.parametrize(("mode", "expected"), [(0o640, 0o600), (0o604, 0o600), (0o664, 0o644)])
 def test_a_group_s_rights_do_not_pass_to_another(monkeypatch, line, mode, expected):
     give_to_a_foreign_group(monkeypatch, "old")
@@ -213,3 +216,28 @@ def test_other_hard_links_are_left_behind_with_a_warning():
     os.link("old", "twin")
     assert "warning: old had other hard links, which keep the old contents" in replace_old()
     assert Path("twin").read_bytes() == OLD
+
+
+@with_lists
+@pytest.mark.parametrize(("mode", "is_kept"), [(0o640, False), (0o644, True)])
+def test_a_list_does_not_open_a_message_to_those_who_cannot_read_its_input(mode, is_kept):
+    os.chmod("old", mode)
+    os.setxattr("delta", LIST, SHARED)
+    os.setxattr(".", DEFAULT_LIST, SHARED)
+    for output in ("sig", "delta"):
+        dsync("sign", "old", output, "-f")
+        assert (bool(access.read_access_list(output)), mode_of(output)) == (is_kept, 0o640)
+
+
+def test_a_mode_that_cannot_be_set_is_narrower_and_gets_a_warning(monkeypatch):
+    os.chmod("old", 0o750)
+    monkeypatch.setattr(os, "fchmod", failing(errno.ENOSYS))
+    assert "old has mode 700, since it could not be given 750" in replace_old()
+
+
+@pytest.mark.parametrize(("mode", "expected"), [(0o555, 0o644), (0o400, 0o600)])
+def test_a_file_on_sync_s_standard_input_passes_on_who_may_read_it(mode, expected):
+    os.chmod("old", mode)
+    with open("old", "rb") as file:
+        subprocess.run(["dsync", "sync", "-q", "-", "out"], stdin=file, check=True)
+    assert mode_of("out") == expected

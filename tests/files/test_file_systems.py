@@ -7,7 +7,17 @@ import time
 from pathlib import Path
 
 import pytest
-from system_support import HAS_DISKS, blank_image, disguise, failing, loop_device, mounted, only_if
+from system_support import (
+    HAS_DISKS,
+    blank_image,
+    disguise,
+    failing,
+    loop_device,
+    mode_of,
+    mounted,
+    only_if,
+    umask,
+)
 from user_support import NEW, OLD, attempt, dsync, listing
 
 import dsync as library
@@ -31,11 +41,14 @@ def delta() -> str:
 @pytest.mark.parametrize("error", ["EINVAL", "ENOSYS", "EOPNOTSUPP"])
 @pytest.mark.parametrize("calls", [*CALLS, " ".join([*CALLS, "link", "getxattr"])])
 def test_a_missing_feature_is_done_without(delta, monkeypatch, calls, error):
+    os.chmod("old", 0o644)
     monkeypatch.delattr(os, "O_TMPFILE", raising=False)
     for call in calls.split():
         monkeypatch.setattr(os, call, failing(getattr(errno, error)), raising=False)
     for output in ("out", "old"):
-        assert not dsync("patch", "old", delta, output, "-f").err
+        with umask(0o022):
+            assert not dsync("patch", "old", delta, output, "-f").err
+        assert mode_of(output) == 0o644
         assert Path(output).read_bytes() == SPARSE
     assert listing() == {"old", "new", "delta", "out"}
 
@@ -101,6 +114,9 @@ def test_exfat(pair, delta):
         assert (stick / "out").read_bytes() == SPARSE
         assert not dsync("sync", "new", stick / "out").err
         assert (stick / "out").read_bytes() == NEW
+        assert "would destroy" in attempt("sign", stick / "out", stick / "OUT", "-f").error(2)
+        library.patch(stick / "out", library.diff(NEW, OLD).data, stick / "OUT", force=True)
+        assert (stick / "out").read_bytes() == OLD
         assert sorted(os.listdir(stick)) == ["file", "out"]
 
 

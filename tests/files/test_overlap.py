@@ -6,7 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from system_support import HAS_DISKS, blank_image, fake_device, loop_device, only_if, run
+from system_support import HAS_DISKS, blank_image, fake_device, loop_device, mounted, only_if, run
 from user_support import NEW, OLD, attempt, dsync
 
 from dsync.files import disks, overlap
@@ -46,8 +46,24 @@ def test_a_disk_and_its_partitions():
             for old, output in [(a, disk), (disk, b), ("image", b), (b, also_b)]:
                 assert refused("patch", old, "delta", output)
             dsync("patch", a, "delta", also_b, "-f")
+        assert refused("patch", a, "delta", "image")
+        assert refused("sync", a, "image")
         dsync("patch", a, "delta", b, "-f")
     assert Path("image").read_bytes() == IMAGE * 2 + NEW + IMAGE[len(NEW) :]
+
+
+@only_if(HAS_DISKS)
+def test_an_image_may_be_replaced_from_its_whole_device_but_not_from_a_file_in_it(pair):
+    dsync("diff", "old", "new", "delta")
+    image = blank_image(pair / "image", 8 * MIB, "mkfs.ext4", "-q")
+    with loop_device(image) as disk, mounted(pair / "inside", "mount", disk):
+        Path("inside/old").write_bytes(OLD)
+        assert refused("patch", "inside/old", "delta", image)
+        assert refused("sync", "inside/old", image)
+    image.write_bytes(IMAGE)
+    with loop_device(image) as disk:
+        dsync("patch", disk, "delta", image, "-f")
+    assert image.read_bytes() == NEW
 
 
 @only_if(HAS_DISKS)
@@ -125,3 +141,10 @@ def test_an_empty_input_is_not_overwritten(line):
     Path("e").touch()
     assert refused(*line.split())
     assert not Path("e").read_bytes()
+
+
+def test_names_that_differ_in_case_are_two_files_unless_the_folder_lists_only_one(monkeypatch):
+    Path("Old").write_bytes(NEW)
+    dsync("sign", "old", "Old", "-f")
+    monkeypatch.setattr(os, "listdir", lambda folder: ["old", "new"])
+    assert refused("sign", "old", "Old")

@@ -1,6 +1,7 @@
 """A destination that someone else writes during a sync, or that cannot be read."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -76,3 +77,19 @@ def test_an_unreadable_destination_is_watched_too():
     with unprivileged(), pytest.raises(FileError, match="target changed"):
         sync("local", "new", "target", job=meanwhile(write))
     assert os.path.getsize("target") == len(THEIRS)
+
+
+@pytest.mark.parametrize(
+    "make", [os.mkfifo, os.mkdir, partial(os.symlink, os.devnull), partial(os.symlink, "elsewhere")]
+)
+def test_anything_else_that_appears_is_left_alone_too(make):
+    with pytest.raises(FileError, match="appeared meanwhile"):
+        sync("local", "new", "target", job=meanwhile(lambda: make("target")))
+    assert listing() == {"old", "new", "target"}
+
+
+def test_an_open_file_is_written_to_only_if_it_is_empty():
+    with open("target", "ab") as file:
+        dsync("sync", "new", f"/dev/fd/{file.fileno()}")
+        assert "would destroy" in attempt("sync", "old", f"/dev/fd/{file.fileno()}").error(2)
+    assert Path("target").read_bytes() == NEW

@@ -1,11 +1,12 @@
 """Recognises a last pass that is run again, which finds its state gone."""
 
+import errno
 import os
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from dsync.base.errors import FileError, WrongOldFileError, fault_of
+from dsync.base.errors import FileError, MessageError, WrongOldFileError, fault_of
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Source
 from dsync.files.names import STANDARD_STREAM
@@ -18,17 +19,19 @@ from dsync.wire.message import Message
 
 @contextmanager
 def noticing_repeat(old: Source, delta: Source, output: Target | None, job: Job) -> Iterator[None]:
-    """If the state is missing, see whether the old file or the output is the new file by now."""
+    """If the state is missing or the output exists, see whether the work is done already."""
     try:
         yield
     except FileError as error:
-        if fault_of(error) not in (Fault.STATE_FILE_MISSING, Fault.STATE_NOT_GIVEN):
-            raise
-        tail = Message(delta, "delta").tail(DeltaTail)
-        if holds(old, tail.new_size, tail.digest, job):
-            raise WrongOldFileError(already_patched(old)) from None
-        if text := _finished_output(output, tail, job):
-            raise FileError(text) from None
+        lacks_state = fault_of(error) in (Fault.STATE_FILE_MISSING, Fault.STATE_NOT_GIVEN)
+        if lacks_state or fault_of(error) == Fault.OUTPUT_EXISTS:
+            with suppress(MessageError):
+                if (message := Message(delta, "delta")).head.pass_number > 1:
+                    tail = message.tail(DeltaTail)
+                    if lacks_state and holds(old, tail.new_size, tail.digest, job):
+                        raise WrongOldFileError(already_patched(old)) from None
+                    if text := _finished_output(output, tail, job):
+                        raise FileError(text, errno=errno.EEXIST) from None
         raise
 
 

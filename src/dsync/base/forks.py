@@ -3,8 +3,11 @@
 The child would inherit that thread's locks, in the import system or in LLVM, and wait for ever.
 """
 
+# A fork runs the latest handler first. numba logs while it compiles, so if logging's handler took
+# its lock before ours waits, neither thread could go on.
+import logging  # noqa: F401
 import os
-from _thread import RLock  # Importing `threading` would slow `import dsync`.
+from threading import RLock
 
 loading = RLock()
 """Held around each import inside a function of the library, and while a kernel is loaded."""

@@ -21,6 +21,8 @@ class Origin(NamedTuple):
     identity: Identity | None = None
     """Of the storage that is read, which no output may overwrite."""
     access: Access = Access()
+    path: str = ""
+    """A file's, with no symbolic links left in it, if that is known."""
 
 
 NO_ORIGIN = Origin()

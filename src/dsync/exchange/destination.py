@@ -11,7 +11,8 @@ from pathlib import PurePath
 from dsync.base.errors import FileError, UsageError
 from dsync.base.job import Memory, Source
 from dsync.files.access import ANYONE, Permit
-from dsync.files.names import FOLDER_NAMES, checked_path, printable, reporting
+from dsync.files.drafts import exists_error
+from dsync.files.names import FOLDER_NAMES, checked_path, named_descriptor, printable, reporting
 from dsync.files.outputs import Output, open_output, status_of
 from dsync.files.sources import open_source
 
@@ -24,17 +25,29 @@ class Destination:
     """Empty if the file is missing, or if this user may not read it."""
     status: os.stat_result | None
     """As it was found. If it is otherwise at the end, someone else's data is in it."""
+    real_path: str
+    """Where its symbolic links led."""
+    source: Source | None
+    """The new file, if it is on this machine."""
 
     def may_equal(self, size: int) -> bool:
         return self.status is not None and self.status.st_size == self.old.size == size
 
     def open_new(self, permit: Permit = ANYONE) -> AbstractContextManager[Output]:
         """Open the output that replaces it. `permit` counts only if it does not exist yet."""
-        return open_output(self.path, force=bool(self.status), known=self.status, permit=permit)
+        is_taken = os.path.exists(self.path) or os.path.realpath(self.path) != self.real_path
+        if is_taken and not self.status:
+            raise exists_error(printable(str(self.path)))
+        inputs = [self.old, self.source] if self.source else [self.old]
+        return open_output(
+            self.path, force=bool(self.status), replaceable=inputs, known=self.status, permit=permit
+        )
 
 
 @contextmanager
-def open_destination(path: str, source_name: str) -> Iterator[Destination]:
+def open_destination(
+    path: str, source_name: str, source: Source | None = None
+) -> Iterator[Destination]:
     """The file at `path`, or the one with the source's name if `path` is a folder."""
     if os.path.isdir(checked_path(path)):
         if source_name in FOLDER_NAMES:
@@ -46,18 +59,20 @@ def open_destination(path: str, source_name: str) -> Iterator[Destination]:
         cause = f"there is no folder {printable(folder)}"
         raise FileError(f"cannot write {printable(path)}: {cause}", errno=errno.ENOENT)
     with reporting(f"write {printable(path)}"):
-        status = status_of(path)
+        status, real_path = status_of(path), os.path.realpath(path)
     if status and not stat.S_ISREG(status.st_mode):
         raise FileError(f"{printable(path)} is not a regular file, so it cannot be replaced")
     with ExitStack() as stack:
         old: Source = Memory()
         try:
-            old = stack.enter_context(open_source(PurePath(path))) if status else old
+            # An empty file behind a name such as /dev/stdout is simply written to.
+            if status and (status.st_size or named_descriptor(path) is None):
+                old = stack.enter_context(open_source(PurePath(path)))
         except FileError as error:
             # To replace a file takes only the right to write its folder.
             if error.errno != errno.EACCES:
                 raise
-        yield Destination(PurePath(path), old, status)
+        yield Destination(PurePath(path), old, status, real_path, source)
 
 
 def _is_missing(path: str) -> bool:

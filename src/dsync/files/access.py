@@ -44,8 +44,8 @@ def for_message(first: Access, *others: Access) -> Permit:
 
 
 def mode_in_group(access: Access, group: int | None) -> int:
-    """The bits that give nobody more on a file of this group."""
-    if access.group in (None, group):
+    """The bits that give nobody more on a file of this group, or with None, of any."""
+    if access.group is None or access.group == group:
         return access.mode
     # Its members were others before, and the former group's members are others now.
     common = access.mode >> 3 & access.mode & 0o7

@@ -11,11 +11,15 @@ DATABASE_MAGIC = b"SQLite format 3\0"
 JOURNAL_MAGICS = {"-wal": b"\x37\x7f\x06", "-journal": b"\xd9\xd5\x05\xf9\x20\xa1\x63\xd7"}
 
 
-def warn_of_journal(path: str, name: str) -> None:
-    """For a file that is read or written. `path` has no symbolic links left in it."""
+def warn_of_journal(path: str, name: str, descriptor: int | None = None) -> None:
+    """For a file that is read or written. `path` has no symbolic links left in it.
+
+    An input is read by its `descriptor`: to open and close it again would drop the caller's locks.
+    """
+    database = path if descriptor is None else descriptor
     for suffix, magic in JOURNAL_MAGICS.items():
         journal = path + suffix
-        if _has_data(journal) and (_starts(path, DATABASE_MAGIC) or _starts(journal, magic)):
+        if _has_data(journal) and (_starts(database, DATABASE_MAGIC) or _starts(journal, magic)):
             warn(
                 f"{name} is an SQLite database with data in "
                 f"{printable(os.path.basename(journal))}, so the copy may lack rows or be "
@@ -29,7 +33,7 @@ def _has_data(path: str) -> bool:
     return False
 
 
-def _starts(path: str, magic: bytes) -> bool:
-    with suppress(OSError), open(path, "rb") as file:
-        return file.read(len(magic)) == magic
+def _starts(file: str | int, magic: bytes) -> bool:
+    with suppress(OSError), open(file, "rb", 0, closefd=isinstance(file, str)) as opened:
+        return os.pread(opened.fileno(), len(magic), 0) == magic
     return False

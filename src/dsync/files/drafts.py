@@ -7,12 +7,13 @@ from contextlib import suppress
 
 from dsync.base.errors import FileError
 from dsync.base.faults import Fault
+from dsync.base.origin import Access
 from dsync.base.warning import warn
-from dsync.files.access import PRIVATE_MODE, Permit, mode_in_group
+from dsync.files.access import PRIVATE_MODE, Permit, access_of, mode_in_group
 from dsync.files.databases import warn_of_journal
-from dsync.files.flushing import flush, name_flusher
+from dsync.files.flushing import flush_own, name_flusher
 from dsync.files.holes import append_sparse
-from dsync.files.inheritance import inherit, take_group
+from dsync.files.inheritance import confine_list, inherit, take_group
 from dsync.files.names import printable, reporting
 from dsync.files.page_cache import release_written
 from dsync.files.refusals import succeeds
@@ -39,14 +40,17 @@ class Draft:
         """
         self.name = name
         self._target, self._permit, self._force, self._known = target, permit, force, known
+        self._limit = permit.access if permit.is_limit else None
         self._folder = os.path.dirname(target)
         self._path = os.path.join(self._folder, f".dsync-{os.urandom(8).hex()}.part")
         self._descriptor = -1
         self._nameless = False
 
     def create(self) -> None:
-        if self._target_status():
-            self._open(PRIVATE_MODE)
+        if target := self._target_status():
+            # As near to the target's mode as is safe in any group, in case it cannot be changed.
+            mode = mode_in_group(access_of(self._target, target), None) | PRIVATE_MODE
+            self._open(mode & mode_in_group(self._limit or Access(0o777), None))
             return
         access = self._permit.access
         self._open(access.mode)
@@ -60,6 +64,8 @@ class Draft:
             self._open(narrowed)
             if take_group(self._descriptor, access.group) == access.group:
                 succeeds(lambda: os.fchmod(self._descriptor, granted))
+        if self._limit:
+            confine_list(self._descriptor, self._limit)
 
     def _open(self, mode: int) -> None:
         self._nameless = False
@@ -106,7 +112,7 @@ class Draft:
 
     def _take_free_name(self) -> bool:
         """A link, unlike a rename, fails if someone else has taken the name meanwhile."""
-        flush(self._descriptor)
+        flush_own(self._descriptor)
         try:
             if self._nameless:
                 self._link(self._target)
@@ -128,9 +134,8 @@ class Draft:
         status = os.lstat(self._target)
         if not stat.S_ISREG(status.st_mode):
             raise FileError(f"{self.name} is no longer a regular file; it was left alone")
-        limit = self._permit.access if self._permit.is_limit else None
-        losses = inherit(self._descriptor, self._target, status, limit)
-        flush(self._descriptor)
+        losses = inherit(self._descriptor, self._target, status, self._limit)
+        flush_own(self._descriptor)
         if self._nameless:
             self._link(self._path)
         # Once more, since a flush can take minutes.

@@ -17,6 +17,11 @@ _NOT_FOR_FOLDERS = REFUSED | {errno.EBADF}
 
 def flush(descriptor: int) -> None:
     _sync(descriptor, UNSUPPORTED)
+
+
+def flush_own(descriptor: int) -> None:
+    """Not for a caller's file, on which closing any descriptor would drop the caller's locks."""
+    flush(descriptor)
     # Some network and FUSE file systems report a full disk only when a descriptor is closed.
     os.close(os.dup(descriptor))
 

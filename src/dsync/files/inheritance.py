@@ -32,9 +32,20 @@ def inherit(descriptor: int, path: str, status: os.stat_result, limit: Access | 
     succeeds(lambda: os.fchown(descriptor, status.st_uid, -1), _NOT_OURS_TO_GIVE)
     if mode & _SET_ID and (os.fstat(descriptor).st_uid, group) == (status.st_uid, status.st_gid):
         succeeds(lambda: os.fchmod(descriptor, mode))
+    if (granted := os.fstat(descriptor).st_mode & 0o777) != mode & 0o777:
+        losses.append(f"has mode {granted:o}, since it could not be given {mode & 0o777:o}")
+    if limit:
+        confine_list(descriptor, limit)
     if status.st_nlink > 1:
         losses.append("had other hard links, which keep the old contents")
     return losses
+
+
+def confine_list(descriptor: int, limit: Access) -> None:
+    """Drop an access list that would give those it names the rights of the limit's group."""
+    if limit.mode >> 3 & ~limit.mode & 0o7 and access.read_access_list(descriptor):
+        os.fchmod(descriptor, access.access_of(descriptor, os.fstat(descriptor)).mode)
+        os.removexattr(descriptor, ACCESS_LIST)
 
 
 def take_group(descriptor: int, group: int) -> int:

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -86,6 +87,38 @@ def checked_stream(stream: BinaryFile, mode: Literal["rb", "wb"]) -> IO[bytes]:
 def name_of(stream: object) -> str:
     name = getattr(stream, "name", None)
     return printable(name) if isinstance(name, str) and name else "<stream>"
+
+
+def path_of(stream: IO[bytes]) -> str:
+    """An open file's real path, or "" if it has none now. Linux knows even standard input's."""
+    for name in (f"/proc/self/fd/{stream.fileno()}", getattr(stream, "name", None)):
+        with suppress(OSError):
+            if isinstance(name, str | os.PathLike):
+                path = os.path.realpath(os.fsdecode(name))
+                if os.path.samestat(os.stat(path), os.fstat(stream.fileno())):
+                    return path
+    return ""
+
+
+def are_spellings(path: str, other: str) -> bool:
+    """Whether two real paths differ only in a way that their file system ignores, such as case.
+
+    Most file systems then give one inode for both, but those under FUSE need not.
+    """
+    ours, theirs = path.split("/"), other.split("/")
+    if path == other or _folded(path) != _folded(other):
+        return False
+    with suppress(OSError):
+        return not any(
+            {name, theirs[depth]} <= set(os.listdir("/".join(ours[:depth]) or "/"))
+            for depth, name in enumerate(ours)
+            if name != theirs[depth]
+        )
+    return False
+
+
+def _folded(path: str) -> str:
+    return unicodedata.normalize("NFD", path).casefold()
 
 
 @contextmanager

@@ -21,14 +21,16 @@ from dsync.files.names import (
     STANDARD_STREAM,
     BinaryFile,
     Path,
+    are_spellings,
     checked_path,
     checked_stream,
     name_of,
     named_descriptor,
+    path_of,
     printable,
     reporting,
 )
-from dsync.files.overlap import overwrites
+from dsync.files.overlap import is_all_of, overwrites
 from dsync.files.stream_outputs import DescriptorOutput, ObjectOutput
 
 Target: TypeAlias = Path | BinaryFile
@@ -79,17 +81,20 @@ def open_output(
                 if known:
                     raise FileError(f"{name} is no longer a regular file; it was left alone")
                 _refuse_inputs(identity_of(status), name, inputs)
-                output = _open_stream(
-                    _open_special(path, status, force, stack), name, inputs, stack
-                )
+                special = _open_special(path, status, force, stack)
+                output = _open_stream(special, name, inputs, stack)
             else:
+                target = os.path.realpath(path)
                 if status:
-                    _refuse_inputs(identity_of(status), name, keep)
+                    target, status = _as_an_input_spells_it(target, status, inputs)
+                    identity = identity_of(status)
+                    same = [each for each in replaceable if _is_replaced(each, identity)]
+                    others = [each for each in replaceable if each not in same]
+                    _refuse_inputs(identity, name, [*keep, *others])
                     if not force:
                         raise exists_error(name)
-                    if any(each.origin.identity == identity_of(status) for each in replaceable):
-                        known = known or status
-                output = Draft(os.path.realpath(path), name, permit, force=force, known=known)
+                    known = known or (status if same else None)
+                output = Draft(target, name, permit, force=force, known=known)
                 stack.enter_context(closing(output)).create()
         yield output
 
@@ -120,6 +125,8 @@ def _open_stream(
         return ObjectOutput(stream, name)
     with reporting(f"write {name}"):
         status = os.fstat(descriptor)
+        if stat.S_ISREG(status.st_mode):
+            _, status = _as_an_input_spells_it(path_of(stream), status, inputs)
         disk = disk_of(descriptor, status)
         _refuse_inputs(disk.identity if disk else identity_of(status), name, inputs)
         stream.flush()
@@ -151,6 +158,19 @@ def _open_special(path: str, status: os.stat_result, force: bool, stack: ExitSta
     if not force:
         raise FileError(f"{printable(path)} is {kind}", fault=Fault.OUTPUT_IS_DEVICE)
     return opened(flags)
+
+
+def _as_an_input_spells_it(
+    path: str, status: os.stat_result, inputs: Sequence[Source]
+) -> tuple[str, os.stat_result]:
+    for origin in (source.origin for source in inputs):
+        if origin.identity != identity_of(status) and are_spellings(path, origin.path):
+            return origin.path, os.stat(origin.path)
+    return path, status
+
+
+def _is_replaced(source: Source, file: Identity) -> bool:
+    return source.origin.identity is not None and is_all_of(file, source.origin.identity)
 
 
 def _refuse_inputs(output: Identity, name: str, inputs: Sequence[Source]) -> None:

@@ -45,6 +45,14 @@ def overwrites(output: Identity, source: Identity) -> bool:
     return any(read.meets(each) for read in _footprint(_Extent(source)) for each in written)
 
 
+def is_all_of(file: Identity, source: Identity) -> bool:
+    """Whether the source is this file, or a loop device with the whole of it."""
+    return any(
+        (each.store, each.start, each.is_exact) == (file, 0, True) and each.end >= _ALL
+        for each in _footprint(_Extent(source))
+    )
+
+
 def _is_disk(store: Identity) -> bool:
     return len(store) == 1
 

@@ -34,6 +34,7 @@ from dsync.files.names import (
     checked_path,
     checked_stream,
     name_of,
+    path_of,
     printable,
     reporting,
 )
@@ -86,8 +87,10 @@ def _open(what: Input, size: int | None, stack: ExitStack) -> Source:
             if disk := disk_of(descriptor, status):
                 origin = Origin("disk", disk.identity, access_of(descriptor, status))
             elif stat.S_ISREG(status.st_mode):
-                origin = Origin("file", identity_of(status), access_of(descriptor, status))
-                warn_of_journal(_path_of(stream), name)
+                path = path_of(stream)
+                origin = Origin("file", identity_of(status), access_of(descriptor, status), path)
+                if path:
+                    warn_of_journal(path, name, descriptor)
             has_size = disk.size is not None if disk else _knows_its_size(descriptor, status)
             if has_size:
                 return stack.enter_context(closing(FileSource(stream, name, origin, disk)))
@@ -112,13 +115,6 @@ def _stream_of(what: Path | BinaryFile, stack: ExitStack) -> tuple[IO[bytes], st
         stack.callback(close_quietly, file)
         return file, printable(path)
     return checked_stream(what, "rb"), name_of(what)
-
-
-def _path_of(stream: IO[bytes]) -> str:
-    """Linux can tell it even for standard input."""
-    name = getattr(stream, "name", None)
-    is_path = isinstance(name, str | os.PathLike) and name != "<stdin>"
-    return os.path.realpath(str(name) if is_path else f"/dev/fd/{stream.fileno()}")
 
 
 def _knows_its_size(descriptor: int, status: os.stat_result) -> bool:

@@ -11,6 +11,7 @@ from dsync.base.errors import UsageError, advising
 from dsync.base.job import Job, Source
 from dsync.base.warning import gathering
 from dsync.exchange.destination import open_destination
+from dsync.files.access import for_message
 from dsync.files.names import FOLDER_ADVICE, FOLDER_NAMES, STANDARD_STREAM, printable
 from dsync.files.sources import open_source, warn_if_empty_pipe
 from dsync.protocol.planning.options import SignOptions
@@ -81,7 +82,7 @@ class _Transfer:
         path, name = os.fsencode(self.destination.path), os.fsencode(self._source_name())
         hello = Push(timeout_ms=self.timeout_ms, path=path, passes=self.options.passes, name=name)
         with self._session(host, hello) as link:
-            return _result(send(link, new, None, self.job), link.channel)
+            return _result(send(link, new, self._mode_of(new), None, self.job), link.channel)
 
     def pull(self, host: str) -> SyncResult:
         path = os.fsencode(self.source.path)
@@ -93,11 +94,16 @@ class _Transfer:
 
     def _copy(self, new: Source) -> SyncResult:
         """The receiver has this thread, where a signal can still clean up after it."""
-        with open_destination(self.destination.path, self._source_name()) as destination:
-            size = destination.old.size
-            with _local_peer(lambda link: send(link, new, size, self.job)) as link:
+        with open_destination(self.destination.path, self._source_name(), new) as destination:
+            mode, size = self._mode_of(new), destination.old.size
+            with _local_peer(lambda link: send(link, new, mode, size, self.job)) as link:
                 result = _result(receive(link, destination, self.options, self.job), link.channel)
         return replace(result, sent_bytes=result.received_bytes, received_bytes=result.sent_bytes)
+
+    def _mode_of(self, new: Source) -> int:
+        """A file on standard input passes on only who may read it."""
+        access = new.origin.access
+        return (for_message(access).access if self.source.path == STANDARD_STREAM else access).mode
 
     def _source_name(self) -> str:
         return "" if self.source.path == STANDARD_STREAM else self.source.name

@@ -26,11 +26,7 @@ REMOTE = re.compile(
 # ssh may paste the user and the host into a shell command, such as a ProxyCommand.
 SHELL_SYNTAX = re.compile(r"""[\s'"`$;&|<>(){}]""")
 # Not any word: scripts that join "$HOST:/" and "/path" give a host two slashes too.
-SCHEME = re.compile(
-    r"https?|s?ftps?|tftp|file|ssh|scp|rsync|git|svn|\w+\+\w+"
-    r"|smb|cifs|afp|nfs|(web)?davs?|s3a?|gs|hdfs",
-    re.IGNORECASE,
-)
+SCHEME = re.compile(r"https?|s?ftps?|file|ssh|scp|rsync|(web)?davs?|s3|gs|\w+\+\w+", re.IGNORECASE)
 EXPANSION = re.compile(r"[*?$]")
 MOST_PATH_BYTES = 4096
 

@@ -28,10 +28,10 @@ class Ending:
     rounds: int
 
 
-def send(link: Link, new: Source, old_size: int | None, job: Job) -> Ending:
+def send(link: Link, new: Source, mode: int, old_size: int | None, job: Job) -> Ending:
     """Offer the new file, and answer requests until the receiver has it."""
     job = _watching(link, job)
-    link.send(Offer(size=new.size, mode=new.origin.access.mode))
+    link.send(Offer(size=new.size, mode=mode))
     link.send(Digest(blake3=_digest(new, job) if old_size in (None, new.size) else b""))
     sent = sending.send(new, LinkCarrier(link, new.size, job), job)
     return Ending(OUTCOMES[link.receive(Done).outcome], new.size, max(sent.deltas, 1))
@@ -62,7 +62,10 @@ def receive(link: Link, destination: Destination, options: SignOptions, job: Job
 
 def _replace(destination: Destination, offer: Offer, carrier: LinkCarrier, job: Job) -> int:
     """Receive the offered file into the destination, and return how many deltas it took."""
-    open_new, keeper = partial(destination.open_new, Permit(Access(offer.mode))), SpooledState()
+    # A group's number means nothing on another machine.
+    group = destination.source.origin.access.group if destination.source else None
+    open_new = partial(destination.open_new, Permit(Access(offer.mode, group)))
+    keeper = SpooledState()
     try:
         received = receiving.receive(destination.old, open_new, carrier, keeper, job, offer.size)
     finally:

@@ -48,4 +48,5 @@ def _obey(link: Link, job: Job) -> None:
             receive(link, destination, SignOptions(passes=hello.passes), job)
     elif isinstance(hello, Pull):
         with open_far_source(path) as new:
-            send(link, new, hello.old_size, replace(job, level=hello.level))
+            job = replace(job, level=hello.level)
+            send(link, new, new.origin.access.mode, hello.old_size, job)
