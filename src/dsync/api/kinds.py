@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dsync.api.mishaps import EXAMINED_BYTES, explain_foreign
 from dsync.base.errors import MessageError
 from dsync.base.job import Source, read_bytes
-from dsync.files.names import STANDARD_STREAM
+from dsync.files.names import is_path
 from dsync.files.outputs import Target
 from dsync.files.sources import Input, open_source
 from dsync.rdiff import formats
@@ -53,7 +53,7 @@ def open_state(state: Input) -> Iterator[Source]:
 
 def holds_data(target: Target | None) -> bool:
     """Whether it names a file with contents that are no message, and so cannot be made again."""
-    if not isinstance(target, str | os.PathLike) or target == STANDARD_STREAM:
+    if not is_path(target):
         return False
     readable = os.path.isfile(target) and os.access(target, os.R_OK)
     if not readable or not os.path.getsize(target):

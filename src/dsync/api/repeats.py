@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dsync.base.errors import FileError, MessageError, WrongOldFileError, fault_of
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Source
-from dsync.files.names import STANDARD_STREAM
+from dsync.files.names import Path, is_path
 from dsync.files.outputs import Target
 from dsync.files.sources import open_source
 from dsync.protocol.digest import already_patched, holds
@@ -24,23 +24,29 @@ def noticing_repeat(old: Source, delta: Source, output: Target | None, job: Job)
         yield
     except FileError as error:
         lacks_state = fault_of(error) in (Fault.STATE_FILE_MISSING, Fault.STATE_NOT_GIVEN)
-        if lacks_state or fault_of(error) == Fault.OUTPUT_EXISTS:
-            with suppress(MessageError):
-                if (message := Message(delta, "delta")).head.pass_number > 1:
-                    tail = message.tail(DeltaTail)
-                    if lacks_state and holds(old, tail.new_size, tail.digest, job):
-                        raise WrongOldFileError(already_patched(old)) from None
-                    if text := _finished_output(output, tail, job):
-                        raise FileError(text, errno=errno.EEXIST) from None
+        may_be_done = lacks_state or fault_of(error) == Fault.OUTPUT_EXISTS
+        if not (may_be_done and (tail := _tail_of_later_pass(delta))):
+            raise
+        if lacks_state and holds(old, tail.new_size, tail.digest, job):
+            raise WrongOldFileError(already_patched(old)) from None
+        if is_path(output) and (text := _finished_output(output, tail, job)):
+            raise FileError(text, errno=errno.EEXIST) from None
         raise
 
 
-def _finished_output(output: Target | None, tail: DeltaTail, job: Job) -> str | None:
-    if isinstance(output, str | os.PathLike) and output != STANDARD_STREAM:
-        with suppress(FileError, OSError):
-            # To open a FIFO would be to wait for a writer.
-            if stat.S_IFMT(os.stat(output).st_mode) in (stat.S_IFREG, stat.S_IFBLK):
-                with open_source(output) as written:
-                    if holds(written, tail.new_size, tail.digest, job):
-                        return already_patched(written)
+def _tail_of_later_pass(delta: Source) -> DeltaTail | None:
+    with suppress(MessageError):
+        message = Message(delta, "delta")
+        if message.head.pass_number > 1:
+            return message.tail(DeltaTail)
+    return None
+
+
+def _finished_output(output: Path, tail: DeltaTail, job: Job) -> str | None:
+    with suppress(FileError, OSError):
+        # To open a FIFO would be to wait for a writer.
+        if stat.S_IFMT(os.stat(output).st_mode) in (stat.S_IFREG, stat.S_IFBLK):
+            with open_source(output) as written:
+                if holds(written, tail.new_size, tail.digest, job):
+                    return already_patched(written)
     return None

@@ -12,7 +12,7 @@ from dsync.base.job import Source, Write
 from dsync.exchange.commit import committing
 from dsync.exchange.keepers import StateOpener
 from dsync.files.access import OWNER_ONLY, Permit
-from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable, reporting, with_suffix
+from dsync.files.names import Path, checked_path, is_path, printable, reporting, with_suffix
 from dsync.files.outputs import Output, open_output
 from dsync.files.refusals import succeeds
 from dsync.files.sources import open_source
@@ -33,7 +33,7 @@ class StateFiles:
 
     def __init__(self, handshake: Path, others: Sequence[object], open_last: StateOpener) -> None:
         """`others` are the call's other inputs and its output."""
-        if not isinstance(handshake, str | os.PathLike) or handshake == STANDARD_STREAM:
+        if not is_path(handshake):
             raise UsageError("the handshake needs a file name, because its state is kept beside it")
         self.handshake = checked_path(handshake)
         self.state = state_beside(self.handshake)

@@ -9,9 +9,9 @@ from dsync.files.descriptors import PIPE_BYTES, write_all
 from dsync.files.disks import SECTOR_BYTES, Disk
 from dsync.files.flushing import flush
 from dsync.files.names import reporting
-from dsync.files.page_cache import release_written
 from dsync.files.refusals import succeeds
 from dsync.files.spool import Spool
+from dsync.files.writing import write_out
 
 
 class DiskOutput:
@@ -68,9 +68,7 @@ class DiskOutput:
             joined = memoryview(self._last_sector + data)
             whole = len(joined) - len(joined) % SECTOR_BYTES
             data, self._last_sector = joined[:whole], bytearray(joined[whole:])
-        with reporting(f"write {self.name}"):
-            write_all(self._descriptor, data)
-        release_written(self._descriptor, len(data))
+        write_out(self._descriptor, self.name, data, write_all)
 
     def _fill_last_sector(self) -> None:
         """With what the disk holds there. A descriptor that the shell opened cannot read that."""

@@ -91,7 +91,7 @@ def _block_twin(number: int) -> int | None:
 
 
 def device_nodes() -> dict[str, os.stat_result]:
-    """For systems that relate their disks only by name."""
+    """The status of each device in /dev, by its name."""
     nodes = {}
     with suppress(OSError):
         for name in os.listdir(DEVICES):

@@ -15,15 +15,19 @@ from dsync.files.flushing import flush_own, name_flusher
 from dsync.files.holes import append_sparse
 from dsync.files.inheritance import confine_list, inherit, take_group
 from dsync.files.names import printable, reporting
-from dsync.files.page_cache import release_written
 from dsync.files.refusals import succeeds
 from dsync.files.stamps import stamp_of
+from dsync.files.writing import write_out
 
 _NOT_YET_SAFE = "the new file is in place, but a power cut could undo that"
 
 
 def exists_error(name: str) -> FileError:
     return FileError(f"{name} already exists", fault=Fault.OUTPUT_EXISTS, errno=errno.EEXIST)
+
+
+def irregular_error(name: str) -> FileError:
+    return FileError(f"{name} is no longer a regular file; it was left alone")
 
 
 class Draft:
@@ -80,11 +84,7 @@ class Draft:
         pass
 
     def write(self, data: bytes | memoryview, /) -> None:
-        view = memoryview(data)
-        if view.nbytes:
-            with reporting(f"write {self.name}"):
-                append_sparse(self._descriptor, view.cast("B"))
-            release_written(self._descriptor, view.nbytes)
+        write_out(self._descriptor, self.name, data, append_sparse)
 
     def commit(self) -> None:
         with (
@@ -133,7 +133,7 @@ class Draft:
         self._confirm_known()
         status = os.lstat(self._target)
         if not stat.S_ISREG(status.st_mode):
-            raise FileError(f"{self.name} is no longer a regular file; it was left alone")
+            raise irregular_error(self.name)
         losses = inherit(self._descriptor, self._target, status, self._limit)
         flush_own(self._descriptor)
         if self._nameless:

@@ -52,7 +52,7 @@ def _sync(descriptor: int, excused: Collection[int]) -> None:
 
 
 def start_write_back(descriptor: int) -> None:
-    """Send new pages on their way, so that `flush` has little to wait for. It reports any error."""
+    """Send new pages on their way, so that `flush` waits little. A failure shows only there."""
     if call := _sync_file_range():
         call(descriptor, 0, 0, _SYNC_FILE_RANGE_WRITE)
 

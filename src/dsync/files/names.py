@@ -7,7 +7,7 @@ import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, Literal, TypeAlias, cast
+from typing import IO, Literal, TypeAlias, TypeGuard, cast
 
 from dsync.base.errors import FileError, UsageError
 
@@ -41,6 +41,11 @@ def checked_path(path: Path) -> str:
     if "\0" in text:
         raise UsageError(f"the file name {printable(text)} holds a NUL character")
     return text
+
+
+def is_path(what: object) -> TypeGuard[Path]:
+    """Whether it names a file, and is neither "-" nor a file object nor data."""
+    return isinstance(what, str | os.PathLike) and what != STANDARD_STREAM
 
 
 def with_suffix(path: str, suffix: str, room_bytes: int = 0) -> str:

@@ -16,14 +16,14 @@ from dsync.files.access import ANYONE, Permit
 from dsync.files.descriptors import descriptor_of
 from dsync.files.disk_output import DiskOutput
 from dsync.files.disks import disk_of, identity_of
-from dsync.files.drafts import Draft, exists_error
+from dsync.files.drafts import Draft, exists_error, irregular_error
 from dsync.files.names import (
-    STANDARD_STREAM,
     BinaryFile,
     Path,
     are_spellings,
     checked_path,
     checked_stream,
+    is_path,
     name_of,
     named_descriptor,
     path_of,
@@ -68,7 +68,7 @@ def open_output(
     """
     inputs = [*keep, *replaceable]
     with ExitStack() as stack:
-        if not isinstance(what, str | os.PathLike) or what == STANDARD_STREAM:
+        if not is_path(what):
             yield _open_stream(*_stream_of(what), inputs, stack)
             return
         path = checked_path(what)
@@ -79,7 +79,7 @@ def open_output(
                 output = _open_stream(stream, name, inputs, stack)
             elif (status := status_of(path)) and not stat.S_ISREG(status.st_mode):
                 if known:
-                    raise FileError(f"{name} is no longer a regular file; it was left alone")
+                    raise irregular_error(name)
                 _refuse_inputs(identity_of(status), name, inputs)
                 special = _open_special(path, status, force, stack)
                 output = _open_stream(special, name, inputs, stack)
@@ -87,13 +87,10 @@ def open_output(
                 target = os.path.realpath(path)
                 if status:
                     target, status = _as_an_input_spells_it(target, status, inputs)
-                    identity = identity_of(status)
-                    same = [each for each in replaceable if _is_replaced(each, identity)]
-                    others = [each for each in replaceable if each not in same]
-                    _refuse_inputs(identity, name, [*keep, *others])
+                    if _replaces_an_input(identity_of(status), name, keep, replaceable):
+                        known = known or status
                     if not force:
                         raise exists_error(name)
-                    known = known or (status if same else None)
                 output = Draft(target, name, permit, force=force, known=known)
                 stack.enter_context(closing(output)).create()
         yield output
@@ -169,8 +166,17 @@ def _as_an_input_spells_it(
     return path, status
 
 
-def _is_replaced(source: Source, file: Identity) -> bool:
-    return source.origin.identity is not None and is_all_of(file, source.origin.identity)
+def _replaces_an_input(
+    file: Identity, name: str, keep: Sequence[Source], replaceable: Sequence[Source]
+) -> bool:
+    """Whether the file is a `replaceable` input. Any other overlap with an input is refused."""
+    others = [
+        each
+        for each in replaceable
+        if not (each.origin.identity and is_all_of(file, each.origin.identity))
+    ]
+    _refuse_inputs(file, name, [*keep, *others])
+    return len(others) < len(replaceable)
 
 
 def _refuse_inputs(output: Identity, name: str, inputs: Sequence[Source]) -> None:

@@ -10,7 +10,7 @@ from dsync.files.descriptors import widen_pipe, write_all
 from dsync.files.flushing import flush
 from dsync.files.holes import append_sparse
 from dsync.files.names import reporting
-from dsync.files.page_cache import release_written
+from dsync.files.writing import write_out
 
 
 class DescriptorOutput:
@@ -37,11 +37,7 @@ class DescriptorOutput:
         pass
 
     def write(self, data: bytes | memoryview, /) -> None:
-        view = memoryview(data)
-        if view.nbytes:
-            with reporting(f"write {self.name}"):
-                self._write(self._descriptor, view.cast("B"))
-            release_written(self._descriptor, view.nbytes)
+        write_out(self._descriptor, self.name, data, self._write)
 
     def commit(self) -> None:
         with reporting(f"write {self.name}"):

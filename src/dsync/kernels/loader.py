@@ -43,10 +43,14 @@ def _compile(target: Definition, call: str, classes: dict[str, type], name: str)
 def _run_by_numba(target: Definition) -> Entry:
     from dsync.kernels.compiler import dispatcher, jit_enabled
 
+    with jit_enabled():
+        plain = dispatcher(target)
+
     def entry(arguments: tuple[Any, ...], words: list[int]) -> int:
-        with loading, jit_enabled():
-            plain = dispatcher(target)
-            plain.compile(tuple(map(plain.typeof_pyval, arguments)))
+        types = tuple(map(plain.typeof_pyval, arguments))
+        if types not in plain.overloads:
+            with loading, jit_enabled():
+                plain.compile(types)
         return cast(int, plain(*arguments))
 
     return entry

@@ -26,7 +26,8 @@ class OldCheck:
 
     def __init__(self, old: Source, delta: Message, job: Job) -> None:
         self._given, self._delta, self._job = old, delta, job
-        self._old = old = image_on(old, delta.head.old_size)
+        self.old = old = image_on(old, delta.head.old_size)
+        """Of a larger disk, only the start."""
         self._tail = delta.tail(layout.DeltaTail)
         self._check, self._done_bytes, self._lock = xxh3_64(), 0, Lock()
         self._copied_bytes = 0
@@ -36,7 +37,7 @@ class OldCheck:
 
     def lead(self, item: Item) -> Item:
         """Take a step for a window that is about to be copied, and pass the window on."""
-        self._step(min(self._copied_bytes + _LEAD_BYTES, self._old.size))
+        self._step(min(self._copied_bytes + _LEAD_BYTES, self.old.size))
         return item
 
     def copied(self, pieces: Pieces) -> int:
@@ -46,21 +47,21 @@ class OldCheck:
 
     def confirm(self) -> None:
         """Check the rest, and raise if this is another file."""
-        while self._done_bytes < self._old.size:
-            self._step(self._old.size)
-            self._job.progress("checking", self._done_bytes, self._old.size)
+        while self._done_bytes < self.old.size:
+            self._step(self.old.size)
+            self._job.progress("checking", self._done_bytes, self.old.size)
         if self._check.digest() != self._tail.old_check:
             raise self._error()
 
     def _step(self, end_bytes: int) -> None:
         with self._lock:
             end_bytes = min(end_bytes, self._done_bytes + _MOST_STEP_BYTES)
-            for part in read_parts(self._old, self._done_bytes, end_bytes, self._buffer):
+            for part in read_parts(self.old, self._done_bytes, end_bytes, self._buffer):
                 self._check.update(part)
                 self._done_bytes += len(part)
 
     def _error(self) -> WrongOldFileError:
-        old, head = self._old, self._delta.head
+        old, head = self.old, self._delta.head
         if holds(self._given, self._tail.new_size, self._tail.digest, self._job):
             return WrongOldFileError(already_patched(old))
         cause = (

@@ -9,7 +9,7 @@ from dsync.base import spans
 from dsync.base.arrays import Ranges
 from dsync.base.errors import Malformed, MessageError
 from dsync.base.faults import Fault
-from dsync.base.job import Job, Source, image_on
+from dsync.base.job import Job, Source
 from dsync.protocol.receiver.old_check import OldCheck
 from dsync.protocol.receiver.rebuild import MalformedState, WindowTask
 from dsync.wire import layout
@@ -32,7 +32,6 @@ class PassPlan:
         """`load_state` is called only for a delta that answers a handshake."""
         self.delta = Message(delta, "delta")
         self.head, self.tail = self.delta.head, self.delta.tail(layout.DeltaTail)
-        self.old = image_on(old, self.head.old_size)
         if max_size is not None and self.tail.new_size > max_size:
             raise MessageError(
                 f"{delta.name} would make a file of {self.tail.new_size} bytes, "
@@ -41,6 +40,7 @@ class PassPlan:
             )
         self._state = self._load(load_state()) if self.head.pass_number > 1 else None
         self.old_check = OldCheck(old, self.delta, job)
+        self.old = self.old_check.old
 
     def _load(self, source: Source) -> Message:
         name, number = self.delta.source.name, self.head.pass_number
