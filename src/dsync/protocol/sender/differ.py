@@ -10,15 +10,18 @@ from dsync.align import landmarks
 from dsync.align.alignment import EFFORTS, alignments
 from dsync.align.index import Reference, index_reference
 from dsync.base import spans
-from dsync.base.arrays import U8, Pieces, Ranges, padded_copy, rows
+from dsync.base.arrays import U8, Pieces, Ranges, no_rows, padded_copy, rows
 from dsync.base.job import Job, Source, Write
 from dsync.base.spans import packing
 from dsync.codes import bits
 from dsync.protocol.fetch import fetch
+from dsync.protocol.planning import effort
 from dsync.protocol.sender.delta_writer import Answered, DeltaWriter
 from dsync.protocol.windows import check_size, read_window, split, window_check
 from dsync.wire.changes import encode_changes
 from dsync.wire.layout import ClosedWindow, Exchange
+from dsync.wire.literals import surroundings
+from dsync.wire.literals.compressed import quick_size
 from dsync.wire.literals.stream import encode_literals
 from dsync.wire.pieces import encode_pieces
 from dsync.wire.summary import Summary
@@ -43,6 +46,16 @@ class _View(NamedTuple):
     """Where in the reference the window is likely to start."""
 
 
+class _Choice(NamedTuple):
+    """One way to answer a window."""
+
+    size_bytes: int
+    quick_bytes: int
+    """The size if the literals were under zstd's fastest level."""
+    answers: list[Answered]
+    only_literals: bool = False
+
+
 _Viewer = Callable[[U8, int, int], _View]
 
 
@@ -50,10 +63,12 @@ def diff(old: Source, new: Source, write: Write, job: Job, version: int = FORMAT
     check_size(old)
     writer = DeltaWriter(Exchange(version=version, old_size=old.size), new, write, job)
     viewer, old_check = (_whole if old.size <= WHOLE_OLD_BYTES else _by_landmarks)(old, job)
+    # Literals get as much time as in a signed delta, but a large file is no reason to hurry them.
+    patience = max(effort.patience(new.size), 1)
 
     def work(place: tuple[int, int]) -> list[Answered]:
         window = read_window(new, *place)
-        return _answer(viewer(window, *place), window, place[1], job.level)
+        return _answer(viewer(window, *place), window, place[1], job.level, patience).answers
 
     for answers in job.map(work, split(new.size)):
         for answered in answers:
@@ -98,21 +113,36 @@ def _by_landmarks(old: Source, job: Job) -> tuple[_Viewer, bytes]:
     return view, check.digest()
 
 
-def _answer(view: _View, window: U8, size: int, level: int) -> list[Answered]:
+def _answer(view: _View, window: U8, size: int, level: int, patience: float) -> _Choice:
+    """The window with pieces, or with none if that is smaller."""
+    aligned = _aligned(view, window, size, level, patience)
+    # Even an unrelated file has chance matches, and they can cost more than the literals that they
+    # replace. Coding a whole window is slow, so it is tried only if the pieces save under half.
+    if aligned.only_literals or 2 * aligned.quick_bytes < quick_size(window[:size]):
+        return aligned
+    return min(aligned, _encode(view, window, size, no_rows(3), level, patience), key=_size)
+
+
+def _aligned(view: _View, window: U8, size: int, level: int, patience: float) -> _Choice:
     """The window's record, or those of its halves if it has too many pieces for one."""
-    choices = alignments(view.reference, window, size, view.shift_bytes, EFFORTS[level])
-    answers = (_encode(view, window, size, pieces, level) for pieces in choices)
-    best = min(answers, key=lambda answer: answer[0], default=None)
-    if best:
-        return [best[1]]
+    tables = alignments(view.reference, window, size, view.shift_bytes, EFFORTS[level])
+    choices = (_encode(view, window, size, pieces, level, patience) for pieces in tables)
+    if best := min(choices, key=_size, default=None):
+        return best
     half = size // 2
     later = view._replace(shift_bytes=view.shift_bytes + half)
-    first = _answer(view, padded_copy(window[:half]), half, level)
-    return first + _answer(later, window[half:], size - half, level)
+    first = _answer(view, padded_copy(window[:half]), half, level, patience)
+    second = _answer(later, window[half:], size - half, level, patience)
+    return _Choice(
+        first.size_bytes + second.size_bytes,
+        first.quick_bytes + second.quick_bytes,
+        first.answers + second.answers,
+    )
 
 
-def _encode(view: _View, window: U8, size: int, pieces: Pieces, level: int) -> tuple[int, Answered]:
-    """A record, after the size of its streams."""
+def _encode(
+    view: _View, window: U8, size: int, pieces: Pieces, level: int, patience: float
+) -> _Choice:
     # Outside the pieces every bit of the estimate is wrong, so literals count as changed too.
     estimate, known = ~window, spans.targets(pieces)
     bits.copy_pieces(estimate, view.reference.data, pieces)
@@ -122,10 +152,19 @@ def _encode(view: _View, window: U8, size: int, pieces: Pieces, level: int) -> t
         check=window_check(window, size),
         pieces=encode_pieces(spans.compose(pieces, view.sources), 0),
         changes=encode_changes(estimate, window, pieces, level),
-        literals=encode_literals(window, 8 * size, gaps, known, level),
+        literals=encode_literals(window, 8 * size, gaps, known, level, patience),
     )
-    cost = len(record.pieces) + len(record.changes) + len(record.literals)
-    return cost, Answered(window[:size], record, _changed(estimate[:size], window[:size]))
+    quick_bytes = quick_size(surroundings.gather(window, surroundings.whole_bytes(gaps)))
+    return _Choice(
+        len(record.pack()),
+        len(record.pieces) + len(record.changes) + quick_bytes,
+        [Answered(window[:size], record, _changed(estimate[:size], window[:size]))],
+        only_literals=not len(pieces),
+    )
+
+
+def _size(choice: _Choice) -> int:
+    return choice.size_bytes
 
 
 def _changed(estimate: U8, window: U8) -> Ranges:
