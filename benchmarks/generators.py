@@ -78,6 +78,15 @@ def repeated(old: bytes, pieces: int, seed: int) -> Pair:
     return old, b"".join(parts[index] for index in rng.integers(len(parts), size=len(parts)))
 
 
+def weights(count: int, share: float, seed: int) -> Pair:
+    """Simulated bfloat16 weights, of which a training step moves a share by one unit."""
+    rng = np.random.default_rng(seed)
+    old = (rng.normal(0, 0.02, count).astype("<f4").view("<u4") >> 16).astype("<u2")
+    new, moved = old.copy(), rng.random(count) < share
+    new[moved] += rng.choice([1, 0xFFFF], moved.sum()).astype("<u2")
+    return old.tobytes(), new.tobytes()
+
+
 def bit_deletions(bits: int, rate: float, seed: int) -> Pair:
     """The deletion channel: old is new with each bit dropped at `rate`, padded with zeros."""
     rng = np.random.default_rng(seed)

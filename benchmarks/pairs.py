@@ -1,4 +1,4 @@
-"""The named pairs that sizes are published for. This needs only numpy, and pip for releases."""
+"""The named pairs that sizes are published for. Importing this needs only numpy."""
 
 import sqlite3
 import tempfile
@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.databases import postgres_heap, vacuumed_sqlite
+from benchmarks.disks import ext4_upgrade
 from benchmarks.generators import (
     MIB,
     Pair,
@@ -18,8 +20,10 @@ from benchmarks.generators import (
     genome,
     noise,
     shuffled,
+    weights,
 )
-from benchmarks.releases import member, tarball
+from benchmarks.releases import files, line_ends, member, npm_member, reordered_tar, tarball
+from benchmarks.tables import added_column, appended_log, stamped_exports
 
 ORDERS = 400_000
 
@@ -59,6 +63,21 @@ BYTE_PAIRS: dict[str, Callable[[], Pair]] = {
     "bursts-1000": lambda: edited(noise(32 * MIB, 5), 1000, 64, seed=5),
     "moves": lambda: shuffled(noise(32 * MIB, 6), 50, seed=6),
 }
+EVERYDAY_PAIRS: dict[str, Callable[[], Pair]] = {
+    "csv-timestamp": stamped_exports,
+    "csv-column": lambda: added_column("elevation"),
+    "crlf": lambda: line_ends("django", "5.0.1"),
+    "log-appended": lambda: appended_log(60_000, 600, seed=1),
+    "pg-heap": lambda: postgres_heap(80_000, 800, seed=3),
+    "sqlite-vacuum": lambda: vacuumed_sqlite(70_000, 3500, seed=4),
+    "weights-0.1%": lambda: weights(4 * MIB, 0.001, seed=5),
+    "weights-1%": lambda: weights(4 * MIB, 0.01, seed=6),
+    "js-minified": lambda: npm_member("plotly.js-dist-min", "2.32.0", "2.33.0", "plotly.min.js"),
+    "go-binary": lambda: npm_member("@esbuild/linux-x64", "0.21.4", "0.21.5", "bin/esbuild"),
+    "ext4": lambda: ext4_upgrade("pillow", "10.2.0", "10.3.0"),
+    "moves-400": lambda: shuffled(noise(80 * MIB, 7), 400, seed=7),
+    "tar-reordered": lambda: reordered_tar(files("django", "5.0.1") | files("sympy", "1.12"), 8),
+}
 BIT_PAIRS: dict[str, Callable[[], Pair]] = {
     "bits-1e-4": lambda: bit_deletions(8 * MIB, 1e-4, seed=7),
     "bits-1e-3": lambda: bit_deletions(8 * MIB, 1e-3, seed=8),
@@ -67,6 +86,9 @@ BIT_PAIRS: dict[str, Callable[[], Pair]] = {
     "bits-flips": lambda: bit_flips(8 * MIB, 5e-3, seed=11),
 }
 PAIRS = BYTE_PAIRS | BIT_PAIRS
+"""The core pairs, which have stored figures for every other tool."""
+ALL_BYTE_PAIRS = BYTE_PAIRS | EVERYDAY_PAIRS
+ALL_PAIRS = ALL_BYTE_PAIRS | BIT_PAIRS
 
 
 def build(root: Path, name: str) -> Path:
@@ -76,7 +98,7 @@ def build(root: Path, name: str) -> Path:
         root.mkdir(parents=True, exist_ok=True)
         # A pair that was interrupted must not be taken for a whole one.
         with tempfile.TemporaryDirectory(dir=root) as draft:
-            write(Path(draft, name), PAIRS[name]()).rename(folder)
+            write(Path(draft, name), ALL_PAIRS[name]()).rename(folder)
     return folder
 
 

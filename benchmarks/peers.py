@@ -1,7 +1,8 @@
 """The bytes that established tools need for each pair, both directions added.
 
 peers.jsonl stores them, for rdiff 2.3.2, rsync 3.5.0, zstd 1.5.4, xdelta 3.0.11, bsdiff 4.3 and
-hdiffpatch 2.6.0. The size targets are set against the stored figures.
+hdiffpatch 2.6.0. The size targets are set against the stored figures. The everyday pairs have only
+rsync's and HDiffPatch's.
 """
 
 import json
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from benchmarks import processes
-from benchmarks.pairs import PAIRS
+from benchmarks.pairs import ALL_PAIRS, PAIRS
 from benchmarks.processes import Command
 from benchmarks.reports import Report
 from benchmarks.settings import Settings
@@ -27,19 +28,20 @@ RSYNC_BLOCKS = tuple(64 << step for step in range(10))
 RSYNC_STRONGEST = (("--zc=zstd", "--zl=19"), ("--zc=zlib", "--zl=9"))
 
 
-def stored() -> dict[str, Peers]:
-    rows = map(json.loads, STORE.read_text().splitlines())
+def stored(store: Path = STORE) -> dict[str, Peers]:
+    rows = map(json.loads, store.read_text().splitlines())
     return {row.pop("pair"): row for row in rows}
 
 
 def run(settings: Settings) -> Iterator[Report]:
     """Measure the other tools' sizes afresh, and compare them with the stored ones."""
-    report = Report("Other tools, in bytes", ["Pair", "new", *REMOTE_TOOLS, *LOCAL_TOOLS])
+    columns = ("new", *REMOTE_TOOLS, *LOCAL_TOOLS)
+    report = Report("Other tools, in bytes", ["Pair", *columns])
     before, fresh = stored(), {}
-    for name in settings.chosen(PAIRS):
+    for name in settings.chosen(ALL_PAIRS):
         with settings.scratch() as work:
-            fresh[name] = _measure(settings.pair(name), work)
-        report.rows.append([name, *fresh[name].values()])
+            fresh[name] = _measure(settings.pair(name), work, core=name in PAIRS)
+        report.rows.append([name, *map(fresh[name].get, columns)])
         report.notes += [
             f"{name}, {tool}: {before[name][tool]:,} is stored."
             for tool, size in fresh[name].items()
@@ -75,19 +77,18 @@ def rsync_tuned(pair: Path, work: Path) -> int:
     return min(rsync(pair, work, *codec, "-B", size) for codec in RSYNC_STRONGEST for size in near)
 
 
-def _measure(pair: Path, work: Path) -> Peers:
+def _measure(pair: Path, work: Path, *, core: bool) -> Peers:
     old, new, signature, delta = pair / "old", pair / "new", work / "signature", work / "delta"
-    processes.run("rdiff", "signature", old, signature)
-    processes.run("rdiff", "delta", signature, new, delta)
-    compressed = processes.run("zstd", "-19", "--stdout", delta).stdout
-    sizes = {
-        "new": new.stat().st_size,
-        "rdiff": signature.stat().st_size + delta.stat().st_size,
-        "rdiff+zstd": signature.stat().st_size + len(compressed),
-        "rsync -z": rsync(pair, work, "-z"),
-        "rsync tuned": rsync_tuned(pair, work),
-    }
-    for tool, command in local_commands(old, new, delta, "brotli", "lzma", "bzip2").items():
-        processes.run(*command)
+    sizes = {"new": new.stat().st_size}
+    if core:
+        processes.run("rdiff", "signature", old, signature)
+        processes.run("rdiff", "delta", signature, new, delta)
+        compressed = processes.run("zstd", "-19", "--stdout", delta).stdout
+        sizes["rdiff"] = signature.stat().st_size + delta.stat().st_size
+        sizes["rdiff+zstd"] = signature.stat().st_size + len(compressed)
+    sizes |= {"rsync -z": rsync(pair, work, "-z"), "rsync tuned": rsync_tuned(pair, work)}
+    commands = local_commands(old, new, delta, "brotli", "lzma", "bzip2")
+    for tool in LOCAL_TOOLS if core else ["hdiffpatch"]:
+        processes.run(*commands[tool])
         sizes[tool] = delta.stat().st_size
     return sizes

@@ -34,15 +34,17 @@ def run(
     *command: object,
     folder: Path | None = None,
     allow: Sequence[int] = (0,),
+    feed: bytes = b"",
+    user: str | None = None,
     **variables: str,
 ) -> subprocess.CompletedProcess[bytes]:
     words = [str(word) for word in command]
-    _require(words[0])
+    require(words[0])
     environment = {**os.environ, "PATH": SEARCH_PATH, **variables}
     # An installed dsync has its bytecode, so one in a checkout must be allowed to keep it.
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     done = subprocess.run(
-        words, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True
+        words, cwd=folder, env=environment, input=feed, user=user, capture_output=True
     )
     if done.returncode not in allow:
         complaint = " ".join(done.stderr.decode(errors="replace").split())[-300:]
@@ -57,7 +59,7 @@ def measure(
     **variables: str,
 ) -> Usage:
     """GNU time does the counting: our own child would inherit our peak memory as its own."""
-    _require(str(command[0]))
+    require(str(command[0]))
     with tempfile.NamedTemporaryFile("r") as figures:
         timer = ("time", "--quiet", "--output", figures.name, "--format", "%U %S %M")
         began = time.perf_counter()
@@ -90,8 +92,10 @@ def require_same(new: Path, rebuilt: Path, tool: str) -> None:
         raise Failed(f"{tool} did not rebuild the new file")
 
 
-def _require(program: str) -> None:
-    if not shutil.which(program, path=SEARCH_PATH):
+def require(*programs: str, package: str = "") -> None:
+    if missing := [name for name in programs if not shutil.which(name, path=SEARCH_PATH)]:
+        origin = f" (from {package})" if package else ""
         raise Failed(
-            f"{program} is not installed; docs/internals/benchmarks.md lists what is needed"
+            f"not installed, or not on PATH: {', '.join(missing)}{origin}; "
+            "docs/internals/benchmarks.md lists what is needed"
         )

@@ -1,4 +1,4 @@
-"""Real pairs: files from two releases of a package, fetched as pinned wheels by pip."""
+"""Real pairs: files from two releases of a package, pinned and fetched by pip or npm."""
 
 import gzip
 import io
@@ -10,6 +10,10 @@ from calendar import timegm
 from fnmatch import fnmatch
 from pathlib import Path
 from zipfile import ZipFile
+
+import numpy as np
+
+from benchmarks.processes import run
 
 WHEELS = Path(tempfile.gettempdir()) / "dsync-wheels"
 # The same wheel whatever machine asks. It is only read, never installed.
@@ -46,6 +50,56 @@ def tarball(package: str, old: str, new: str, *, stamped: bool) -> tuple[bytes, 
         return packed.getvalue()
 
     return pack(old), pack(new)
+
+
+def npm_member(package: str, old: str, new: str, name: str) -> tuple[bytes, bytes]:
+    """One file from each release of an npm package."""
+
+    def read(version: str) -> bytes:
+        folder = WHEELS / f"npm-{package.replace('/', '-')}-{version}"
+        if not any(folder.glob("*.tgz")):
+            folder.mkdir(parents=True, exist_ok=True)
+            run("npm", "pack", "--ignore-scripts", f"{package}@{version}", folder=folder)
+        with tarfile.open(next(folder.glob("*.tgz"))) as tar:
+            file = tar.extractfile(f"package/{name}")
+            assert file
+            return file.read()
+
+    return read(old), read(new)
+
+
+def line_ends(package: str, version: str) -> tuple[bytes, bytes]:
+    """A release's Python source as one text, with LF and with CRLF."""
+    text = b"".join(data for name, data in files(package, version).items() if name.endswith(".py"))
+    return text, text.replace(b"\n", b"\r\n")
+
+
+def reordered_tar(contents: dict[str, bytes], seed: int) -> tuple[bytes, bytes]:
+    """The same files packed in two orders, as two file systems would list them."""
+    rng = np.random.default_rng(seed)
+
+    def pack() -> bytes:
+        packed = io.BytesIO()
+        with tarfile.open(fileobj=packed, mode="w", format=tarfile.GNU_FORMAT) as tar:
+            for name in rng.permutation(list(contents)).tolist():
+                header = tarfile.TarInfo(name)
+                header.size = len(contents[name])
+                tar.addfile(header, io.BytesIO(contents[name]))
+        return packed.getvalue()
+
+    return pack(), pack()
+
+
+def names(package: str, version: str) -> list[str]:
+    """Of everything in a wheel, folders included."""
+    with _wheel(package, version) as archive:
+        return sorted(archive.namelist())
+
+
+def files(package: str, version: str) -> dict[str, bytes]:
+    with _wheel(package, version) as archive:
+        listed = sorted(archive.namelist())
+        return {name: archive.read(name) for name in listed if not name.endswith("/")}
 
 
 def _wheel(package: str, version: str) -> ZipFile:
