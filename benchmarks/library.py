@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import dsync
-from dsync.base.job import Job, Memory
+from dsync.base.job import DEFAULT_LEVEL, Job, Memory
 from dsync.protocol.planning.options import SignOptions
 from dsync.protocol.receiver.signer import sign
 
@@ -20,13 +20,15 @@ class Outcome:
     deltas: tuple[bytes, ...] = ()
 
 
-def exchange(old: bytes, new: bytes, passes: int, seed: int = 0, width: int = 32) -> Outcome:
-    """`width` is the bits in the signature's fingerprints, which only the engine lets us choose."""
+def exchange(
+    old: bytes, new: bytes, passes: int, seed: int = 0, level: int = DEFAULT_LEVEL, **options: int
+) -> Outcome:
+    """`options` are further fields of SignOptions, such as `width`, which `dsync.sign` hides."""
     signature = bytearray()
-    sign(Memory(old), signature.extend, SignOptions(passes=passes, seed=seed, width=width), Job())
+    sign(Memory(old), signature.extend, SignOptions(passes=passes, seed=seed, **options), Job())
     request, state, total_bytes, deltas = bytes(signature), None, 0, ()
     for used in range(1, passes + MOST_EXTRA_PASSES + 1):
-        delta = dsync.delta(request, new).data
+        delta = dsync.delta(request, new, level=level).data
         total_bytes += len(request) + len(delta)
         deltas += (delta,)
         try:

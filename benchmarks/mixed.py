@@ -22,7 +22,7 @@ def mixed(seed: int, most_bytes: int = MOST_BYTES) -> tuple[str, Pair]:
     return kind, pair(kind, size, seed)
 
 
-def _up_to(most: int, rng: Random) -> int:
+def up_to(most: int, rng: Random) -> int:
     """From 1 to `most`, each order of magnitude as likely as the next."""
     return round(max(most, 1) ** rng.random())
 
@@ -32,11 +32,11 @@ def _bit_rate(rng: Random) -> float:
 
 
 def _scripted(old: bytes, longest: int, rng: Random, seed: int, alphabet: bytes = b"") -> Pair:
-    return make.edited(old, _up_to(len(old) // (30 * longest), rng), longest, seed, alphabet)
+    return make.edited(old, up_to(len(old) // (30 * longest), rng), longest, seed, alphabet)
 
 
 def _moves(size: int, rng: Random, seed: int) -> Pair:
-    old, moved = make.shuffled(make.noise(size, seed), 1 + _up_to(100, rng), seed)
+    old, moved = make.shuffled(make.noise(size, seed), 1 + up_to(100, rng), seed)
     return old, make.edited(moved, rng.randrange(10), 8, seed)[1]
 
 
@@ -68,11 +68,11 @@ def _empty(size: int, rng: Random, seed: int) -> Pair:
 KINDS: dict[str, Callable[[int, Random, int], Pair]] = {
     "bytes": lambda size, rng, seed: _scripted(make.noise(size, seed), 1, rng, seed),
     "bursts": lambda size, rng, seed: _scripted(
-        make.noise(size, seed), _up_to(size // 30, rng), rng, seed
+        make.noise(size, seed), up_to(size // 30, rng), rng, seed
     ),
     "moves": _moves,
     "repeats": lambda size, rng, seed: make.repeated(
-        make.noise(size, seed), 1 + _up_to(100, rng), seed
+        make.noise(size, seed), 1 + up_to(100, rng), seed
     ),
     "text": lambda size, rng, seed: _scripted(make.text(size, seed), 12, rng, seed, b"etaoin \n"),
     "genome": lambda size, rng, seed: _scripted(make.genome(size, seed), 1, rng, seed, b"ACGT"),
@@ -81,10 +81,10 @@ KINDS: dict[str, Callable[[int, Random, int], Pair]] = {
         make.padded_records(size, 512, seed), 8, rng, seed
     ),
     "periodic": lambda size, rng, seed: _scripted(
-        make.periodic(size, _up_to(5000, rng), seed), 4, rng, seed
+        make.periodic(size, up_to(5000, rng), seed), 4, rng, seed
     ),
     "equal-blocks": lambda size, rng, seed: _scripted(
-        make.few_blocks(size, 16 << rng.randrange(7), 1 + _up_to(8, rng), seed), 4, rng, seed
+        make.few_blocks(size, 16 << rng.randrange(7), 1 + up_to(8, rng), seed), 4, rng, seed
     ),
     "ends": _ends,
     "bit-deletions": lambda size, rng, seed: make.bit_deletions(8 * size, _bit_rate(rng), seed),
@@ -92,7 +92,7 @@ KINDS: dict[str, Callable[[int, Random, int], Pair]] = {
     "bit-slips": lambda size, rng, seed: make.bit_slips(8 * size, _bit_rate(rng), seed),
     "bit-flips": lambda size, rng, seed: make.bit_flips(8 * size, _bit_rate(rng), seed),
     "bits-in-text": lambda size, rng, seed: make.bit_edited(
-        make.text(size, seed), _up_to(size // 30, rng), seed
+        make.text(size, seed), up_to(size // 30, rng), seed
     ),
     "equal": lambda size, rng, seed: (make.noise(size, seed),) * 2,
     "unrelated": lambda size, rng, seed: (

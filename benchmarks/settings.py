@@ -21,6 +21,8 @@ class Settings:
     modes: tuple[str, ...] = ()
     scale: float = 1.0
     runs: int = 3
+    replay: str = ""
+    """The one exchange that `reliability` runs, as SET:SEED."""
 
     def scaled(self, amount: int, least: int = 1) -> int:
         return max(round(amount * self.scale), least)
