@@ -13,6 +13,7 @@ from benchmarks import (
     chart,
     codes,
     diffs,
+    every_mode,
     growth,
     link,
     machine,
@@ -24,7 +25,7 @@ from benchmarks import (
     speed,
 )
 from benchmarks.exchanges import MODES
-from benchmarks.pairs import PAIRS
+from benchmarks.pairs import ALL_PAIRS
 from benchmarks.processes import Failed
 from benchmarks.reports import Report
 from benchmarks.settings import Settings
@@ -35,14 +36,19 @@ MEMORY_DISK = Path("/dev/shm")
 def build_pairs(settings: Settings) -> Iterator[Report]:
     """Build the named pairs. The other benchmarks do so when they need one."""
     report = Report(f"Pairs in {settings.pairs}", ["Pair", "old bytes", "new bytes"])
-    for name in settings.chosen(PAIRS):
-        files = (settings.pair(name) / side for side in ("old", "new"))
-        report.rows.append([name, *(file.stat().st_size for file in files)])
+    for name in settings.chosen(ALL_PAIRS):
+        try:
+            folder = settings.pair(name)
+        except Failed as error:
+            report.misses.append(f"{name}: {error}")
+            continue
+        report.rows.append([name, *((folder / side).stat().st_size for side in ("old", "new"))])
     yield report
 
 
 PUBLISHED: dict[str, Callable[[Settings], Iterator[Report]]] = {
     "sizes": sizes.run,
+    "every-mode": every_mode.run,
     "speed": speed.run,
     "startup": speed.run_startup,
     "large": speed.run_large,
@@ -65,8 +71,8 @@ def main(words: list[str]) -> int:
     names = options.pop("names")
     options["only"], options["modes"] = tuple(options["only"]), tuple(options["modes"])
     settings = Settings(**options)
-    if not settings.chosen(PAIRS):
-        parser.error(f"--only matches none of {', '.join(PAIRS)}")
+    if not settings.chosen(ALL_PAIRS):
+        parser.error(f"--only matches none of {', '.join(ALL_PAIRS)}")
     if settings.scale <= 0 or settings.runs < 1:
         parser.error("--scale and --runs must be above 0")
     if settings.scale != 1 and settings.figures == parser.get_default("figures"):
@@ -110,6 +116,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--modes", nargs="+", default=[], choices=MODES, help="the modes that `sizes` runs")
     add("--scale", type=float, default=1, help="a factor for generated sizes and trial counts")
     add("--runs", type=int, default=3, help="timed runs to take the median of (3)")
+    add("--replay", default="", metavar="SET:SEED", help="the one exchange that `reliability` runs")
     for option, default, purpose in (
         ("--pairs", temporary / "dsync-pairs", "keeps the named pairs"),
         ("--work", MEMORY_DISK if MEMORY_DISK.is_dir() else temporary, "holds up to 3 GiB"),

@@ -38,6 +38,13 @@ def run(settings: Settings) -> Iterator[Report]:
         yield _overview(totals, settings.chosen(PAIRS), stored)
 
 
+def measure(mode: str, name: str, settings: Settings) -> list[int]:
+    """The sizes of the messages of one exchange."""
+    edits = EXPECTED_EDITS.get(name) if mode == "one-pass" else None
+    with settings.scratch() as work:
+        return exchange(mode, settings.pair(name), work, edits)
+
+
 def yardstick(mode: str, name: str, others: Peers) -> int:
     if name in BIT_PAIRS:
         return FLOORS[name]
@@ -65,10 +72,8 @@ def _mode_report(
     report = Report(f"{TITLES[mode]}, in bytes", ["Pair", *tools, "dsync", *ways, "ratio"])
     totals, ratios = {}, {}
     for name in settings.chosen(PAIRS):
-        edits = EXPECTED_EDITS.get(name) if mode == "one-pass" else None
         try:
-            with settings.scratch() as work:
-                sizes = exchange(mode, settings.pair(name), work, edits)
+            sizes = measure(mode, name, settings)
         except Failed as error:
             report.misses.append(f"{name}: {error}")
             continue
@@ -78,13 +83,13 @@ def _mode_report(
         each_way = [sum(sizes[::2]), sum(sizes[1::2])] if ways else []
         report.rows.append([name, *others, totals[name], *each_way, ratios[name]])
         report.hold(name, totals[name], most_bytes(mode, name, stored[name]))
-        if edits:
+        if mode == "one-pass" and (edits := EXPECTED_EDITS.get(name)):
             report.notes.append(f"{name} is signed with `--edits {edits}`.")
     against = "the best of the four tools" if mode == "diff" else "rsync tuned"
     report.notes.append(f"The ratio is to {against}, and for bit pairs to the entropy floor.")
     if ratios.keys() >= BYTE_PAIRS.keys():
         mean = geometric_mean(ratios[name] for name in BYTE_PAIRS)
-        report.state("Geometric mean of the byte pairs", mean, MOST_MEAN[mode])
+        report.state("Geometric mean of the core byte pairs", mean, MOST_MEAN[mode])
     return report, totals
 
 

@@ -3,21 +3,24 @@
 import shlex
 import subprocess
 import sys
+from random import Random
 
 import pytest
 
-from benchmarks import pairs, peers, sizes
+from benchmarks import every_mode, library, pairs, peers, processes, reliability, sizes, slices
 from benchmarks.__main__ import main
 from benchmarks.exchanges import MODES, Link, exchange
-from benchmarks.generators import edited, noise
+from benchmarks.generators import edited, noise, text
 from benchmarks.processes import Failed, require_same, run
 from benchmarks.reports import Report
+from benchmarks.settings import Settings
 
 
 def test_every_pair_has_stored_figures_and_a_target():
     stored = peers.stored()
-    assert list(stored) == list(pairs.PAIRS)
-    for name, others in stored.items():
+    assert list(stored) == list(peers.stored(every_mode.RELEASED)) == list(pairs.ALL_PAIRS)
+    for name in pairs.PAIRS:
+        others = stored[name]
         assert all(0 < sizes.most_bytes(mode, name, others) < 2 * others["new"] for mode in MODES)
 
 
@@ -67,3 +70,99 @@ def test_the_command_builds_only_the_pairs_that_are_named(tmp_path, capsys):
     assert main(["pairs", "--only", "bits-f", "--pairs", str(tmp_path)]) == 0
     assert [path.name for path in tmp_path.iterdir()] == ["bits-flips"]
     assert "| bits-flips | 1,048,576 | 1,048,576 |" in capsys.readouterr().out
+
+
+def test_a_pair_whose_tools_are_missing_names_them_and_stops_no_other(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(processes, "SEARCH_PATH", str(tmp_path))
+    monkeypatch.setattr("benchmarks.releases.WHEELS", tmp_path / "downloads")
+    assert main(["pairs", "--only", "pg", "go", "ext4", "bits-f", "--pairs", str(tmp_path)]) == 1
+    printed = capsys.readouterr().out
+    for said in ("initdb, pg_ctl, psql (from PostgreSQL)", ": npm;", "mke2fs, debugfs", "| bits-f"):
+        assert said in printed
+
+
+@pytest.mark.parametrize(
+    ("worse", "broken"),
+    [
+        ({}, set()),
+        ({"one-pass": 120_000}, {("one-pass", "release 0.1.0")}),
+        ({"live": 36_000}, {("live", "its ceiling")}),
+        ({"one-pass": 28_000}, {("two-pass", "one pass")}),
+        ({"two-pass": 20_000}, {("live", "fewer passes")}),
+        ({"two-pass": 50_000}, {("two-pass", "rsync tuned")}),
+        ({"live": 1500}, {("diff", "the signed modes")}),
+    ],
+)
+def test_each_limit_catches_the_mode_that_breaks_it(worse, broken):
+    released = dict(zip(MODES, (100_000, 90_000, 90_000, 2000), strict=True))
+    totals = dict(zip(MODES, (100_000, 40_000, 30_000, 2000), strict=True)) | worse
+    limits = every_mode.limits("sqlite-live", totals, {"rsync tuned": 45_000}, released)
+    assert {(mode, why) for mode, most, why in limits if totals[mode] > most} == broken
+
+
+def test_the_means_leave_out_bit_pairs_and_have_targets_only_when_whole():
+    stored = {name: {"rsync -z": 400, "rsync tuned": 200} for name in pairs.ALL_PAIRS}
+    measured = {name: dict.fromkeys(MODES, 100) for name in pairs.ALL_PAIRS}
+    measured["bits-flips"] = dict.fromkeys(MODES, 10**9)
+    whole, part = Report("", []), Report("", [])
+    every_mode.add_means(whole, measured, stored)
+    every_mode.add_means(part, {"csv": measured["csv"]}, stored)
+    assert [row[-1] for row in whole.rows] == pytest.approx([0.25, 0.5])
+    assert (len(whole.misses), len(part.misses)) == (2, 0)
+
+
+@pytest.mark.parametrize("change", slices.CHANGES)
+def test_every_change_to_a_slice_is_seeded_and_changes_it(change):
+    data, make = text(50_001, 1), slices.CHANGES[change]
+    for seed in range(10):
+        assert data != make(data, Random(seed), seed) == make(data, Random(seed), seed)
+
+
+def test_slices_come_from_the_pair_with_every_kind_of_change(tmp_path):
+    whole = text(60_000, 1)
+    pairs.write(tmp_path, (whole, text(100, 2)))
+    drawn = [slices.sliced(tmp_path, seed, 20_000) for seed in range(100)]
+    assert all(old in whole and 0 < len(old) <= 20_000 for _, (old, _) in drawn)
+    for change in (*slices.CHANGES, "its own changes"):
+        assert any(change in kind for kind, _ in drawn)
+
+
+def test_trials_vary_their_options_and_mostly_take_the_default_format():
+    drawn = [reliability.Trial("slices", seed).options() for seed in range(800)]
+    assert {options["passes"] for options in drawn} == {1, 2, 3, 6, 16}
+    assert 600 < sum(options["level"] == 1 for options in drawn) < 800
+    assert 70 < sum("version" in options for options in drawn) < 130
+
+
+@pytest.fixture
+def settings(tmp_path):
+    """With a small stand-in for the first pair that slices come from."""
+    pairs.write(tmp_path / slices.source(0), edited(text(20_000, 1), 5, 8, seed=1))
+    places = dict.fromkeys(("pairs", "work", "disk", "figures"), tmp_path)
+    return Settings(**places, only=(slices.source(0),), scale=0.001)
+
+
+def test_the_reliability_run_counts_the_exchanges_of_its_processes(settings, monkeypatch):
+    monkeypatch.setattr(reliability, "EXCHANGES", {"slices": 1})
+    monkeypatch.setattr(reliability, "usable_threads", lambda: 1)
+    (report,) = reliability.run(settings)
+    assert (report.rows[-1], report.misses) == (["all", 2, 0, 0, 0], [])
+
+
+def test_trouble_is_named_so_that_it_can_be_replayed(settings, monkeypatch, capsys):
+    calls = []
+
+    def wrong(*files, **options):
+        calls.append((files, options))
+        return library.Outcome(b"wrong", 1, 0)
+
+    monkeypatch.setattr(reliability, "exchange", wrong)
+    count, note = reliability._attempt(settings, reliability.Trial("slices", 0))
+    assert count == "wrong files"
+    assert note.startswith(f"`slices:0` ({slices.source(0)} from byte ")
+    folders = ["--pairs", str(settings.pairs), "--work", str(settings.work)]
+    assert main(["reliability", "--replay", "slices:0", *folders]) == 1
+    assert "**Missed:** a wrong file." in capsys.readouterr().out
+    assert calls[0] == calls[1]
