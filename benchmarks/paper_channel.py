@@ -75,14 +75,15 @@ def exchange(
     window, source, told = packed(new), packed(old), Transcript()
     answer, state = sender.opening(window, len(new), channel, answers - 1, seed), None
     while True:
-        step = receiver.receive(answer, state, source, len(old), start_bit, len(new), seed)
+        step = receiver.receive(answer, state, source, len(old), start_bit, len(new), seed, staggered=True)
         told.answers.append(answer)
         told.steps.append(step)
         if step.window is not None:
             told.rebuilt = np.array_equal(np.unpackbits(step.window, count=len(new)), new)
             return told
         passes_left = answers - len(told.answers) - 1
-        answer, state = sender.answer(step.request, window, len(new), passes_left, seed), step.state
+        answer = sender.answer(step.request, window, len(new), passes_left, seed, staggered=True)
+        state = step.state
 
 
 def match_pivots(sample: Sample, segment_bits: int, pivot_bits: int) -> Layers:

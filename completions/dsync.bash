@@ -36,8 +36,9 @@ _dsync() {
         delta)
             case "$previous $current" in
                 '--level '*) words="" ;;
+                '--passes '*) words="" ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--level --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--level --passes --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         patch)

@@ -28,6 +28,7 @@ complete -c dsync -n '__fish_seen_subcommand_from sign signature' -s q -l quiet 
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -s h -l help -d 'Print the help'
 
 complete -c dsync -n '__fish_seen_subcommand_from delta' -l level -x -d 'From 1, fastest, to 9, smallest'
+complete -c dsync -n '__fish_seen_subcommand_from delta' -l passes -x -d 'Allow N deltas, whatever the signature says'
 complete -c dsync -n '__fish_seen_subcommand_from delta' -l threads -x -d 'Work on at most N threads'
 complete -c dsync -n '__fish_seen_subcommand_from delta' -s f -l force -d 'Replace an existing output file'
 complete -c dsync -n '__fish_seen_subcommand_from delta' -s s -l stats -l statistics -d 'Print the bytes sent or saved, and the time'

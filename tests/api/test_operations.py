@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("pair")
 # What is here has been promised. Names and options may be added, and never changed or removed.
 PROMISED = {
     "sign": "old output * passes edits size seed format rdiff input_size force threads progress",
-    "delta": "signature new output * level force threads progress",
+    "delta": "signature new output * level passes force threads progress",
     "patch": "old delta output * state handshake max_size force threads progress",
     "diff": "old new output * level format force threads progress",
     "info": "message *",

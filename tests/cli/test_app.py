@@ -46,7 +46,7 @@ def test_colour_needs_a_terminal_and_no_no_color(monkeypatch: pytest.MonkeyPatch
         ("sign old sig --pases 2", "--passes"),
         ("sign old sig --passes", "requires an argument; see 'dsync sign --help'"),
         ("sign old sig --level 9", "--level is not for sign, but for delta, diff, sync;"),
-        ("--passes 2 patch old d", "--passes is not for patch, but for sign, sync;"),
+        ("--passes 2 patch old d", "--passes is not for patch, but for sign, delta, sync;"),
         ("delta old new -b", "requires an argument"),
         ("sign old -o sig", "the output is the last argument"),
         ("sync -avz new old", "no such option: -a; sync takes one file; see 'dsync sync --help'"),

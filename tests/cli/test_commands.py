@@ -185,7 +185,11 @@ def test_an_overloaded_signature_gets_advice_that_pays() -> None:
     Path("new").write_bytes(new)
     sig = dsync("sign", "old").out
     first = dsync("delta", "-", "new", stdin=sig)
-    assert "--passes 2 would save about" in first.err
+    assert re.search(
+        "'dsync delta --passes 2' would save .* --passes 2 would .* --edits", first.err
+    )
+    longer = dsync("delta", "-", "new", "--passes", "2", stdin=sig)
+    assert len(longer.out) < len(first.out) / 2 and "too small" not in longer.err
     assert dsync("delta", "-", "new", "-q", stdin=sig).err == ""
     better = dsync("sign", "old", *re.search(r"(--edits) (\d+)", first.err).groups()).out
     second = dsync("delta", "-", "new", stdin=better)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from user_support import NEW, OLD, Outcome, attempt, dsync, listing
 
-from benchmarks.generators import edited, noise
+from benchmarks.generators import bit_deletions
 from dsync.base.job import Write
 from dsync.cli.next_pass import plan, quoted
 from dsync.protocol.receiver import commit
@@ -106,7 +106,7 @@ def test_a_late_failure_in_one_pass_writes_nothing_and_ends_in_a_handshake(
 
 
 def test_every_pass_replaces_the_handshake_without_force() -> None:
-    old, new = edited(noise(2_000_000, 4), 300, 8, seed=4)
+    old, new = bit_deletions(1 << 20, 0.002, seed=4)
     Path("old").write_bytes(old)
     Path("new").write_bytes(new)
     dsync("sign", "old", "sig", "--passes", "8", "-f")

@@ -5,7 +5,7 @@ from engine_support import exchange
 
 from benchmarks import generators as make
 from dsync.matching.doubt import Doubt, poisson_bound
-from dsync.protocol.sender import window_answer
+from dsync.protocol.sender import first_answer
 from dsync.wire.pieces import decode_pieces
 
 
@@ -27,7 +27,7 @@ def test_a_decoded_level_shrinks_the_worst_case_only_as_far_as_its_spare_checks_
 
 def test_the_estimate_of_false_matches_is_not_below_their_number(monkeypatch):
     old, new = make.edited(make.noise(200_000, 1), 300, 30, 1)
-    expected, wrong, close = [], [], window_answer.close
+    expected, wrong, close = [], [], first_answer.close
 
     def counting(coverage, *rest):
         pieces = decode_pieces(coverage.pieces, 8 * len(new), 8 * len(old)) // 8
@@ -35,7 +35,7 @@ def test_the_estimate_of_false_matches_is_not_below_their_number(monkeypatch):
         expected.append(sum(coverage.doubt.expected.values()))
         return close(coverage, *rest)
 
-    monkeypatch.setattr(window_answer, "close", counting)
+    monkeypatch.setattr(first_answer, "close", counting)
     for seed in range(20):
         exchange(old, new, width=9, size=2500, seed=seed)
     assert 5 < sum(wrong) <= sum(expected)

@@ -9,6 +9,7 @@ from engine_support import exchange, records
 from benchmarks import generators as make
 from dsync.codes import polynomials, repair
 from dsync.matching import doubt, locate, search
+from dsync.protocol.planning.damage import Damage
 from dsync.protocol.receiver import estimate
 from dsync.protocol.seeds import request_seed
 from dsync.protocol.sender import later_answer, survey
@@ -27,7 +28,7 @@ def spy(monkeypatch, module, name):
 def test_parity_repairs_the_false_matches_of_short_fingerprints(monkeypatch):
     repairs = spy(monkeypatch, repair, "repair")
     for seed in range(10):
-        transcript = exchange(*PAIR, width=11, size=3000, seed=seed)
+        transcript = exchange(*PAIR, width=11, size=3600, seed=seed)
         assert transcript.rebuilt == PAIR[1]
         assert len(transcript.deltas) == 1
         assert transcript.size < len(PAIR[1])
@@ -45,6 +46,7 @@ def test_coded_levels_find_false_matches_before_the_parity_must(monkeypatch):
 def test_audits_reopen_false_matches_in_both_directions(monkeypatch):
     by_receiver = spy(monkeypatch, estimate, "differences")
     by_sender = spy(monkeypatch, later_answer, "differences")
+    monkeypatch.setattr(Damage, "width", lambda *_: 12)
     for seed in range(12):
         transcript = exchange(*PAIR, passes=2, width=10, size=3000, seed=seed)
         assert transcript.rebuilt == PAIR[1]

@@ -17,7 +17,9 @@ pytestmark = pytest.mark.usefixtures("pair")
 
 def finish(receivers, senders, passes):
     """Run an exchange in which each step has its own program. The last of each list stays on."""
-    receivers[0].run("sign", "old", "request", "--passes", passes)
+    # Several passes take format 2 by default, which a sender of the first release cannot read.
+    insisting = ("--format", 1) if receivers[0] is MAIN and passes > 1 else ()
+    receivers[0].run("sign", "old", "request", "--passes", passes, *insisting)
     for step in count():
         senders[min(step, len(senders) - 1)].run("delta", "request", "new", f"delta{step}")
         receiver = receivers[min(step + 1, len(receivers) - 1)]
@@ -72,6 +74,6 @@ def test_the_first_release_reads_format_1_and_asks_for_an_upgrade_beyond_it():
     MAIN.run("diff", "old", "new", "one", "--format", 1)
     first.run("patch", "old", "one", "rebuilt")
     assert Path("rebuilt").read_bytes() == NEW != OLD
-    MAIN.run("sign", "old", "two", "--format", 2)
+    MAIN.run("sign", "old", "two", "--passes", 2)
     said = first.run("delta", "two", "new", "delta", status=4).stderr
     assert "newer format version 2; upgrade dsync" in said

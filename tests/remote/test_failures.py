@@ -179,7 +179,7 @@ def test_a_sources_name_cannot_lead_out_of_the_folder(tmp_path, name):
 
 def test_a_delta_of_a_later_pass(files):
     with pytest.raises(dsync.AnotherPassNeeded) as pending:
-        dsync.patch(OLD, dsync.delta(dsync.sign(OLD, passes=2).data, NEW).data)
+        dsync.patch(OLD, dsync.delta(dsync.sign(OLD, passes=2, format=1).data, NEW).data)
     second = dsync.delta(pending.value.handshake, NEW).data[HEADER_BYTES:]
     words = said(Offer(size=len(NEW)), Digest()) + Frame(FrameKind.LAST_PART, second).pack()
     with pytest.raises(LinkError, match="far broke the protocol: its delta skips a pass"):

@@ -21,12 +21,12 @@ from dsync.files.access import for_copy, for_message
 from dsync.files.names import Path
 from dsync.files.outputs import Target
 from dsync.files.sources import Input, open_source, warn_if_empty_pipe
-from dsync.protocol.planning.options import SignOptions
+from dsync.protocol.planning.options import SignOptions, check_passes
 from dsync.rdiff import formats
 from dsync.rdiff.formats import RdiffOptions
 from dsync.wire.message import Message
 from dsync.wire.summary import Summary
-from dsync.wire.versions import chosen_format
+from dsync.wire.versions import FORMATS, checked_format
 
 _WAYS_OUT = ways_out(IN_PYTHON)
 
@@ -60,7 +60,7 @@ def sign(
     require_count("the number of edits", edits)
     require_count("the signature's size", size, least=1)
     options = SignOptions(
-        passes=passes, edits=edits, size=size, seed=seed, version=chosen_format(format)
+        passes=passes, edits=edits, size=size, seed=seed, version=checked_format(format)
     )
     if not isinstance(rdiff, RdiffOptions | None):
         raise UsageError(f"rdiff must be an RdiffOptions, not {rdiff!r}")
@@ -91,6 +91,7 @@ def delta(
     output: Target | None = None,
     *,
     level: int = DEFAULT_LEVEL,
+    passes: int | None = None,
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -98,7 +99,11 @@ def delta(
     """Answer a signature or a handshake with a delta, for the receiver's `patch`.
 
     A librsync signature gets a librsync delta. `level`, from 1 to 9, trades time for size.
+    `passes` replaces a signature's own number, so that one which proves too small need not be made
+    again.
     """
+    if passes is not None:
+        check_passes(passes)
     require_one_reader(signature, new)
     job = make_job(threads, progress, level)
     with (
@@ -111,6 +116,10 @@ def delta(
             output, force=force, keep=[source], replaceable=[request], permit=permit, kind="delta"
         )
         if is_rdiff(request):
+            if passes not in (None, 1):
+                raise UsageError(
+                    f"{request.name} is an rdiff signature, which allows only one pass"
+                )
             with loading:
                 from dsync.rdiff import sender
 
@@ -118,7 +127,7 @@ def delta(
                 summary = sender.delta(request, source, write, job)
             _warn_of_emptying(source, old_has_data=request.size > formats.HEADER.size)
             return outlet.result(summary)
-        sent = sending.send(source, Errand(request, outlet.open), job)
+        sent = sending.send(source, Errand(request, outlet.open), job, passes)
         assert sent.summary
         _warn_of_emptying(source, old_has_data=bool(sent.summary.old_size))
         return outlet.result(sent.summary)
@@ -194,7 +203,7 @@ def diff(
 
     `level`, from 1 to 9, trades time for size. `format` insists on a version of dsync's format.
     """
-    version = chosen_format(format)
+    version = checked_format(format) or FORMATS[0]
     require_one_reader(old, new)
     job = make_job(threads, progress, level)
     with open_source(old, role="old") as old_source, open_source(new, role="new") as new_source:

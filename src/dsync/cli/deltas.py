@@ -39,13 +39,17 @@ def write_delta(
 def _small_signature(advice: dsync.Advice | None) -> str | None:
     if advice is None:
         return None
-    savings = {f"--edits {advice.edits}": advice.edits_saving, "--passes 2": advice.passes_saving}
-    remedies = " and with ".join(
+    savings = {"--passes 2": advice.passes_saving, f"--edits {advice.edits}": advice.edits_saving}
+    signing = " and with ".join(
         f"{option} would save about {rounded_size(saving)}"
         for option, saving in savings.items()
         if saving > 0
     )
-    return remedies and f"the signature was too small for this many edits; signing with {remedies}"
+    cause = (
+        "the signature was too small for this many edits; answering it with 'dsync delta "
+        f"--passes 2' would save about {rounded_size(advice.delta_passes_saving)}"
+    )
+    return f"{cause}, and signing with {signing}" if signing else cause
 
 
 def _no_matches(summary: dsync.Summary) -> str | None:

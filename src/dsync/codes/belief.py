@@ -52,6 +52,9 @@ class _Part(NamedTuple):
     checks: int
     weight: int
     """The checks that a light bit lies in."""
+    stagger: int
+    """Moves the heavy bit about in each period, or is 0. Otherwise errors at a regular step can
+    all fall on light bits, and take a seventh more checks."""
 
 
 class _Beliefs(NamedTuple):
@@ -95,25 +98,27 @@ def syndrome_bytes(size_bits: int, wrong_bits: float, erased_bits: float) -> int
     return max(math.ceil(checks / 8), FEWEST_BYTES)
 
 
-def encode(window: U8, size_bits: int, size_bytes: int, seed: int) -> bytes:
+def encode(
+    window: U8, size_bits: int, size_bytes: int, seed: int, staggered: bool = False
+) -> bytes:
     """The syndrome of a window, in at least FEWEST_BYTES."""
     checks = np.zeros(8 * size_bytes, np.uint8)
-    for part in _parts(size_bits, size_bytes, seed):
+    for part in _parts(size_bits, size_bytes, seed, staggered):
         _add_checks(_checks_of(part, checks), window, part)
     return np.packbits(checks).tobytes()
 
 
-def decode(window: U8, trusts: U8, syndrome: bytes, seed: int) -> bool:
+def decode(window: U8, trusts: U8, syndrome: bytes, seed: int, staggered: bool = False) -> bool:
     """Change bits until they have the syndrome. `trusts` has an entry for each bit.
 
     False means that this failed. Parts that were corrected before then stay so.
     """
     checks = np.unpackbits(np.frombuffer(syndrome, np.uint8))
-    parts = _parts(len(trusts), len(syndrome), seed)
+    parts = _parts(len(trusts), len(syndrome), seed, staggered)
     return all(_decode_part(window, trusts, _checks_of(part, checks), part) for part in parts)
 
 
-def _parts(size_bits: int, size_bytes: int, seed: int) -> list[_Part]:
+def _parts(size_bits: int, size_bytes: int, seed: int, staggered: bool = False) -> list[_Part]:
     parts = 1
     while size_bits > parts * _PART_BITS or 8 * size_bytes > parts * _PART_CHECKS:
         parts *= 2
@@ -121,7 +126,8 @@ def _parts(size_bits: int, size_bytes: int, seed: int) -> list[_Part]:
     twins = _TWIN_ODDS * checks * (size_bits // parts)
     enough = (weight for weight in _LIGHT_WEIGHTS if (checks // weight) ** weight >= twins)
     weight = next(enough, _LIGHT_WEIGHTS[-1])
-    return [_Part(seed, index, parts, size_bits, checks, weight) for index in range(parts)]
+    stagger = GOLDEN if staggered else 0
+    return [_Part(seed, index, parts, size_bits, checks, weight, stagger) for index in range(parts)]
 
 
 def _checks_of(part: _Part, checks: U8) -> U8:
@@ -174,7 +180,7 @@ def _member(part: _Part, group: int) -> tuple[int, int]:
 @kernel
 def _bands(part: _Part, group: int) -> tuple[int, int]:
     """A bit has one check in each of so many bands, of so many checks each."""
-    if group & _HEAVY_PERIOD - 1:
+    if (group ^ shift_right((group >> 3) * part.stagger, 61)) & _HEAVY_PERIOD - 1:
         return part.weight, part.checks // part.weight
     return _HEAVY, part.checks // _HEAVY
 

@@ -78,6 +78,14 @@ def encode(
     return bytes(HEADER_BYTES) + window[:size_bytes].tobytes()
 
 
+def parity_bytes(size_bytes: int, wrong_bytes: int, stretches: int, haste: int = 1) -> int:
+    """What `encode` would take."""
+    if min(size_bytes, wrong_bytes, stretches) <= 0:
+        return 0
+    cut = choose_cut(size_bytes, wrong_bytes, stretches, haste)
+    return cut.parity_bytes if cut else HEADER_BYTES + size_bytes
+
+
 def repair(window: U8, size_bytes: int, parity: bytes, seed: int) -> bool:
     """Make the window agree with the parity. If that fails, the window is left as it was."""
     if not parity:

@@ -14,11 +14,11 @@ from dsync.dense.state import State, segments
 _SEED_STEP = 2
 
 
-def encode(window: U8, size_bits: int, parity_bytes: int, seed: int) -> bytes:
+def encode(window: U8, size_bits: int, parity_bytes: int, seed: int, staggered: bool) -> bytes:
     """Make as much parity as the receiver asked for, which may be none."""
     if not parity_bytes:
         return b""
-    return belief.encode(window, size_bits, parity_bytes, seed + _SEED_STEP)
+    return belief.encode(window, size_bits, parity_bytes, seed + _SEED_STEP, staggered)
 
 
 def repair(state: State, literals: Ranges, parity: bytes, seed: int) -> None:
@@ -32,4 +32,4 @@ def repair(state: State, literals: Ranges, parity: bytes, seed: int) -> None:
     levels = np.full(2 * len(ranges) + 1, usual, np.uint8)
     levels[1::2] = special[order]
     trusts = np.repeat(levels, np.diff(np.r_[0, ranges[order].ravel(), grid.size_bits]))
-    belief.decode(state.estimate, trusts, parity, seed + _SEED_STEP)
+    belief.decode(state.estimate, trusts, parity, seed + _SEED_STEP, state.staggered)

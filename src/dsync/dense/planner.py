@@ -24,6 +24,8 @@ _FEWEST_SEARCH_BITS = 4
 _LOST_CELLS = 10
 # The parts of a shorter cell would cost about as much as its literals.
 _FEWEST_SPLIT_BITS = 96
+# Flips at a regular step take this much more of a code that is not staggered.
+_REGULAR_RESERVE = 1.2
 PASS_BITS = 600
 """What one more pass costs, with the framing around it."""
 _PART_BITS = 25
@@ -84,6 +86,7 @@ def _plan_noisy(state: State, answers_left: int, old: U8, seed: int) -> Request:
         seed + 1,
     )
     state.doubt = Losses(1, wrong_bits, wrong_bits)
+    wrong_bits *= 1 if state.staggered else _REGULAR_RESERVE
     return _with_parity(state, wrong_bits, 0, closing=answers_left == 1)
 
 

@@ -35,13 +35,16 @@ def receive(
     start_bit: int,
     size_bits: int,
     seed: int,
+    staggered: bool = False,
 ) -> Step:
     """Take one answer. `old` is the same in every pass, and the window starts near `start_bit`."""
     if state is None:
         opening = unpack(answer.pivots, wire.Opening)
         known = _begin(opening, answer, old, old_bits, start_bit, size_bits, seed)
+        known.staggered = staggered
         return _go_on(known, opening.terms.passes_left, 0, old, seed)
     known, request = decode_state(state, size_bits, old_bits)
+    known.staggered = staggered
     sequel = unpack(answer.pivots, wire.Sequel)
     if not sequel.passes_left and not request.closing:
         request = wire.whole_request(known.grid)

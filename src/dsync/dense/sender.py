@@ -53,6 +53,7 @@ def answer(
     passes_left: int,
     seed: int,
     level: int = DEFAULT_LEVEL,
+    staggered: bool = False,
 ) -> Answer:
     """A later answer. `passes_left` counts the answers that may follow it."""
     asked = wire.decode_request(request, size_bits)
@@ -62,7 +63,7 @@ def answer(
         passes_left=passes_left, pivots=_pivots(window, asked.grid, asked.split_points()[0])
     )
     literals = encode_literals(window, size_bits, asked.literal_ranges(), no_rows(2), level)
-    syndrome = parity.encode(window, size_bits, asked.parity_bytes, seed)
+    syndrome = parity.encode(window, size_bits, asked.parity_bytes, seed, staggered)
     hints = _syndromes(asked, window, seed) + literals
     return Answer(pivots=head.pack(), hints=hints, parity=syndrome, closed=asked.closing)
 

@@ -37,6 +37,8 @@ class State:
     """The wrong bits in gaps that passed their checks."""
     audit: bytes
     """Kept if it is of scattered bits."""
+    staggered: bool = False
+    """Whether the parity's code is. It goes by the exchange's format, and is not stored."""
 
     @property
     def rates(self) -> Rates:

@@ -17,7 +17,7 @@ class Sent(NamedTuple):
     """Of the last delta."""
 
 
-def send(new: Source, carrier: Carrier, job: Job) -> Sent:
+def send(new: Source, carrier: Carrier, job: Job, passes: int | None = None) -> Sent:
     """Answer each signature or handshake with a delta, until no more come."""
     # Before the wait for the first request, so that a link's other end works meanwhile.
     with loading:
@@ -29,7 +29,7 @@ def send(new: Source, carrier: Carrier, job: Job) -> Sent:
             if request is None:
                 return Sent(done, summary)
             with carrier.sending("delta") as write:
-                summary = answer(request, new, write, job)
+                summary = answer(request, new, write, job, passes)
                 confirm([request, new])
     raise DsyncError(f"the receiver has not finished after {MOST_PASS_NUMBER} deltas")
 

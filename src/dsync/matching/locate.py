@@ -16,6 +16,7 @@ from dsync.matching import scan
 from dsync.matching.describe import finest, level_seed, parity_of, pivots_of, pyramid
 from dsync.matching.doubt import Doubt
 from dsync.matching.follow import follow, shifts
+from dsync.matching.leads import Lead
 from dsync.matching.search import search, starts_within
 from dsync.wire.layout import Description
 
@@ -25,6 +26,8 @@ _WIDE_SCAN_RATIO = 8
 _WIDE_SCAN_BITS = 8 << 20
 _SURROUNDING_BLOCKS = 8
 _HASTY_SHARE = 0.1
+# Where no level will check them, single edits are given up if this share of them may be false.
+_MOST_FALSE_SHARE = 0.02
 # A block of parity costs about as much as this many blocks of literals.
 _COVERED_RANK = 12
 
@@ -43,6 +46,8 @@ class Haystack:
     """Whether it is one of so many that time counts for more than a few blocks."""
     tolerance: float = 2.0**-13
     """The chance of a burst of false matches that may go uncovered, which would add a pass."""
+    leads: tuple[Lead, ...] = ()
+    """What a wider search has seen, with places in this stream."""
 
 
 def slack_bytes(block_bytes: int) -> int:
@@ -64,6 +69,8 @@ class Located:
     """The blocks of each searched level that were not found."""
     recovered: int = 0
     """How many blocks had a single edit."""
+    left: scan.Blocks | None = None
+    """The open blocks of the last level that was searched, if there are any."""
 
     def known(self, symbol_bits: int) -> Ranges:
         starts = self.symbols[:, 0]
@@ -100,6 +107,7 @@ def locate(
         if not descent.decode_level(parity):
             break
         descent.search_level(scanned=False)
+    descent.result.left = descent.open_blocks() if len(descent.open) else None
     descent.distrust_repeats()
     return descent.finish()
 
@@ -126,6 +134,12 @@ class _Descent:
     def search_level(self, *, scanned: bool) -> None:
         before = self.open
         self._follow(edits=False)
+        for lead in self.haystack.leads:
+            if lead.block_bits == self.block_bits:
+                starts = self.open * self.block_bits
+                self._accept(
+                    spans.clip(lead.pieces, rows(starts, starts + self.block_bits)), lead.doubt
+                )
         # Below the top, a hasty search takes only the steps that promise to find much.
         few = _HASTY_SHARE * len(self.open) if self.haystack.hasty and self.level else -1
         in_runs = np.count_nonzero(self.open[2:] - self.open[:-2] == 2)
@@ -136,7 +150,7 @@ class _Descent:
         self.newly_found = np.delete(before, np.searchsorted(before, self.open))
         self.result.open_counts.append(len(self.open))
 
-    def _blocks(self) -> scan.Blocks:
+    def open_blocks(self) -> scan.Blocks:
         values = self.values[self.level][self.open]
         return scan.Blocks(self.field, self.block_bits, self.open * self.block_bits, values)
 
@@ -147,16 +161,20 @@ class _Descent:
         ties, haystack = self._ties(), self.haystack
         if len(self.open) and len(ties):
             where = haystack.stream, self.reach_bits, ties, haystack.symbol_bits
-            matches, symbols, recovered, doubt = follow(self._blocks(), *where, edits=edits)
+            matches, symbols, recovered, doubt = follow(self.open_blocks(), *where, edits=edits)
             if edits and haystack.hasty and recovered < _HASTY_SHARE * len(self.open):
                 # So few would save less than it costs to be ready for a false one among them.
+                return
+            unchecked = self.level == len(self.description.cells)
+            if edits and unchecked and sum(doubt.expected.values()) > _MOST_FALSE_SHARE * recovered:
+                self._follow(edits=False)
                 return
             self.result.recovered += recovered
             self.result.symbols = np.concatenate([self.result.symbols, symbols])
             self._accept(matches, doubt)
 
     def _scan(self) -> None:
-        blocks, ties, size = self._blocks(), self._ties(), self.block_bits
+        blocks, ties, size = self.open_blocks(), self._ties(), self.block_bits
         used = spans.union(spans.sources(self.result.pieces))
         unused = spans.subtract(spans.span(0, self.reach_bits), used)
         wide_bits = max(_WIDE_SCAN_RATIO * size * len(self.open), _WIDE_SCAN_BITS)

@@ -12,6 +12,8 @@ from dsync.matching.follow import shifts
 # the stretches next to the neighbours are taken.
 _STRETCH_RATIO = 2
 _SLACK_SHARE = 8
+# Half of the joints between shuffled pieces lead backwards.
+_BACKWARDS_SHARE = 0.15
 
 
 class Opposite(NamedTuple):
@@ -45,6 +47,13 @@ def facing_bits(gaps: Ranges, ties: I64) -> I64:
     """The length opposite each gap, taken to be twice its own where the order is broken."""
     lengths, sizes = spans.lengths(facing_ends(gaps, ties)), spans.lengths(gaps)
     return np.where(lengths < -sizes, 2 * sizes, np.maximum(lengths, 0))
+
+
+def is_scattered(gaps: Ranges, ties: I64) -> bool:
+    """Whether much of the gaps lies between neighbours that have changed their order."""
+    sizes = spans.lengths(gaps)
+    backwards = spans.lengths(facing_ends(gaps, ties)) < -sizes
+    return bool(sizes[backwards].sum() > _BACKWARDS_SHARE * sizes.sum())
 
 
 def opposite(gaps: Ranges, ties: I64, unused: Ranges, size_bits: int, slack_bits: int) -> Opposite:

@@ -1,132 +1,88 @@
 """Probes: short samples that tell how dense the edits are, even where no whole block survives.
 
-Each is a few raw bytes of the old file, and short fingerprints of ever longer runs from there.
+Each is a few raw bytes of the old file, and short fingerprints of ever longer runs that hold them.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from xxhash import xxh3_64_intdigest
 
-from dsync.base.arrays import I64, U8, Ranges, no_rows, rows
-from dsync.codes.bits import read_bits
-from dsync.codes.fingerprint import Field, field, fingerprint, fingerprints
-from dsync.kernels.jit import kernel
-from dsync.wire.layout import PROBE_BYTES
+from dsync.base.arrays import I64, U8, Ranges, rows
+from dsync.codes import bits
+from dsync.codes.fingerprint import field, fingerprints
+from dsync.wire.layout import PROBE_BYTES, Exchange
 
 RAW_BYTES = 7
-RUN_BITS = 8 * np.array([RAW_BYTES, 16, 48, 144, 432, 1296])
-LONGEST_BITS = int(RUN_BITS[-1])
-_WIDTH = 8
-_RAW_BITS = 8 * RAW_BYTES
-_BUDGET_BITS = 1 << 23
-"""Fingerprinting that one probe may cause, which bounds the time on repetitive data."""
-_RATES = np.geomspace(1e-6, 0.1, 121)
-_RELATED_SHARES = np.array([1, 0.8, 0.6, 0.4, 0.2, 0.1])
-_FEWEST_WITNESSES = 3
+RAW_BITS = 8 * RAW_BYTES
+NARROW, WIDE = 8, 32
+"""The widths of the runs' fingerprints. A wide one can show that its run has a single edit."""
+
+_FIRST_RUN_BYTES = np.array([16, 48, 144, 432, 1296])
+_NESTED_RUN_BYTES = 16 << 2 * np.arange(6)
+_WIDE_RUNS = 5
+LONGEST_BYTES = 2 * int(_NESTED_RUN_BYTES[-1])
 
 
-class Site(NamedTuple):
-    """The part of the new file where one probe is looked for."""
+class Probes(NamedTuple):
+    """Where the probes lie in the old file, in bits. Each has a row, and each run a column."""
 
-    probe: bytes
-    old_bit: int
-    stream: U8
-    start_bit: int
-    size_bits: int
+    starts: I64
+    """Of the raw bytes."""
+    leads: I64
+    """How far each run starts before them."""
+    sizes: I64
+    widths: I64
 
+    @property
+    def ranges(self) -> Ranges:
+        """Of each probe's longest run, which holds the others."""
+        first = self.starts - self.leads[:, -1]
+        return rows(first, first + self.sizes[:, -1])
 
-@dataclass(frozen=True)
-class Reading:
-    tried: int
-    found: int
-    ties: I64
-    """Rows of (old, new, 0), for the probes that held for a long way."""
-    rate: float = 0.0
-    """Edits a bit, where the files are related."""
-    slips: bool = False
-    flips: bool = False
+    def only(self, chosen: I64) -> "Probes":
+        return Probes(*(column[chosen] for column in self))
 
 
-NO_READING = Reading(0, 0, no_rows(3))
+def placed(head: Exchange, encoded_bytes: int, seed: int) -> Probes:
+    old_size, count = head.old_size, encoded_bytes // PROBE_BYTES[head.version]
+    if head.version == 1:
+        room = max(old_size - int(_FIRST_RUN_BYTES[-1]), 0)
+        starts = (2 * np.arange(count) + 1) * room // max(2 * count, 1)
+        sizes = np.tile(_FIRST_RUN_BYTES, (count, 1))
+        return Probes(8 * starts, 0 * sizes, 8 * sizes, np.full_like(sizes, NARROW))
+    # Runs on the grid of their own size fare as blocks do, also where whole pages have moved.
+    # The places are drawn, since even steps could meet the same field of every page.
+    drawn = (xxh3_64_intdigest(index.to_bytes(8, "little"), seed) for index in range(count))
+    places = [
+        (index * old_size + word % max(old_size, 1)) // count for index, word in enumerate(drawn)
+    ]
+    starts, index = np.array(places, np.int64) & -8, np.arange(count)[:, None]
+    sizes = _NESTED_RUN_BYTES << index % 2
+    wide = index // 2 % _WIDE_RUNS == np.arange(len(_NESTED_RUN_BYTES))
+    return Probes(
+        8 * starts, 8 * (starts[:, None] % sizes), 8 * sizes, np.where(wide, WIDE, NARROW)
+    )
 
 
-def places(old_size: int, count: int) -> Ranges:
-    """Evenly spread, and past the end only of a file that is shorter than one probe."""
-    room = max(old_size - LONGEST_BITS // 8, 0)
-    starts = 8 * ((2 * np.arange(count) + 1) * room // max(2 * count, 1))
-    return rows(starts, starts + LONGEST_BITS)
+def encode(probes: Probes, samples: U8, seed: int) -> bytes:
+    """`samples` has the bits of the probes' ranges, end to end."""
+    longest = probes.sizes[:, -1]
+    raw = np.cumsum(longest) - longest + probes.leads[:, -1]
+    values = np.zeros_like(probes.sizes)
+    for width in (NARROW, WIDE):
+        chosen = probes.widths == width
+        starts = (raw[:, None] - probes.leads)[chosen]
+        values[chosen] = fingerprints(field(width, seed), samples, starts, probes.sizes[chosen])
+    table = np.c_[bits.read_fields(samples, rows(raw, raw + RAW_BITS)), values]
+    return bits.pack(table.ravel(), _all_widths(probes))
 
 
-def encode(samples: U8, count: int, seed: int) -> bytes:
-    """From the bits of their places, end to end."""
-    starts = np.arange(count) * LONGEST_BITS
-    raw = samples[starts[:, None] // 8 + np.arange(RAW_BYTES)]
-    runs = [fingerprints(field(_WIDTH, seed), samples, starts, size) for size in RUN_BITS[1:]]
-    return np.column_stack([raw, *runs]).astype(np.uint8).tobytes()
+def decode(probes: Probes, encoded: bytes) -> I64:
+    """A row for each probe: its raw bytes as a number, and then its fingerprints."""
+    return bits.unpack(encoded, _all_widths(probes)).reshape(len(probes.starts), -1)
 
 
-def split(probes: bytes) -> list[bytes]:
-    return [probes[at : at + PROBE_BYTES] for at in range(0, len(probes), PROBE_BYTES)]
-
-
-def read(sites: list[Site], seed: int) -> Reading:
-    """The streams must be followed by LONGEST_BITS of any data."""
-    depths, found_at = _look(sites, seed, 8)
-    # In text, the raw bytes alone turn up anywhere.
-    if 2 * np.count_nonzero(depths >= 2) < len(sites):
-        depths, found_at = _look(sites, seed, 1)
-    pairs = rows(np.array([site.old_bit for site in sites]), found_at, np.zeros_like(depths))
-    held = pairs[depths >= 2]
-    slipped = int(np.count_nonzero(held[:, 1] % 8))
-    slips = slipped >= min(_FEWEST_WITNESSES, len(held) // 2 + 1)
-    flips = not slips and len(held) > 0 and _are_flips(sites, depths, held)
-    return Reading(len(sites), int(np.count_nonzero(depths)), held, _rate(depths), slips, flips)
-
-
-def _look(sites: list[Site], seed: int, step: int) -> tuple[I64, I64]:
-    """How many runs of each probe hold at its best place, and that place."""
-    best = np.zeros((len(sites), 2), np.int64)
-    for site, result in zip(sites, best, strict=True):
-        wanted = np.array([int.from_bytes(site.probe[:RAW_BYTES]), *site.probe[RAW_BYTES:]])
-        _best_place(field(_WIDTH, seed), site.stream, site.size_bits, step, wanted, result)
-        result[1] += site.start_bit
-    return best[:, 0], best[:, 1]
-
-
-@kernel
-def _best_place(field: Field, stream: U8, end: int, step: int, wanted: I64, best: I64) -> None:
-    budget = _BUDGET_BITS
-    for at in range(0, end, step):
-        if read_bits(stream, at, _RAW_BITS) == wanted[0]:
-            depth = 1
-            while depth < len(wanted):
-                budget -= RUN_BITS[depth]
-                if fingerprint(field, stream, at, RUN_BITS[depth]) != wanted[depth]:
-                    break
-                depth += 1
-            if depth > best[0]:
-                best[0], best[1] = depth, at
-            if depth == len(wanted) or budget < 0:
-                return
-
-
-def _rate(depths: I64) -> float:
-    """The likeliest rate, if edits fall at random in some share of the file and the rest is new."""
-    holds = _RELATED_SHARES[:, None, None] * np.exp(-_RATES[:, None] * RUN_BITS)
-    chances = -np.diff(holds, prepend=1, append=0)
-    likelihood = np.log(chances + 1e-3) @ np.bincount(depths, minlength=len(RUN_BITS) + 1)
-    return float(_RATES[likelihood.max(axis=0).argmax()])
-
-
-def _are_flips(sites: list[Site], depths: I64, held: I64) -> bool:
-    """Whether the raw bytes that were not found differ by a bit or two from where they belong."""
-    differences = []
-    for site in (sites[index] for index in np.flatnonzero(depths == 0)):
-        old, new, _ = held[np.abs(held[:, 0] - site.old_bit).argmin()]
-        at = (site.old_bit + new - old - site.start_bit) // 8
-        if 0 <= at < site.size_bits // 8:
-            there = int.from_bytes(site.stream[at : at + RAW_BYTES].tobytes())
-            differences.append((there ^ int.from_bytes(site.probe[:RAW_BYTES])).bit_count())
-    few = sum(count <= 2 for count in differences)
-    return few >= _FEWEST_WITNESSES and 2 * few > sum(count <= 8 for count in differences)
+def _all_widths(probes: Probes) -> I64:
+    widths: I64 = np.c_[np.full(len(probes.starts), RAW_BITS), probes.widths]
+    return widths.ravel()

@@ -78,13 +78,18 @@ def search(
         in_bands = min(places * max(2, band / symbols), (places / symbols + 2 * stretches) * band)
         tried += min(in_bands, places * len(index.keys))
     sure[vouched] = True
-    matches = matches[sure]
-    unsure = unsure_blocks(index.filler, index.blocks.starts, block_bits, stream, matches)
-    if unsure.any():
-        # Each place may have been compared with every block that filler follows.
-        tried += min(places * index.filler.leads, int(np.count_nonzero(unsure)) << width)
-        matches = _split_off(matches, unsure, block_bits)
+    matches, unsure_runs = lone_where_unsure(index, stream, matches[sure])
+    # Each place may have been compared with every block that filler follows.
+    tried += min(places * index.filler.leads, unsure_runs << width)
     return Found(matches, comparisons(tried, width, block_bits))
+
+
+def lone_where_unsure(index: Index, stream: U8, matches: I64) -> tuple[I64, int]:
+    """Cut the first blocks off each run that may be filler after a chance hit, and count those."""
+    block_bits = index.blocks.block_bits
+    unsure = unsure_blocks(index.filler, index.blocks.starts, block_bits, stream, matches)
+    count = int(np.count_nonzero(unsure))
+    return _split_off(matches, unsure, block_bits) if count else matches, count
 
 
 def _split_off(matches: I64, counts: I64, block_bits: int) -> I64:

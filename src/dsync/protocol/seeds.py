@@ -15,6 +15,11 @@ def answer_seed(head: Exchange) -> int:
     return _derive(head.seed, 2 * head.pass_number)
 
 
+def sketch_seed(head: Exchange) -> int:
+    """For the sketch in the delta that this pass's handshake follows."""
+    return _derive(head.seed, 2 * head.pass_number - 2)
+
+
 def dense_seed(head: Exchange) -> int:
     """For a dense window, in every pass."""
     return _derive(head.seed, 0)

@@ -84,7 +84,7 @@ class Link:
     def pass_warning(self, text: str) -> None:
         """Tell the peer, if it is still there and its link has a record for that."""
         with suppress(LinkError):
-            if self._version() >= Caution.SINCE:
+            if self.version() >= Caution.SINCE:
                 self.send(Caution(text=_packed(text)))
 
     @contextmanager
@@ -117,7 +117,7 @@ class Link:
         with self.blamed():
             if not self.record_is_next():
                 raise Malformed("a message is out of place")
-            frame, version = self._take(), self._version()
+            frame, version = self._take(), self.version()
             if receipt := self._checks.receipt_for(frame):
                 self.send(receipt)
             return unpack(frame.payload, *(kind for kind in kinds if version >= kind.SINCE))
@@ -145,7 +145,7 @@ class Link:
             self.channel.receive_if_ready()
             self._parse()
 
-    def _version(self) -> int:
+    def version(self) -> int:
         """The link's version. A client that has not yet heard the server waits for it."""
         while self.agreement.version is None:
             self.channel.receive()
@@ -155,13 +155,13 @@ class Link:
     def _pack_format(self, version: int) -> bytes:
         """What stands for a message's header. Link 1 has only one format, and so nothing."""
         self.agreement.require(version)
-        return bytes([version]) if self._version() > LINKS[0] else b""
+        return bytes([version]) if self.version() > LINKS[0] else b""
 
     def _with_header(self, kind: Kind, first_part: bytes) -> bytes:
-        if self._version() == LINKS[0]:
+        if self.version() == LINKS[0]:
             return header(kind, LINKS[0]) + first_part
-        if not 1 <= first_part[0] <= self._version():
-            raise Malformed(f"link {self._version()} cannot carry format {first_part[0]}")
+        if not 1 <= first_part[0] <= self.version():
+            raise Malformed(f"link {self.version()} cannot carry format {first_part[0]}")
         return header(kind, first_part[0]) + first_part[1:]
 
     def _peek(self) -> Frame:

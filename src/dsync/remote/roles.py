@@ -46,6 +46,7 @@ def receive(link: Link, destination: Destination, options: SignOptions, job: Job
         ending = Ending("unchanged", offer.size, 1)
     else:
         carrier = LinkCarrier(link, offer.size, job)
+        options = replace(options, version=min(options.format, link.version()))
         # A folder that cannot be written should be known before the transfer, not after it.
         with destination.open_new():
             receiving.sign(old, carrier, options, job)

@@ -11,7 +11,8 @@ CHECK_BYTES = 8
 SHORT_CHECK_BYTES = 4
 DIGEST_BYTES = 32
 MAP_CELLS = 32
-PROBE_BYTES = 12
+PROBE_BYTES = {1: 12, 2: 16}
+"""By the format's version."""
 
 _MOST_SEED = (1 << 64) - 1
 _MOST_BITS = 8 * limits.MOST_FILE_BYTES
@@ -72,17 +73,17 @@ class Exchange(Record):
         """How many deltas may follow the one of this pass."""
         return max(self.passes - self.pass_number, 0)
 
+    @property
+    def staggers_parity(self) -> bool:
+        """Of dense windows."""
+        return self.version > 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class SignatureTail(Record):
     TAG = 3
     old_check: bytes = fixed(CHECK_BYTES)
     probes: bytes = string("pivot_table")
-
-    def validate(self) -> None:
-        count, rest = divmod(len(self.probes), PROBE_BYTES)
-        if rest or count > limits.MOST_PROBES:
-            raise Malformed("its probes are cut short or too many")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,6 +147,24 @@ class OpenWindow(Unsettled):
 
 
 @dataclass(frozen=True, kw_only=True)
+class WordWindow(OpenWindow):
+    """An open window that takes part in parity over words: it answers some, or invites some."""
+
+    TAG = 15
+    SINCE = 2
+    changes: bytes = string("recovery_hints")
+    searched_bytes: int = number(limits.MOST_BLOCK_BYTES, 1)
+    """The size of the blocks that left the gaps open."""
+    unsketched: bytes = string("pivot_table")
+    sketch: bytes = string("ldpc_parity")
+
+    def validate(self) -> None:
+        super().validate()
+        if self.sketch and len(self.sketch) not in limits.SKETCH_BYTES:
+            raise Malformed(f"a sketch cannot have {len(self.sketch)} counters")
+
+
+@dataclass(frozen=True, kw_only=True)
 class DenseWindow(Dense):
     TAG = 6
     check: bytes = fixed(CHECK_BYTES)
@@ -179,6 +198,38 @@ class GapRequest(Unsettled):
     TAG = 8
     start_bytes: int = number(limits.MOST_FILE_BYTES)
     gaps: bytes = string("pivot_table")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TurnRequest(GapRequest):
+    """In place of a description, it asks the sender for a finer one of its own."""
+
+    TAG = 16
+    SINCE = 2
+    searched_bytes: int = number(limits.MOST_BLOCK_BYTES, 1)
+    """The size of the blocks that left the gaps open."""
+
+    def validate(self) -> None:
+        super().validate()
+        if self.description.size_bits:
+            raise Malformed(f"a frame of type {self.TAG} has a description")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WordRequest(TurnRequest):
+    """In place of a description, it has parity over the words that lie opposite some gaps."""
+
+    TAG = 17
+    offered_bytes: int = number(limits.WINDOW_BYTES, 1)
+    words: bytes = string("ldpc_parity")
+
+    def validate(self) -> None:
+        super().validate()
+        cells, rest = divmod(len(self.words), limits.WORD_CELL_BYTES)
+        if rest or cells not in limits.WORD_CELLS or len(self.words) > self.offered_bytes:
+            raise Malformed("its parity over words has an impossible length")
+        if self.symbol_bits != 8:
+            raise Malformed("it has parity over words for edits of bits")
 
 
 @dataclass(frozen=True, kw_only=True)

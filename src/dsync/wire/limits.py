@@ -34,6 +34,10 @@ MOST_CELLS = 1 << 19
 MOST_GAPS = 1 << 20
 """In one window."""
 MOST_PROBES = 1024
+SKETCH_BYTES = range(32, (1 << 14) + 1)
+WORD_CELLS = range(3, (3 << 18) + 1, 3)
+"""In parity over words."""
+WORD_CELL_BYTES = 8
 
 
 def most_rows(size_bits: int) -> int:

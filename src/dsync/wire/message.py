@@ -15,8 +15,8 @@ Middle = TypeVar("Middle", bound=Record)
 
 MIDDLES: dict[Kind, tuple[type[Record], ...]] = {
     "signature": (layout.Description,),
-    "delta": (layout.ClosedWindow, layout.OpenWindow, layout.DenseWindow),
-    "handshake": (layout.GapRequest, layout.DenseRequest),
+    "delta": (layout.ClosedWindow, layout.OpenWindow, layout.WordWindow, layout.DenseWindow),
+    "handshake": (layout.GapRequest, layout.TurnRequest, layout.WordRequest, layout.DenseRequest),
     "state": (layout.FinishedState, layout.OpenState, layout.DenseState),
 }
 TAILS: dict[Kind, type[Record]] = {
@@ -74,6 +74,10 @@ class _Tally:
         size = tail.new_size if isinstance(tail, layout.Tail) else self.head.old_size
         if self.end_bytes > size or (self.end_bytes < size and (first or self.kind == "state")):
             raise Malformed(f"it covers {self.end_bytes} bytes of a file of {size}")
+        if isinstance(tail, layout.SignatureTail):
+            count, rest = divmod(len(tail.probes), layout.PROBE_BYTES[self.head.version])
+            if rest or count > limits.MOST_PROBES:
+                raise Malformed("its probes are cut short or too many")
         if isinstance(tail, layout.DeltaTail):
             _check_count(self.open_windows, "open windows", size, limits.MEAN_SEARCHED_BYTES)
             hides_gaps = self.open_windows and not tail.open_bytes

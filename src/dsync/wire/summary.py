@@ -18,14 +18,16 @@ class Parts:
 
 @dataclass(frozen=True, kw_only=True)
 class Advice:
-    """The edits outnumbered what a one-pass signature could resolve. All three are estimates."""
+    """The edits outnumbered what a one-pass signature could resolve. All are estimates."""
 
     edits: int
     """A value for `edits` that would have been enough."""
     edits_saving: int
-    """Bytes that a signature made with it would have saved, its own growth counted."""
+    """Bytes that a signature made with it would have saved, its own growth counted. May be 0."""
     passes_saving: int
-    """Bytes that a second pass would have saved."""
+    """Bytes that a signature made for two passes would have saved."""
+    delta_passes_saving: int = 0
+    """Bytes that answering this very signature with `passes=2` would save."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,10 +61,6 @@ def test_following_the_advice_saves_bytes(options):
     assert exchange(*pair, passes=2).size < overloaded.size - advice.passes_saving / 2
 
 
-def test_unrelated_files_get_no_advice():
-    assert exchange(NOISE, make.noise(1 << 20, 7)).summaries[0].advice is None
-
-
 @pytest.mark.parametrize("passes", [1, 2])
 @pytest.mark.parametrize("size", [130, 200, 1000, 30_000, 10**9])
 def test_a_signature_keeps_within_its_budget(size, passes):

@@ -16,7 +16,8 @@ def recovered(single_bytes, bursts):
     for number in reversed(range(single_bytes + bursts)):
         place = 1000 + 6000 * number
         del new[place : place + (1 if number < single_bytes else 9)]
-    found = survey.Survey(Message(Memory(signature(OLD))), Memory(bytes(new)), QUICK, Memory())
+    request = Message(Memory(signature(OLD)))
+    found = survey.Survey(request, request.head, Memory(bytes(new)), QUICK, Memory())
     list(found.laps())
     return sum(group.recovered for group in found.groups)
 

@@ -1,14 +1,26 @@
 """dsync delta."""
 
+from functools import partial
 from typing import Annotated
 
 import dsync
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.cli import options
 from dsync.cli.deltas import write_delta
-from dsync.cli.parsing import argument
+from dsync.cli.parsing import argument, option
+from dsync.cli.quantities import parse_count
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name
+
+Passes = Annotated[
+    int | None,
+    option(
+        "--passes",
+        metavar="N",
+        parse=parse_count,
+        help="Allow N deltas, whatever the signature says. Default: as it says.",
+    ),
+]
 
 
 def delta(
@@ -16,6 +28,7 @@ def delta(
     new: Annotated[str | None, argument("NEW", "The new file. Default: standard input.")] = None,
     delta: options.DeltaOutput = None,
     level: options.Level = DEFAULT_LEVEL,
+    passes: Passes = None,
     threads: options.Threads = None,
     force: options.Force = False,
     stats: options.Stats = False,
@@ -37,6 +50,10 @@ def delta(
 
         dsync delta sig new.bin delta --stats
 
+    Take a second pass, because the signature proved too small for the edits:
+
+        dsync delta sig new.bin delta1 --passes 2
+
     As one pipeline:
 
         dsync sign old.bin | dsync delta - new.bin | dsync patch old.bin > rebuilt.bin
@@ -44,5 +61,12 @@ def delta(
     reporter = Reporter("delta", quiet=quiet, stats=stats, json=json)
     request = input_name(sig, "SIG")
     write_delta(
-        dsync.delta, request, new, delta, reporter, level=level, threads=threads, force=force
+        partial(dsync.delta, passes=passes),
+        request,
+        new,
+        delta,
+        reporter,
+        level=level,
+        threads=threads,
+        force=force,
     )

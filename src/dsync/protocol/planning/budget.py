@@ -7,13 +7,14 @@ from dsync.base.errors import UsageError
 from dsync.codes.erasure import cells_for
 from dsync.matching.describe import Shape
 from dsync.protocol.planning import planner
+from dsync.protocol.planning.damage import at_random
 from dsync.protocol.planning.options import SignOptions
 from dsync.wire import limits
 from dsync.wire.layout import PROBE_BYTES
 
 # Under half of what rdiff spends, and the best mean over the benchmark's pairs.
 _BYTES_A_ROOT = 16
-_PIVOT_SHARE = 0.45
+_PIVOT_SHARE = 0.38
 # Each level serves fewer blocks than the last, as single edits drop out and the gain halves.
 _LEVEL_RATIO = 0.85
 _FINEST_BYTES = 32
@@ -21,13 +22,12 @@ _MANY_GROUPS = 8
 _FEWEST_USEFUL_CELLS = 16
 # When more passes follow, blocks are this many times the root of the size.
 _ROOTS_A_BLOCK = 8
-_ROOTS_A_LIVE_BLOCK = 16
 # A user's count is rough, and an edit that spans two blocks opens both.
 _EDITS_RESERVE = 1.25
-_MOST_PROBES = 128
-# By the passes. In one, probes serve only to tell too many edits from an unrelated file. With more
-# than two, a poor estimate is soon corrected.
-_PROBE_SHARES = {1: 0.25, 2: 1, 3: 0.625}
+_MOST_PROBE_BYTES = 1536
+_PROBE_BYTES_A_ROOT = 1.5
+# In one pass, probes serve only to tell too many edits from an unrelated file.
+_ONE_PASS_PROBE_SHARE = 0.25
 _FRAMING_BYTES = 64
 _GROUP_FRAMING_BYTES = 48
 
@@ -38,13 +38,13 @@ class Budget:
     """Of each group."""
     groups: list[tuple[int, int]]
     """Their starts and sizes, in bytes."""
-    probes: int = 0
+    probe_bytes: int = 0
 
     @property
     def most_bytes(self) -> float:
         described = sum(self.shape.cost_bytes(8 * size) for _, size in self.groups)
         framing = _FRAMING_BYTES + _GROUP_FRAMING_BYTES * len(self.groups)
-        return described + self.probes * PROBE_BYTES + framing
+        return described + self.probe_bytes + framing
 
 
 def budget(old_size: int, options: SignOptions) -> Budget:
@@ -53,18 +53,17 @@ def budget(old_size: int, options: SignOptions) -> Budget:
     least = ceil(_pivots_only(old_size, limits.MOST_BLOCK_BYTES, options.width).most_bytes)
     if options.size is not None and options.size < least:
         raise UsageError(f"a signature of this file needs {least} bytes, not {options.size}")
-    probes = int(
-        min(_MOST_PROBES, isqrt(old_size) // 8, max(most_bytes - least, 0) / 4 / PROBE_BYTES)
-    )
-    probes = int(probes * _PROBE_SHARES[min(options.passes, 3)])
-    most_bytes -= probes * PROBE_BYTES
+    room = min(_MOST_PROBE_BYTES, _PROBE_BYTES_A_ROOT * isqrt(old_size), (most_bytes - least) / 4)
+    probe_bytes = int(max(room, 0) * (1 if several else _ONE_PASS_PROBE_SHARE))
+    probe_bytes -= probe_bytes % PROBE_BYTES[options.format]
+    most_bytes -= probe_bytes
     if several:
         chosen = _first_of_several(old_size, most_bytes, options)
     elif options.edits is not None:
         chosen = _for_edits(old_size, options.edits, options.width)
     else:
         chosen = _for_bytes(old_size, most_bytes, options.width)
-    return replace(chosen, probes=probes)
+    return replace(chosen, probe_bytes=probe_bytes)
 
 
 def _block_size(old_size: int, wanted: float) -> int:
@@ -88,7 +87,7 @@ def _pivots_within(old_size: int, block_bytes: int, most_bytes: float, width: in
 
 
 def _first_of_several(old_size: int, most_bytes: float, options: SignOptions) -> Budget:
-    wanted = (_ROOTS_A_BLOCK if options.passes == 2 else _ROOTS_A_LIVE_BLOCK) * sqrt(old_size)
+    wanted = _ROOTS_A_BLOCK * sqrt(old_size)
     if options.edits is not None:
         # A few edits may be moves, which blocks much larger than usual would miss.
         wanted = min(old_size / (2 * options.edits + 1), 2 * wanted)
@@ -125,7 +124,7 @@ def _for_edits(old_size: int, edits: int, width: int) -> Budget:
         return Budget(Shape(width, _FINEST_BYTES), groups)
     # Edits do not spread evenly over the groups.
     each = _EDITS_RESERVE * min(edits, 2 * edits / len(groups) + 8) + 1
-    damage = planner.Damage(size_bytes=groups[0][1], edits=each, fixed_width=width, spread=1)
+    damage = replace(at_random(groups[0][1], each, spread=1), fixed_width=width)
     shape = planner.plan(damage, 1, may_close=False).shape or Shape(width, _FINEST_BYTES)
     block_bytes = _block_size(old_size, shape.block_bytes)
     cells = shape.cells[: (block_bytes // (_FINEST_BYTES // 2)).bit_length() - 1]

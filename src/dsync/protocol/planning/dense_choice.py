@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dsync.dense import costs
 from dsync.dense.costs import EditProfile
-from dsync.matching.probes import Reading
+from dsync.protocol.planning.reading import Reading
 from dsync.wire.layout import Exchange
 
 # The paper's own protocol takes some five times as long, up to 3 s a MiB. In two passes it must
@@ -23,7 +23,8 @@ class DensePart(NamedTuple):
 
 def profile_of(reading: Reading, part: DensePart) -> EditProfile:
     drift = 1 - (part.guide[1] - part.guide[0]) / (8 * part.size_bytes)
-    return EditProfile(reading.rate * reading.slips, reading.rate * reading.flips, drift)
+    flip_rate = reading.rate * reading.flips * max(reading.flipped_bits, 1)
+    return EditProfile(reading.rate * reading.slips, flip_rate, drift)
 
 
 def cost_bytes(reading: Reading, part: DensePart, head: Exchange) -> float:
@@ -37,4 +38,4 @@ def pays(
     size_bytes = sum(part.size_bytes for part in parts)
     least_gain = min(_DENSE_GAIN * blocks_bytes, _DENSE_GAIN_A_BYTE * size_bytes)
     gain = blocks_bytes + pieces_bytes - sum(cost_bytes(reading, part, head) for part in parts)
-    return gain > (least_gain if head.passes_left == 1 else 0)
+    return gain > (least_gain if head.passes_left == 1 or reading.flips else 0)

@@ -1,6 +1,6 @@
 """What one step of an exchange tells about the damage that it leaves open."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log
 
 import numpy as np
@@ -8,17 +8,17 @@ import zstandard
 from numpy.typing import NDArray
 
 from dsync.base import spans
-from dsync.base.arrays import U8, Ranges
+from dsync.base.arrays import U8, Ranges, rows
 from dsync.base.spans import packing
 from dsync.codes import bits
 from dsync.matching.follow import can_recover
 from dsync.matching.locate import Located
-from dsync.protocol.planning.planner import EDITS_SPREAD, Damage
+from dsync.protocol.planning import curves
+from dsync.protocol.planning.curves import Soundings
+from dsync.protocol.planning.damage import EDITS_SPREAD, Damage, at_random, rank
+from dsync.wire import limits
 from dsync.wire.layout import Description
 
-# Real edits come in clusters: halving the blocks shows this many times as many.
-_GROWTH = 1.1
-_CLUSTERING = 0.5
 # Once blocks are this small, so many failures in a row mean new data.
 _HOPELESS_BYTES = 256
 _HOPELESS_BLOCKS = 6
@@ -27,8 +27,11 @@ _MOVED_BLOCKS = 32
 _HOPELESS_SHARE = 0.8
 # Matched data as context makes literals this much smaller than quick compression alone does.
 _CONTEXT_GAIN = 0.3
-_SAMPLE_BYTES = 4096
+_SAMPLE_BYTES = 32 << 10
 _SAMPLES = 16
+# Pivots must find this share of what is to be found, or too few hold the path together.
+_LEAST_FOUND_SHARE = 0.15
+_FINEST_RANK = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,10 +48,21 @@ class Evidence:
     moves_bytes: int = 0
     """A longer gap would have been found anywhere in the old file by now."""
     rate: float = 0.0
-    """Edits a bit of the open data, if probes tell."""
+    """Edits a bit of the open data, where they are known to fall at random."""
     spread: float = EDITS_SPREAD
     width: int | None = None
     """Of the next fingerprints, where that is not the planner's choice."""
+    scattered: bool = False
+    """Whether much data has moved, so that little of it lies opposite the gaps."""
+    steady: bool = False
+    """Whether many probes were found, and just where their neighbours put them."""
+    probed: Soundings | None = None
+
+    def among_moves(self) -> "Evidence":
+        """Then any gap may be old data, and a block must be sure without its neighbours."""
+        return replace(
+            self, scattered=True, moves_bytes=limits.WINDOW_BYTES, width=limits.WIDTHS[-1]
+        )
 
     def hopeless(self, gaps: Ranges) -> NDArray[np.bool_]:
         """Which gaps are so many blocks long that they must be new data."""
@@ -57,30 +71,42 @@ class Evidence:
         small = self.block_bytes <= _HOPELESS_BYTES
         return small & (spans.lengths(gaps) > 8 * self.block_bytes * longest)
 
-    def damage(self, data: U8, gaps: Ranges) -> Damage:
-        """For these gaps of `data`, if edits fall at random."""
-        size_bits, share = spans.total(gaps), min(max(self.open_share, 1e-3), 0.95)
+    def damage(self, gaps: Ranges, window_bits: int, literal_cost: float) -> Damage:
+        """For some of a window's gaps."""
         single = self.single or self.symbol_bits == 1
+        is_random = single or self.rate
+        damage = self._at_random(gaps, single) if is_random else self._fitted(gaps, window_bits)
+        return replace(
+            damage, literal_cost=literal_cost, scattered=self.scattered, fixed_width=self.width
+        )
+
+    def _at_random(self, gaps: Ranges, single: bool) -> Damage:
+        size_bits, share = spans.total(gaps), min(max(self.open_share, 1e-3), 0.95)
         each = 2 + 1.5 * share if single and self.recovering else -log(1 - share) / share
         # When nearly all blocks are open, their number says little. It stays as a lower bound
         # for longer edits, whose rate the probes put too low.
         saturated = self.rate and share > 0.9 and single
         counted = 0 if saturated else size_bits / 8 / self.block_bytes * each
-        edits = max(counted, len(gaps), self.rate * size_bits)
-        # How much longer the gaps are than chance would make them.
-        run = max(size_bits / 8 / self.block_bytes / len(gaps), 1)
-        clustering = run / (run + 1) * (2 - share)
-        return Damage(
-            size_bytes=size_bits / 8,
-            edits=edits,
+        return at_random(
+            size_bits / 8,
+            max(counted, len(gaps), self.rate * size_bits),
             block_bytes=self.block_bytes,
-            share=share,
-            literal_cost=literal_cost(data, gaps),
+            spread=self.spread,
             symbol_bits=self.symbol_bits,
             single=single,
-            growth=1 if single else _GROWTH + _CLUSTERING * max(clustering - 1, 0),
-            spread=self.spread,
-            fixed_width=self.width,
+        )
+
+    def _fitted(self, gaps: Ranges, window_bits: int) -> Damage:
+        size_bytes = spans.total(gaps) / 8
+        shares = curves.open_shares(gaps, window_bits, self.block_bytes, self.probed)
+        found = 1 - shares.mean(axis=0)
+        coarsest = np.flatnonzero(found >= _LEAST_FOUND_SHARE * found[_FINEST_RANK])[-1]
+        coarsest = min(coarsest, rank(min(size_bytes, self.block_bytes / 2)))
+        return Damage(
+            size_bytes=size_bytes,
+            open_shares=shares,
+            searched_bytes=self.block_bytes,
+            coarsest_bytes=1 << int(coarsest),
         )
 
 
@@ -99,12 +125,17 @@ def evidence_of(located: Located, description: Description, symbol_bits: int) ->
     )
 
 
+def sample_of(data: U8, gaps: Ranges, count: int, stretch_bytes: int) -> tuple[U8, int]:
+    """Evenly spread stretches of the gaps in a padded buffer, and their size in bytes."""
+    size = spans.total(gaps) // 8
+    stride = max(size // count, stretch_bytes)
+    starts = 8 * np.arange((stride - stretch_bytes) // 2, size, stride)
+    sampled = spans.sources(spans.clip(packing(gaps), rows(starts, starts + 8 * stretch_bytes)))
+    return bits.gather(data, sampled), spans.total(sampled) // 8
+
+
 def literal_cost(data: U8, gaps: Ranges) -> float:
     """From a quick compression of some samples."""
-    size = spans.total(gaps) // 8
-    stride = max(size // _SAMPLES, _SAMPLE_BYTES)
-    places = [[8 * at, 8 * (at + _SAMPLE_BYTES)] for at in range(0, size, stride)]
-    sampled = spans.sources(spans.clip(packing(gaps), np.array(places, np.int64).reshape(-1, 2)))
-    sample = bits.gather(data, sampled)[: spans.total(sampled) // 8].tobytes()
-    ratio = min(len(zstandard.compress(sample, 3)) / max(len(sample), 1), 1)
+    sample, size = sample_of(data, gaps, _SAMPLES, _SAMPLE_BYTES)
+    ratio = min(len(zstandard.compress(sample[:size].data, 3)) / max(size, 1), 1)
     return ratio * (_CONTEXT_GAIN + (1 - _CONTEXT_GAIN) * ratio)

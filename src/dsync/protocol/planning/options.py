@@ -7,6 +7,11 @@ from dsync.wire.limits import MOST_PASSES
 from dsync.wire.versions import FORMATS
 
 
+def check_passes(passes: int) -> None:
+    if not (isinstance(passes, int) and 1 <= passes <= MOST_PASSES):
+        raise UsageError(f"passes must be from 1 to {MOST_PASSES}, not {passes!r}")
+
+
 @dataclass(frozen=True)
 class SignOptions:
     passes: int = 1
@@ -15,14 +20,18 @@ class SignOptions:
     size: int | None = None
     """The most bytes for the signature."""
     seed: int = 0
-    version: int = FORMATS[0]
-    """Of the format, for the whole exchange."""
+    version: int | None = None
+    """Of the format, for the whole exchange. None for the lowest that serves."""
     width: int = 32
     """Bits in a fingerprint. Fewer serve only to study false matches."""
 
+    @property
+    def format(self) -> int:
+        """Several passes are planned from the probes of format 2, and use its parity over words."""
+        return self.version or FORMATS[self.passes > 1]
+
     def __post_init__(self) -> None:
-        if not 1 <= self.passes <= MOST_PASSES:
-            raise UsageError(f"passes must be from 1 to {MOST_PASSES}, not {self.passes}")
+        check_passes(self.passes)
         if self.edits is not None and self.size is not None:
             raise UsageError("give the number of edits or the signature's size, not both")
         if max(self.edits or 0, self.size or 0) >= 1 << 64:

@@ -1,104 +1,43 @@
-"""The planner: picks pivots, coded levels, single-edit recovery or literals by estimated bytes.
+"""The planner: picks pivots, coded levels, parity over words or literals by estimated bytes.
 
 Nothing here is part of the format. A poor guess costs bytes, and never a wrong file.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cache
-from math import ceil, exp, log2, pow, sqrt
-from statistics import fmean
+from dataclasses import dataclass, field
+from math import ceil, exp, sqrt
 
+import numpy as np
+
+from dsync.base.arrays import F64, I64
 from dsync.codes.erasure import cells_for
 from dsync.matching.describe import Shape
-from dsync.matching.search import margin_bits
+from dsync.protocol.planning.damage import SIZES, Damage, rank
 from dsync.wire import limits
 
-# A pivot needs this many bits beyond its margin for the graph to allow slips of useful size.
-_SLIP_BITS = 8
-# And this many beyond the candidates of single-edit recovery.
-_RECOVERY_BITS = 10
-# With more edits than this in the mean block, too few pivots survive to hold the path together.
-_MOST_EDITS_A_BLOCK = 1.4
-# How far the number of edits and their growth may be from what is believed.
-EDITS_SPREAD = 1.25
-_GROWTH_SPREAD = 0.25
-_SIZES_TRIED = 5
+# What the levels below one are taken to cost, beside the erasures that they will meet. They are
+# sized for worse cases whatever happens here, so this is little.
+_LEVEL_RESERVE = 0.5
+_CLAIRVOYANT_BYTES = 5
 # What the cells of a later step are taken to cost, beside the erasures that they will meet.
-_CODED_RESERVE = 1.6
+_CODED_RESERVE = 1.5
+_CODED_RESERVE_A_ROOT = 3
 # What a further step costs: each gap is listed again, or is bounded by pieces again.
 _STEP_BYTES_A_GAP = 2.5
 # It also costs framing, an audit, and a wait that is worth some bytes.
 _STEP_BYTES = 400
 _STEP_FACTOR = 1.05
+# Where the receiver describes, the sender has to name each single edit that it recovers.
+_NAMED_EDITS_BYTES = 8
+# It also needs parity for its false matches, and sees less of what is open.
+_RECEIVERS_FACTOR = 1.3
 _MOST_STEPS = 4
-# Where this share of the blocks is open, little is known about the edits. If more steps than these
-# remain, plain pivots scout first. Bit edits need no scout, since probes count them well.
-_BLIND_SHARE = 0.45
-_SCOUT_STEPS = 3
-# Where most edits are of one symbol, this share of them is, by the bits in a symbol.
-_SINGLE_SHARE = {1: 0.998, 8: 0.96}
-_HEMMED_IN = 1.7
-
-
-@dataclass(frozen=True, kw_only=True)
-class Damage:
-    """What is believed about the open part of a window."""
-
-    size_bytes: float
-    edits: float
-    block_bytes: int = limits.MOST_BLOCK_BYTES
-    """The size of the blocks that stayed open."""
-    share: float = 1.0
-    """Which share of all blocks they were. The smaller it is, the surer each has just one edit."""
-    literal_cost: float = 1.0
-    """Bytes that a byte takes as a literal."""
-    symbol_bits: int = 8
-    single: bool = False
-    """Whether most edits are of one symbol."""
-    growth: float = 1.0
-    """How many more edits show when blocks are halved, since real ones come in clusters."""
-    fixed_width: int | None = None
-    spread: float = EDITS_SPREAD
-    """By what factor `edits` may be off. 1 takes all of this at its word."""
-
-    @property
-    def _dilution(self) -> float:
-        """Blocks with a single edit are not among the open ones, so their share says nothing."""
-        return 1 if self.single else self.share
-
-    def cases(self) -> list["Damage"]:
-        """From mild to bad."""
-        if self.spread == 1:
-            return [self]
-        worse = self.growth + _GROWTH_SPREAD * (not self.single)
-        return [
-            replace(self, edits=self.edits / self.spread, growth=max(2 * self.growth - worse, 1)),
-            self,
-            replace(self, edits=self.edits * self.spread, growth=min(worse, 2)),
-        ]
-
-    def density(self, block_bytes: int) -> float:
-        """Edits in the mean block."""
-        mean = self.edits * block_bytes * self._dilution / self.size_bytes
-        return mean * pow(
-            self.growth, max(min(-log2(mean), log2(self.block_bytes / block_bytes)), 0)
-        )
-
-    def open_blocks(self, block_bytes: int) -> float:
-        mean = self.density(block_bytes)
-        # A single edit is missed where the blocks on both sides have more.
-        missed = _HEMMED_IN * (1 - exp(-mean) * (1 + mean)) ** 2
-        recovered = self.single * _SINGLE_SHARE[self.symbol_bits] * max(1 - missed, 0)
-        found = exp(-mean) * (1 + recovered * mean)
-        return self.size_bytes / block_bytes * min((1 - found) / self._dilution, 1)
-
-    def width(self, block_bytes: int, blocks: float) -> int:
-        wanted = max(margin_bits(8 * block_bytes) + _SLIP_BITS, ceil(log2(blocks + 1)) + 7)
-        if self.single:
-            candidates = 8 * block_bytes // self.symbol_bits << self.symbol_bits
-            wanted = max(wanted, candidates.bit_length() - 1 + _RECOVERY_BITS)
-        return self.fixed_width or min(wanted, limits.WIDTHS[-1])
+# A later step has no probes, and goes on only where gaps are no more than so many blocks long.
+_HOPEFUL_BLOCKS = 4
+# What an exchange takes besides, which a saving is measured against too.
+_OVERHEAD_BYTES = 3000
+# A step that most likely finds nothing may risk this share of what the literals cost.
+_MOST_WAGER = 0.008
 
 
 @dataclass(frozen=True)
@@ -106,79 +45,130 @@ class Plan:
     cost_bytes: float
     """Of all that is left of the exchange."""
     shape: Shape | None = None
-    """The next description. None if literals are cheaper."""
+    """The next description, if there is to be one."""
+    is_wager: bool = False
+    """Whether the description will most likely find nothing."""
+    totals: F64 | None = field(default=None, repr=False)
+    """With a description, the cost in each case."""
 
 
-def plan(damage: Damage, steps: int, *, may_close: bool = True) -> Plan:
+def plan(
+    damage: Damage,
+    steps: int,
+    *,
+    may_close: bool = True,
+    may_wager: bool = True,
+    words_bytes: F64 | None = None,
+) -> Plan:
     """The cheapest course, if `steps` descriptions may go back and forth before the literals.
 
     Coded levels are sized blind, and one that is too small wastes all below it. So each course is
-    priced as the mean over milder and worse damage than is believed.
+    priced as the mean over the cases. `words_bytes` is what parity over words would cost in each,
+    if the next step may take that instead.
     """
-    cases = damage.cases()
-    spacing = _MOST_EDITS_A_BLOCK * damage.size_bytes / damage.edits
-    coarsest = 1 << int(log2(max(min(spacing, damage.size_bytes, damage.block_bytes / 2), 1)))
-
-    @cache
-    def rest(case: Damage, block_bytes: int, steps: int) -> float:
-        """What it costs to finish the blocks that stay open."""
-        left = case.open_blocks(block_bytes)
-        costs = [left * block_bytes * case.literal_cost]
-        for finer in _sizes(block_bytes // 2, left * block_bytes) if steps else ():
-            blocks = left * block_bytes / finer
-            pivots = blocks * case.width(finer, blocks) / 8
-            costs.append(_STEP_FACTOR * (pivots + _STEP_BYTES + rest(case, finer, steps - 1)))
-        coded = float(_STEP_BYTES)
-        for finer in (
-            _sizes(block_bytes // 2, left * block_bytes, limits.MOST_LEVELS) if steps else ()
-        ):
-            blocks = case.open_blocks(2 * finer) * (
-                2 if 2 * finer == block_bytes else _CODED_RESERVE
-            )
-            coded += blocks * case.width(block_bytes // 2, 2 * left) / 8
-            costs.append(_STEP_FACTOR * (coded + rest(case, finer, steps - 1)))
-        return min(costs) + _STEP_BYTES_A_GAP * left
-
-    def priced(shape: Shape) -> Plan:
-        later = min(steps, _MOST_STEPS) - 1
-        mean = fmean(rest(case, _finest_reached(case, shape), later) for case in cases)
-        return Plan(shape.cost_bytes(ceil(8 * damage.size_bytes)) + _STEP_BYTES + mean, shape)
-
-    blind = steps > _SCOUT_STEPS and damage.symbol_bits == 8 and damage.share > _BLIND_SHARE
-    levels = 0 if blind else limits.MOST_LEVELS
-    plans = [
-        priced(shape)
-        for case in cases[-2:]
-        for shape in _shapes(case, coarsest)
-        if len(shape.cells) <= levels and max(shape.cells, default=0) <= limits.MOST_CELLS
-    ]
     literals = Plan(damage.size_bytes * damage.literal_cost)
-    return min(plans + [literals] * may_close, key=lambda plan: plan.cost_bytes, default=literals)
+    if not steps:
+        return literals
+    rest, searched = _rest(damage, steps - 1), rank(damage.searched_bytes)
+    plans = [literals] * may_close
+    if words_bytes is not None:
+        rest = np.minimum(rest, words_bytes[:, None])
+        plans.append(Plan(_typical(rest[:, searched] + _STEP_BYTES)))
+    for shape, reached in _shapes(damage, rest):
+        cost = shape.cost_bytes(ceil(8 * damage.size_bytes))
+        totals = cost + _STEP_BYTES + rest[np.arange(len(rest)), reached]
+        wins = 2 * np.count_nonzero(totals < literals.cost_bytes) > len(totals)
+        if wins or not may_close or (may_wager and cost <= _MOST_WAGER * literals.cost_bytes):
+            plans.append(Plan(_typical(totals), shape, is_wager=not wins, totals=totals))
+    return min(plans, key=lambda plan: plan.cost_bytes, default=literals)
 
 
-def _sizes(coarsest: int, size_bytes: float, count: int = _SIZES_TRIED) -> list[int]:
+def bad_cost(damage: Damage, steps: int, share: float) -> float:
+    """What the planned course costs at most in this share of the cases."""
+    chosen = plan(damage, steps, may_wager=False)
+    return chosen.cost_bytes if chosen.totals is None else float(np.quantile(chosen.totals, share))
+
+
+def _typical(totals: F64) -> float:
+    """The geometric mean, since twice the bytes are as bad in a mild case as in a costly one."""
+    return exp(np.log(totals + _OVERHEAD_BYTES).sum() / len(totals)) - _OVERHEAD_BYTES
+
+
+def _rest(damage: Damage, steps: int) -> F64:
+    """For each case and size, what it costs to finish the blocks that stay open at that size."""
+    blocks = damage.open_blocks
+    gaps = np.clip(2 * np.c_[blocks[:, 1:], blocks[:, -1:]] - blocks, 0, blocks)
+    listing, spelling = _STEP_BYTES_A_GAP * gaps, blocks * SIZES * damage.literal_cost
+    # A step leads from the size of a row to that of a column, by pivots alone or by levels.
+    sizes, typical = SIZES.astype(int).tolist(), blocks.mean(axis=0).tolist()
+    widths = np.array([damage.width(*each) for each in zip(sizes, typical, strict=True)]) / 8
+    pivots = (blocks * SIZES)[:, :, None] * widths / SIZES
+    level_cells = (
+        _CODED_RESERVE * blocks + _CODED_RESERVE_A_ROOT * np.sqrt(blocks) + limits.FEWEST_CELLS
+    )
+    above = np.cumsum(level_cells, axis=1)
+    cells = (above - level_cells)[:, :, None] - above[:, None, :]
+    coded = (2 * blocks[:, :, None] + cells) * np.roll(widths, 1)[:, None]
+    allowed = (SIZES[:, None] > SIZES) & (SIZES >= limits.FEWEST_BLOCK_BYTES)
+    step = np.where(allowed, np.minimum(pivots, coded) + _STEP_BYTES, np.inf)
+    rest: F64 = spelling + listing
+    # The steps alternate, and the receiver takes the last. Among moves it may pass.
+    short = gaps / np.maximum(blocks, 1e-9)
+    for left in range(1, min(steps, _MOST_STEPS - 2 + steps % 2) + 1):
+        factor, naming, seen = 1.0, 0, np.minimum(_HOPEFUL_BLOCKS * short, 1)
+        if left % 2:
+            factor, naming = _RECEIVERS_FACTOR, _NAMED_EDITS_BYTES * damage.single
+        if left % 2 and damage.scattered:
+            # It describes what goes on from both sides of a gap, and misses what moved in between.
+            factor, seen = 2 * factor, short
+        elif damage.single:
+            seen = np.ones_like(seen)
+        onward = (factor * step + rest[:, None, :]).min(axis=2) + naming * blocks
+        onward = seen * np.minimum(_STEP_FACTOR * onward, spelling) + (1 - seen) * spelling
+        passing = rest + _STEP_BYTES if left % 2 and damage.scattered else np.inf
+        rest = np.minimum(onward + listing, passing)
+    return rest
+
+
+def _shapes(damage: Damage, rest: F64) -> Iterator[tuple[Shape, I64]]:
+    """Each shape that is worth a price, and the rank of the size that it reaches in each case."""
+    blocks, size_bytes = damage.open_blocks, damage.size_bytes
     smallest = max(limits.FEWEST_BLOCK_BYTES, size_bytes / limits.MOST_BLOCKS)
-    return [coarsest >> halvings for halvings in range(count) if coarsest >> halvings >= smallest]
-
-
-def _shapes(damage: Damage, coarsest: int) -> Iterator[Shape]:
-    for block_bytes in _sizes(coarsest, damage.size_bytes):
-        width = damage.width(block_bytes, damage.size_bytes / block_bytes)
+    ranks = [at for at in range(rank(damage.coarsest_bytes), -1, -1) if SIZES[at] >= smallest]
+    weights = 1 / (
+        _OVERHEAD_BYTES
+        + (rest + _CLAIRVOYANT_BYTES * np.cumsum(blocks[:, ::-1], 1)[:, ::-1]).min(axis=1)
+    )
+    weights /= weights.sum()
+    for first, top in enumerate(ranks):
+        width, reached = damage.width(1 << top, size_bytes / SIZES[top]), np.full(len(blocks), top)
         cells: tuple[int, ...] = ()
-        for finest in _sizes(block_bytes, damage.size_bytes, limits.MOST_LEVELS + 1):
-            yield Shape(width, block_bytes, cells)
-            cells += (_cells(damage, finest),)
+        yield Shape(width, 1 << top), reached
+        levels = ranks[first : min(first + limits.MOST_LEVELS, len(ranks) - 1)]
+        prices = (blocks + 2 * np.sqrt(blocks)) * width / 8
+        gains = _gains(rest, _LEVEL_RESERVE * prices, levels)
+        for at in levels:
+            # The size that serves the cases which gain more than it costs to include them.
+            order = np.flatnonzero(reached == at)
+            order = order[np.argsort(blocks[order, at])]
+            worth = np.cumsum((weights * gains[:, at])[order]) - prices[order, at]
+            served = blocks[order[worth.argmax()], at]
+            cells += (_cells(served, size_bytes / SIZES[at]),)
+            if cells[-1] > limits.MOST_CELLS:
+                break
+            reached = reached - ((reached == at) & (blocks[:, at] <= served))
+            yield Shape(width, 1 << top, cells), reached
 
 
-def _cells(damage: Damage, block_bytes: int) -> int:
-    expected = damage.open_blocks(block_bytes)
-    return cells_for(ceil(min(expected + 2 * sqrt(expected), damage.size_bytes / block_bytes + 1)))
+def _gains(rest: F64, prices: F64, levels: list[int]) -> F64:
+    """What each case saves if the level below each size decodes, with all that may follow it."""
+    gains = np.zeros_like(rest)
+    best = rest[:, levels[-1] - 1] if levels else rest[:, 0]
+    for at in reversed(levels):
+        gains[:, at] = rest[:, at] - best
+        best = np.minimum(rest[:, at], best + prices[:, at])
+    return gains
 
 
-def _finest_reached(damage: Damage, shape: Shape) -> int:
-    block_bytes = shape.block_bytes
-    for cells in shape.cells:
-        if cells < _cells(damage, block_bytes):
-            break
-        block_bytes //= 2
-    return block_bytes
+def _cells(expected: float, blocks: float) -> int:
+    return cells_for(ceil(min(expected + 2 * sqrt(expected), blocks + 1)))

@@ -17,6 +17,7 @@ _MOST_PIECES = limits.MOST_GAPS
 _SPELLED_BITS = 32
 # With less than this share of a gap's length opposite it, the gap is mostly new data.
 _FACING_SHARE = 8
+_MOSTLY = 0.9
 # If this share of the gaps differ by one symbol, that is no chance, and most have a single edit.
 _HINTED_SHARE = 0.3
 _HINTED_BITS = 256
@@ -33,6 +34,8 @@ def treat(gaps: Ranges, facing_bits: I64, evidence: Evidence) -> I64:
     sizes = spans.lengths(gaps)
     treatments = np.full(len(sizes), Treatment.DESCRIBED, np.int64)
     inserted = (_FACING_SHARE * facing_bits < sizes) & (sizes > 8 * evidence.moves_bytes)
+    # Alone, such gaps are worth a look for edited copies. Beside others they would swamp the levels.
+    inserted &= sizes[inserted].sum() < _MOSTLY * sizes.sum() or not evidence.probed
     treatments[inserted | evidence.hopeless(gaps)] = Treatment.DEFERRED
     # One edit opens two blocks at most.
     fits = (sizes >= _HINTED_BITS) & (sizes <= 16 * evidence.block_bytes + evidence.symbol_bits)

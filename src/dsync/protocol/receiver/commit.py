@@ -7,10 +7,10 @@ from blake3 import blake3
 from dsync.base.errors import Malformed, MessageError
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Write
-from dsync.protocol.receiver import requests, state
-from dsync.protocol.receiver.estimate import Estimate, Finished
+from dsync.protocol.receiver.carry import carry_all
+from dsync.protocol.receiver.estimate import Finished
 from dsync.protocol.receiver.plan import PassPlan
-from dsync.protocol.receiver.rebuild import Rebuilt, WindowTask, rebuild
+from dsync.protocol.receiver.rebuild import Rebuilt, rebuild
 from dsync.wire import layout, limits
 from dsync.wire.message import MessageWriter
 from dsync.wire.summary import Summary
@@ -61,29 +61,14 @@ def postpone(plan: PassPlan, write_handshake: Write, write_state: Write, job: Jo
             f"{plan.delta.source.name}: the exchange does not end", fault=Fault.ENDLESS_EXCHANGE
         )
     head = replace(plan.head, pass_number=plan.head.pass_number + 1)
-    old, tail, unused = plan.old, plan.tail, plan.find_unused()
-
-    def carry(task: WindowTask) -> tuple[layout.Window | None, layout.Window]:
-        """The window's request, if it has one, and its record for the state."""
-        if isinstance(task.kept, layout.FinishedState):
-            return None, task.kept
-        rebuilt = rebuild(task, old, plan.head, unused)
-        if isinstance(rebuilt, Finished):
-            return None, state.keep_finished(rebuilt, old)
-        if isinstance(rebuilt, Estimate):
-            request = requests.ask(rebuilt, task.start_bytes, old, unused, head)
-            return request, state.keep_open(rebuilt, old)
-        return replace(rebuilt.request, start_bytes=task.start_bytes), rebuilt.state
-
+    tail = plan.tail
     handshake = MessageWriter("handshake", head, write_handshake)
-    kept, done = MessageWriter("state", head, write_state), 0
+    kept = MessageWriter("state", head, write_state)
     with plan.blamed():
-        for request, window in job.map(carry, plan.tasks()):
-            if request:
-                handshake.add(request)
-            kept.add(window)
-            done += window.size_bytes
-            job.progress("matching", done, tail.new_size)
+        for carried in carry_all(plan, head, job):
+            if carried.request:
+                handshake.add(carried.request)
+            kept.add(carried.kept)
     summary = handshake.close(
         layout.HandshakeTail(
             old_check=tail.old_check,

@@ -39,6 +39,7 @@ def receive(
         min(guide[0], 8 * old.size) - 8 * first,
         8 * size,
         dense_seed(head),
+        head.staggers_parity,
     )
     if step.window is None:
         request = DenseRequest(size_bytes=size, request=step.request)

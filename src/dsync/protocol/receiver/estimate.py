@@ -10,27 +10,29 @@ from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, rows
 from dsync.base.errors import Malformed
 from dsync.base.forks import loading
 from dsync.base.job import Source
-from dsync.base.spans import first_bits, packed_places, packing
+from dsync.base.spans import packing
 from dsync.codes import bits, repair
 from dsync.matching import hints
 from dsync.matching.audit import differences
 from dsync.matching.doubt import Doubt, comparisons
-from dsync.matching.locate import Haystack, locate, slack_bytes
-from dsync.matching.opposite import facing_ends, opposite, seams
-from dsync.protocol.fetch import fetch, fetch_into
+from dsync.matching.locate import locate
+from dsync.matching.opposite import facing_ends, seams
+from dsync.protocol.fetch import fetch_into
 from dsync.protocol.planning.evidence import Evidence, evidence_of
+from dsync.protocol.receiver.haystacks import Trail, haystack_for
+from dsync.protocol.receiver.moves import Strays
 from dsync.protocol.windows import settled_check, window_check
-from dsync.wire import limits
 from dsync.wire.gaps import Treatment, decode_gaps, decode_treatments
-from dsync.wire.layout import ClosedWindow, DenseRequest, DenseState, Description, OpenWindow
+from dsync.wire.layout import (
+    ClosedWindow,
+    DenseRequest,
+    DenseState,
+    Description,
+    OpenWindow,
+    WordWindow,
+)
 from dsync.wire.literals.stream import decode_literals
 from dsync.wire.pieces import decode_pieces
-
-MOST_FACING_BITS = 12 * limits.WINDOW_BYTES
-"""The most of the old file that is searched or described for one window."""
-
-# Unused old data is searched too, for what has moved: this much, or up to twice for large gaps.
-_EXTRA_BITS = 8 * (4 << 20)
 
 
 class Finished(NamedTuple):
@@ -64,7 +66,12 @@ class Estimate:
     failures: int = 0
     evidence: Evidence | None = None
     missed: Ranges = field(default_factory=lambda: no_rows(2))
-    """Gaps whose hints failed. No block of them has been looked for in this pass."""
+    """Gaps of failed hints and false matches. No block of them was looked for in this pass."""
+    strays: Strays | None = None
+    located: Ranges = field(default_factory=lambda: no_rows(2))
+    """The old data in which this pass's description was found."""
+    sketch: bytes = b""
+    sketched: Ranges = field(default_factory=lambda: no_rows(2))
 
     @classmethod
     def blank(cls, size_bytes: int, old: Source, *, unset: bool = False) -> "Estimate":
@@ -80,13 +87,7 @@ class Estimate:
     def close(self, record: ClosedWindow, old: Source, seed: int) -> bool:
         """Whether the window is right now. If not, false matches outnumbered the parity."""
         window, size = self.window, self.size_bytes
-        copied = self._copy(record.pieces, old)
-        self._reopen(decode_gaps(record.reopened, 8 * size)[0])
-        if record.changes:
-            with loading:
-                from dsync.wire.changes import apply_changes
-
-            apply_changes(record.changes, window, copied)
+        self._begin(record, record.changes, old)
         if record.settled_check and settled_check(window, size) != record.settled_check:
             repaired = record.parity and repair.repair(window, size, record.parity, seed)
             if not repaired or settled_check(window, size) != record.settled_check:
@@ -97,10 +98,11 @@ class Estimate:
             raise Malformed("a window does not match its check")
         return True
 
-    def advance(self, record: OpenWindow, old: Source, unused: Ranges, seed: int) -> None:
+    def advance(
+        self, record: OpenWindow, old: Source, unused: Ranges, trail: Trail, seed: int
+    ) -> None:
         """`unused` is what no window is known to take from the old file."""
-        self._copy(record.pieces, old)
-        self._reopen(decode_gaps(record.reopened, 8 * self.size_bytes)[0])
+        self._begin(record, record.changes if isinstance(record, WordWindow) else b"", old)
         wrong = differences(record.audit, self.window, self.size_bytes, seed)
         self.guide = record.guide or self.guide
         self.symbol_bits, gaps = record.symbol_bits, self.gaps
@@ -108,6 +110,13 @@ class Estimate:
             np.r_[self.pieces.ravel(), gaps.ravel(), self.guide].astype(np.int64) % self.symbol_bits
         ).any():
             raise Malformed("a window of bytes has a piece off the byte grid")
+        if isinstance(record, WordWindow) and record.sketch:
+            unsketched = decode_gaps(record.unsketched, 8 * self.size_bytes)[0]
+            self.sketch, self.sketched = record.sketch, spans.subtract(gaps, unsketched)
+            share = spans.total(gaps) / (8 * self.size_bytes)
+            self.evidence = Evidence(
+                block_bytes=record.searched_bytes, open_share=share, symbol_bits=self.symbol_bits
+            )
         treatments = decode_treatments(record.treatments, gaps, self.symbol_bits)
         spelled = gaps[treatments == Treatment.SPELLED]
         decode_literals(record.literals, self.window, spelled, no_rows(2))
@@ -120,8 +129,26 @@ class Estimate:
         if spans.total(described) != record.description.size_bits:
             raise Malformed("a description does not fit the gaps that it describes")
         if len(described):
-            self._locate(record.description, described, old, unused, seed)
+            self._locate(record.description, described, old, unused, trail, seed)
         self._reopen(wrong)
+        self.missed = spans.union(self.missed, wrong)
+        if 2 * spans.total(wrong) > spans.total(self.gaps):
+            block_bytes = record.audit.block_bytes
+            self.evidence = Evidence(
+                block_bytes=block_bytes,
+                open_share=0.5,
+                symbol_bits=self.symbol_bits,
+                rate=len(wrong) / spans.total(wrong),
+            )
+
+    def _begin(self, record: ClosedWindow | OpenWindow, changes: bytes, old: Source) -> None:
+        copied = self._copy(record.pieces, old)
+        self._reopen(decode_gaps(record.reopened, 8 * self.size_bytes)[0])
+        if changes:
+            with loading:
+                from dsync.wire.changes import apply_changes
+
+            apply_changes(changes, self.window, copied)
 
     def _copy(self, data: bytes, old: Source) -> Pieces:
         packed = decode_pieces(data, spans.total(self.gaps), spans.total(self.offered))
@@ -164,30 +191,21 @@ class Estimate:
         self._settle(spans.within(spans.tidy(before, after), 8 * old.size), gaps[right])
 
     def _locate(
-        self, description: Description, gaps: Ranges, old: Source, unused: Ranges, seed: int
+        self,
+        description: Description,
+        gaps: Ranges,
+        old: Source,
+        unused: Ranges,
+        trail: Trail,
+        seed: int,
     ) -> None:
-        old_bits, step, ties = 8 * old.size, self.symbol_bits, self.ties()
-        facing = opposite(gaps, ties, unused, old_bits, 8 * description.block_bytes)
-        near = first_bits(facing.ranges, MOST_FACING_BITS)
-        unused = spans.subtract(unused, spans.union(near, spans.sources(self.pieces)))
-        most_bits = min(4 * description.size_bits + _EXTRA_BITS, 2 * _EXTRA_BITS) & -8
-        if spans.total(unused) > most_bits:
-            first, last = sorted(ties[:2, 1])
-            unused = spans.intersect(
-                unused, spans.span(first - most_bits // 64 * 8, last + most_bits)
-            )
-        extra = first_bits(spans.union((unused + np.array([step - 1, 0])) & -step), most_bits)
-        # The extra ranges go first, so that the stream ends where the described one does.
-        ranges, places = np.r_[extra, near], packing(gaps)
-        haystack = Haystack(
-            fetch(old, ranges, slack_bytes(description.block_bytes)),
-            spans.total(ranges),
-            seams(spans.targets(places), spans.total(extra) + packed_places(near, facing.ends)),
-            step,
-        )
+        step, places = self.symbol_bits, packing(gaps)
+        haystack, ranges = haystack_for(description, gaps, self.ties(), old, unused, trail, step)
         located, back = locate(description, seed, haystack), spans.invert(places)
+        self.strays = Strays(located.left, step) if located.left else None
         located.render(haystack, self.window, back)
         pieces = spans.compose(spans.compose(back, located.pieces), packing(ranges))
         self._settle(pieces, spans.sources(spans.clip(places, located.known(step))))
+        self.located = spans.union(spans.sources(pieces))
         self.doubt += located.doubt
         self.evidence = evidence_of(located, description, step)

@@ -19,6 +19,16 @@ from dsync.wire.pieces import decode_pieces
 _MOST_UNUSED = 1 << 14
 
 
+def without(unused: Ranges, *used: Ranges) -> Ranges:
+    """The longest parts of the old file that stay unused."""
+    # Whole bytes only, or bits taken by one window would shift another off its grid.
+    unused = spans.subtract(
+        unused, spans.union((np.concatenate([unused[:0], *used]) + np.array([7, 0])) & -8)
+    )
+    longest = np.argsort(unused[:, 0] - unused[:, 1], kind="stable")[:_MOST_UNUSED]
+    return unused[np.sort(longest)]
+
+
 class PassPlan:
     def __init__(
         self,
@@ -60,7 +70,9 @@ class PassPlan:
 
     def tasks(self) -> Iterator[WindowTask]:
         """One for each window of the new file, in order. Take them inside `blamed`."""
-        answers = self.delta.middles(layout.ClosedWindow, layout.OpenWindow, layout.DenseWindow)
+        answers = self.delta.middles(
+            layout.ClosedWindow, layout.OpenWindow, layout.WordWindow, layout.DenseWindow
+        )
         start = 0
         kinds = layout.FinishedState, layout.OpenState, layout.DenseState
         for window in self._state.middles(*kinds) if self._state else answers:
@@ -87,11 +99,7 @@ class PassPlan:
                 assert isinstance(window, layout.Window)
                 data = getattr(window, "pieces", b"")
                 pieces = decode_pieces(data, 8 * window.size_bytes, 8 * self.old.size)
-                # Whole bytes only, or bits taken by one window would shift another off its grid.
-                used = (spans.sources(pieces) + np.array([7, 0])) & -8
-                unused = spans.subtract(unused, spans.union(used))
-                longest = np.argsort(unused[:, 0] - unused[:, 1], kind="stable")[:_MOST_UNUSED]
-                unused = unused[np.sort(longest)]
+                unused = without(unused, spans.sources(pieces))
         return unused
 
     @contextmanager

@@ -14,6 +14,7 @@ from dsync.base.forks import loading
 from dsync.base.job import Source
 from dsync.protocol.receiver import requests, state
 from dsync.protocol.receiver.estimate import Estimate, Finished, Pending
+from dsync.protocol.receiver.haystacks import NO_TRAIL, Trail
 from dsync.protocol.seeds import answer_seed
 from dsync.wire import layout
 
@@ -37,12 +38,17 @@ class MalformedState(Malformed):
 
 
 def rebuild(
-    task: WindowTask, old: Source, head: layout.Exchange, unused: Ranges = _NOTHING
+    task: WindowTask,
+    old: Source,
+    head: layout.Exchange,
+    unused: Ranges = _NOTHING,
+    trail: Trail = NO_TRAIL,
 ) -> Rebuilt:
     """Apply a task's answer to what was kept of its window.
 
     `unused` is what no window takes from the old file. A window that the delta leaves open looks
-    there for data that has moved. It saves bytes in the next pass, and a closed window ignores it.
+    there for data that has moved, and where its `trail` leads. Both save bytes in the next pass,
+    and a closed window ignores them.
     """
     _, kept, answer = task
     if isinstance(answer, layout.DenseWindow):
@@ -59,7 +65,7 @@ def rebuild(
     else:
         estimate = Estimate.blank(answer.size_bytes, old, unset=True)
     if isinstance(answer, layout.OpenWindow):
-        estimate.advance(answer, old, unused, answer_seed(head))
+        estimate.advance(answer, old, unused, trail, answer_seed(head))
         return estimate
     if estimate.close(answer, old, answer_seed(head)):
         return Finished(estimate.window, estimate.size_bytes, estimate.pieces)

@@ -1,56 +1,112 @@
 """The receiver's next request for a window that is still open."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from dsync.base import spans
-from dsync.base.arrays import Ranges, no_rows, padded
+from dsync.base.arrays import U8, Ranges, no_rows, padded
 from dsync.base.job import Source
 from dsync.base.spans import first_bits, packed_places, packing
 from dsync.matching.audit import audit
 from dsync.matching.describe import describe
-from dsync.matching.opposite import facing_ends, opposite
+from dsync.matching.opposite import facing_ends, is_scattered, opposite
 from dsync.protocol.fetch import fetch
 from dsync.protocol.planning import planner
-from dsync.protocol.planning.evidence import Evidence
+from dsync.protocol.planning.evidence import Evidence, literal_cost
 from dsync.protocol.planning.risk import LATER_FAILURE
-from dsync.protocol.receiver.estimate import MOST_FACING_BITS, Estimate
+from dsync.protocol.receiver.estimate import Estimate
+from dsync.protocol.receiver.guesses import Guess, guess
+from dsync.protocol.receiver.haystacks import MOST_FACING_BITS
 from dsync.protocol.seeds import request_seed
 from dsync.wire import limits
 from dsync.wire.gaps import encode_gaps
-from dsync.wire.layout import Description, Exchange, GapRequest
+from dsync.wire.layout import Exchange, GapRequest, TurnRequest, WordRequest
 
 _SLACK_BITS = 8 * 16
 # After a failed repair, false matches are taken to be as many as the gaps were, and this many more.
 _SPARE_EDITS = 16
+_FEWEST_TURN_BITS = 8 * 4096
 
 
 def ask(
     estimate: Estimate, start_bytes: int, old: Source, unused: Ranges, head: Exchange
 ) -> GapRequest:
     """Describe what lies opposite the gaps, if that pays. `head` is that of the next pass."""
-    gaps, description, ends = estimate.gaps, Description(), None
-    evidence, seed = estimate.evidence, request_seed(head)
+    gaps, evidence, seed = estimate.gaps, estimate.evidence, request_seed(head)
+    common: dict[str, Any] = {
+        "size_bytes": estimate.size_bytes,
+        "symbol_bits": estimate.symbol_bits,
+        "audit": audit(estimate.window, estimate.size_bytes, estimate.doubt, LATER_FAILURE, seed),
+        "start_bytes": start_bytes,
+    }
     hopeful = gaps[~evidence.hopeless(gaps)] if evidence else gaps[:0]
     hopeful = spans.union(hopeful, estimate.missed)
+    if evidence and _is_senders_turn(estimate, hopeful, head):
+        estimate.offered = no_rows(2)
+        listed = encode_gaps(gaps, None, estimate.symbol_bits)
+        return TurnRequest(**common, gaps=listed, searched_bytes=evidence.block_bytes)
     facing = opposite(hopeful, estimate.ties(), unused, 8 * old.size, _SLACK_BITS)
     offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
     if evidence and 0 < len(offered) <= limits.MOST_GAPS:
-        stream, size_bits = fetch(old, offered), spans.total(offered)
-        packed = spans.targets(packing(offered))
-        shape = planner.plan(evidence.damage(stream, packed), 2 * head.passes_left + 1).shape
-        if shape:
-            stream = np.r_[stream, padded(shape.block_bytes)]
-            description = describe(stream, size_bits, shape, seed)
+        stream, steps = fetch(old, offered), 2 * head.passes_left + 1
+        course = _Course(evidence, 8 * estimate.size_bytes, stream, offered)
+        chosen = course.plan(hopeful, steps)
+        guessed = guess(estimate, old, head)
+        if guessed and course.saving(guessed, hopeful, steps) > 0:
+            estimate.offered = guessed.offered
+            return WordRequest(
+                **common,
+                gaps=encode_gaps(*guessed.listed(gaps), 8),
+                searched_bytes=min(evidence.block_bytes, limits.MOST_BLOCK_BYTES),
+                offered_bytes=spans.total(guessed.offered) // 8,
+                words=guessed.parity(head),
+            )
+        if chosen.shape:
+            stream = np.r_[stream, padded(chosen.shape.block_bytes)]
             estimate.offered = offered
             ends = packed_places(offered, facing_ends(gaps, estimate.ties()))
-    return GapRequest(
-        size_bytes=estimate.size_bytes,
-        symbol_bits=estimate.symbol_bits,
-        audit=audit(estimate.window, estimate.size_bytes, estimate.doubt, LATER_FAILURE, seed),
-        start_bytes=start_bytes,
-        gaps=encode_gaps(gaps, ends, estimate.symbol_bits),
-        description=description,
-    )
+            return GapRequest(
+                **common,
+                gaps=encode_gaps(gaps, ends, estimate.symbol_bits),
+                description=describe(stream, spans.total(offered), chosen.shape, seed),
+            )
+    return GapRequest(**common, gaps=encode_gaps(gaps, None, estimate.symbol_bits))
+
+
+def _is_senders_turn(estimate: Estimate, gaps: Ranges, head: Exchange) -> bool:
+    """Among moves its description is half the size, and finds the pieces that lie inside gaps."""
+    if not (head.passes_left and head.version >= TurnRequest.SINCE and estimate.strays):
+        return False
+    return spans.total(gaps) > _FEWEST_TURN_BITS and is_scattered(gaps, estimate.ties())
+
+
+class _Course:
+    """Prices for a window's gaps, from the old data that is opposite them."""
+
+    def __init__(self, evidence: Evidence, window_bits: int, stream: U8, offered: Ranges) -> None:
+        self._evidence, self._window_bits, self._offered_bits = (
+            evidence,
+            window_bits,
+            spans.total(offered),
+        )
+        self._literal_cost = literal_cost(stream, spans.targets(packing(offered)))
+
+    def plan(self, gaps: Ranges, steps: int) -> planner.Plan:
+        """For a description of the offered data. Its cost is that of these gaps."""
+        damage = self._evidence.damage(gaps, self._window_bits, self._literal_cost)
+        chosen = planner.plan(damage.facing(self._offered_bits / 8), steps, may_wager=False)
+        surplus_bytes = self._offered_bits / 8 - damage.size_bytes
+        return replace(chosen, cost_bytes=chosen.cost_bytes - surplus_bytes * self._literal_cost)
+
+    def saving(self, guessed: Guess, gaps: Ranges, steps: int) -> float:
+        """Of parity over words, which leaves the other gaps a step behind."""
+        others, cost_bytes = spans.subtract(gaps, spans.targets(guessed.pieces)), guessed.cost_bytes
+        if len(others):
+            damage = self._evidence.damage(others, self._window_bits, self._literal_cost)
+            cost_bytes += planner.plan(damage, steps - 1).cost_bytes
+        return self.plan(gaps, steps).cost_bytes - cost_bytes
 
 
 def restart(failed: Estimate, old: Source) -> Estimate:

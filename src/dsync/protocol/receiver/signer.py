@@ -31,11 +31,11 @@ def sign(old: Source, write: Write, options: SignOptions, job: Job) -> Summary:
     check_size(old)
     plan = budget(old.size, options)
     head = Exchange(
-        version=options.version, passes=options.passes, seed=options.seed, old_size=old.size
+        version=options.format, passes=options.passes, seed=options.seed, old_size=old.size
     )
     shape, seed, check = plan.shape, request_seed(head), xxh3_64()
-    probed = packing(probes.places(old.size, plan.probes))
-    samples = padded(plan.probes * probes.LONGEST_BITS // 8)
+    where = probes.placed(head, plan.probe_bytes, seed)
+    probed, samples = packing(where.ranges), padded(spans.total(where.ranges) // 8)
 
     def read(start: int, size: int) -> tuple[U8, int]:
         data = padded(size + -size % shape.block_bytes, unset_bytes=size)
@@ -63,5 +63,5 @@ def sign(old: Source, write: Write, options: SignOptions, job: Job) -> Summary:
     for description in job.map(lambda group: describe_finest(*group, shape, seed), groups()):
         writer.add(description)
     old.confirm_unchanged()
-    encoded = probes.encode(samples, plan.probes, seed) if plan.probes else b""
+    encoded = probes.encode(where, samples, seed) if plan.probe_bytes else b""
     return writer.close(SignatureTail(old_check=check.digest(), probes=encoded))

@@ -9,7 +9,8 @@ from dsync.base.errors import Malformed
 from dsync.base.job import Source
 from dsync.protocol.fetch import fetch_into
 from dsync.protocol.planning.treatments import worthwhile
-from dsync.protocol.receiver.estimate import MOST_FACING_BITS, Estimate, Finished
+from dsync.protocol.receiver.estimate import Estimate, Finished
+from dsync.protocol.receiver.haystacks import MOST_FACING_BITS
 from dsync.protocol.windows import window_check
 from dsync.wire.gaps import decode_gaps, encode_gaps
 from dsync.wire.layout import FinishedState, OpenState

@@ -1,58 +1,108 @@
-"""Tells the user when a one-pass signature was too small for the edits, and what would help."""
+"""Tells the user when a one-pass signature was too small for the edits, and what would help.
 
-from math import log
+Each saving is priced for damage that is worse than most of what the evidence allows.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dsync.matching.probes import Reading
+from dsync.base.arrays import F64
+from dsync.codes.erasure import cells_for
 from dsync.protocol.planning import planner
 from dsync.protocol.planning.budget import budget
+from dsync.protocol.planning.damage import SIZES, Damage, rank
 from dsync.protocol.planning.options import SignOptions
 from dsync.protocol.sender.survey import Survey
 from dsync.wire.summary import Advice, Summary
 
 # Smaller savings are within the error of the estimate.
-_LEAST_SHARE = 0.2
-_LEAST_BYTES = 4096
-# With more of the blocks open, only the probes can tell that the files are related at all.
-_NEARLY_ALL = 0.98
-# Blocks are taken to hold this many times more edits than if those fell at random.
-_CLUSTERING = 1.5
-_GROWTH = 1.3
-# Some of the literals are new data, which no signature saves.
-_SAVED_SHARE = 0.85
+_LEAST_SHARE = 0.15
+LEAST_SAVING_BYTES = 4096
+_BAD_CASE = 0.9
+# What finer blocks leave open compresses worse than what they find.
+_HARDER = 1.2
+# Going down from a small signature costs this much for each block that is open on the way.
+_BYTES_AN_OPEN_BLOCK = 8
+_BYTES_A_TOP_BLOCK = 3
+# What a delta takes for each stretch of literals besides.
+_BYTES_A_GAP = 3
+# One level that is too small wastes all below it, and no second pass makes up for that.
+_EDITS_CAUTION = 0.8
+_EDITS_FACTORS = (1, 1.4, 2, 2.8, 4)
 
 
-def advise(survey: Survey, reading: Reading, signature: Summary, delta: Summary) -> Advice | None:
-    if signature.passes > 1 or not (delta.changed_bytes and signature.old_size):
-        return None
-    edits = stuck_bytes = 0.0
-    for group, blocks in zip(survey.groups, np.diff(survey.top.first_blocks).tolist(), strict=True):
-        levels, left = len(group.spare_checks), sum(group.open_counts[-1:])
-        share, open_bytes = left / (blocks << levels), left * (survey.top.block_bits // 8 >> levels)
-        stuck = levels < (signature.levels or 1)
-        if share < _NEARLY_ALL:
-            edits += -log(1 - share) * (blocks << levels) * (_CLUSTERING if stuck else 1)
-            edits += group.recovered
-            stuck_bytes += open_bytes * stuck
-        elif len(reading.ties):
-            related = open_bytes * min(2 * reading.found / reading.tried, 1)
-            edits += max(8 * reading.rate * related, 3 * left)
-            stuck_bytes += related
-    total, cost = signature.size + delta.size, delta.parts.recovery_hints / delta.changed_bytes
-    wasted = min(stuck_bytes, delta.changed_bytes) * cost * _SAVED_SHARE
-    if wasted < max(_LEAST_SHARE * total, _LEAST_BYTES):
-        return None
-    rounded = int(round(edits + 1, 2 - len(str(int(edits)))))
-    larger = budget(signature.old_size, SignOptions(edits=rounded))
-    finest = larger.shape.block_bytes >> len(larger.shape.cells)
-    edits_saving = signature.size + wasted - larger.most_bytes - edits * finest * cost
-    damage = planner.Damage(
-        size_bytes=stuck_bytes, edits=edits + 1, literal_cost=cost, growth=_GROWTH
+class Overload(NamedTuple):
+    """Some windows whose literals the signature could not narrow down further."""
+
+    damages: list[Damage]
+    """With what their literals did cost."""
+    scale: float
+    """All such windows take this many times their bytes."""
+
+
+def advise(survey: Survey, overload: Overload, signature: Summary, delta: Summary) -> Advice | None:
+    least_bytes = max(_LEAST_SHARE * (signature.size + delta.size), LEAST_SAVING_BYTES)
+    damages = [
+        replace(each, literal_cost=min(_HARDER * each.literal_cost, 1)) for each in overload.damages
+    ]
+    spelled = overload.scale * sum(each.size_bytes * each.literal_cost for each in overload.damages)
+    saving = spelled - overload.scale * sum(
+        planner.bad_cost(each, 2, _BAD_CASE) for each in damages
     )
-    passes_saving = signature.size + wasted - planner.plan(damage, 2).cost_bytes
-    if passes_saving < _LEAST_SHARE * total:
+    if saving < least_bytes:
         return None
+    small = budget(signature.old_size or 0, SignOptions(passes=2))
+    descent_bytes = _BYTES_A_TOP_BLOCK * len(survey.top.places) + _BYTES_AN_OPEN_BLOCK * sum(
+        sum(group.open_counts[:-1]) + group.recovered for group in survey.groups
+    )
+    passes_saving = saving + signature.size - small.most_bytes - descent_bytes
+    edits, edits_bytes = _best_edits(survey, Overload(damages, overload.scale), signature)
+    edits_saving = _EDITS_CAUTION * (spelled + signature.size - edits_bytes)
     return Advice(
-        edits=rounded, edits_saving=max(int(edits_saving), 0), passes_saving=int(passes_saving)
+        edits=edits,
+        edits_saving=int(edits_saving) * (edits_saving >= least_bytes),
+        passes_saving=int(passes_saving) * (passes_saving >= least_bytes),
+        delta_passes_saving=int(saving),
     )
+
+
+def _best_edits(survey: Survey, overload: Overload, signature: Summary) -> tuple[int, float]:
+    """The count to sign with, and what that signature and these windows would then take."""
+    curves = [
+        overload.scale * np.quantile(each.open_blocks, _BAD_CASE, axis=0)
+        for each in overload.damages
+    ]
+    blocks = np.sum(curves, axis=0)
+    spelling = np.sum(
+        [
+            curve * (SIZES * each.literal_cost + _BYTES_A_GAP)
+            for curve, each in zip(curves, overload.damages, strict=True)
+        ],
+        axis=0,
+    )
+    loads = [sum(group.open_counts[-1:]) << len(group.open_counts) for group in survey.groups]
+    fullest = blocks * (max(loads) + 1) / (sum(loads) + 1)
+    likely = sum(_edits_in(each) for each in overload.damages) * overload.scale
+    offers = []
+    for count in (int(factor * likely) + 1 for factor in _EDITS_FACTORS):
+        edits = round(count, 2 - len(str(count)))
+        larger = budget(signature.old_size or 0, SignOptions(edits=edits))
+        reached = _reached(rank(larger.shape.block_bytes), larger.shape.cells, fullest)
+        offers.append((edits, larger.most_bytes + float(spelling[reached])))
+    return min(offers, key=lambda offer: offer[1])
+
+
+def _edits_in(damage: Damage) -> float:
+    if damage.single_edits is not None:
+        return damage.single_edits
+    return float(np.median(damage.open_blocks[:, rank(max(damage.searched_bytes / 4, 32))]))
+
+
+def _reached(top: int, cells: tuple[int, ...], open_blocks: F64) -> int:
+    for count in cells:
+        if count < cells_for(int(open_blocks[top])):
+            break
+        top -= 1
+    return top

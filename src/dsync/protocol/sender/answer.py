@@ -6,6 +6,7 @@ from dataclasses import replace
 from dsync.base.errors import FileError
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Source, Write, read_bytes
+from dsync.base.warning import warn
 from dsync.protocol.sender.advice import advise
 from dsync.protocol.sender.delta_writer import DeltaWriter
 from dsync.protocol.sender.first_answer import FirstAnswer
@@ -17,24 +18,36 @@ from dsync.wire.message import Message
 from dsync.wire.summary import Summary
 
 
-def answer(request: Source, new: Source, write: Write, job: Job) -> Summary:
+def answer(
+    request: Source, new: Source, write: Write, job: Job, passes: int | None = None
+) -> Summary:
+    """`passes` replaces a signature's number of them. By a handshake it is settled."""
     message = Message(request, "signature", "handshake")
     check_size(new)
     with message.blamed():
         if message.kind == "signature":
-            return _answer_signature(message, new, write, job)
+            return _answer_signature(message, new, write, job, passes)
+        if passes not in (None, message.head.passes):
+            warn(f"the number of passes stays {message.head.passes}, which the first delta has set")
         return _answer_handshake(message, new, write, job)
 
 
-def _answer_signature(signature: Message, new: Source, write: Write, job: Job) -> Summary:
+def _answer_signature(
+    signature: Message, new: Source, write: Write, job: Job, passes: int | None
+) -> Summary:
+    head = replace(signature.head, passes=passes or signature.head.passes)
+    tail = signature.tail(SignatureTail)
     with closing(job.scratch()) as scratch:
-        survey = Survey(signature, new, job, scratch)
-        writer = DeltaWriter(signature.head, new, write, job)
-        first = FirstAnswer(signature, survey, new, job)
+        survey = Survey(signature, head, new, job, scratch)
+        writer = DeltaWriter(head, new, write, job)
+        first = FirstAnswer(head, tail.probes, survey, new, job)
         for answered in first:
             writer.add(answered)
-    summary = writer.close(signature.tail(SignatureTail).old_check, signature.checksum)
-    return replace(summary, advice=advise(survey, first.reading, signature.summary, summary))
+    summary = writer.close(tail.old_check, signature.checksum)
+    overload = first.overload()
+    return replace(
+        summary, advice=overload and advise(survey, overload, signature.summary, summary)
+    )
 
 
 def _answer_handshake(handshake: Message, new: Source, write: Write, job: Job) -> Summary:

@@ -4,8 +4,8 @@ from dsync.base.arrays import U8, padded_copy
 from dsync.base.spans import span
 from dsync.dense import sender
 from dsync.dense.answers import Answer
-from dsync.matching.probes import Reading
 from dsync.protocol.planning.dense_choice import DensePart, profile_of
+from dsync.protocol.planning.reading import Reading
 from dsync.protocol.seeds import dense_seed
 from dsync.protocol.sender.delta_writer import Answered
 from dsync.protocol.windows import window_check
@@ -23,7 +23,13 @@ def opening(data: U8, part: DensePart, reading: Reading, head: Exchange) -> Answ
 def answer(window: U8, request: DenseRequest, head: Exchange, level: int) -> Answered:
     size = request.size_bytes
     parts = sender.answer(
-        request.request, window, 8 * size, head.passes_left, dense_seed(head), level
+        request.request,
+        window,
+        8 * size,
+        head.passes_left,
+        dense_seed(head),
+        level,
+        head.staggers_parity,
     )
     return _answered(window, size, parts, ())
 

@@ -1,147 +1,142 @@
 """The sender's answer to a signature."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from math import log
-
-import numpy as np
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from dsync.base import spans
+from dsync.base.arrays import Pieces
 from dsync.base.forks import loading
 from dsync.base.job import Job, Source
-from dsync.matching import probes
-from dsync.matching.follow import can_recover
-from dsync.matching.opposite import facing_bits, likely_places, seams
-from dsync.protocol.planning import planner
-from dsync.protocol.planning.evidence import Evidence
+from dsync.protocol.planning.reading import NO_READING
 from dsync.protocol.planning.risk import FIRST_FAILURE
-from dsync.protocol.planning.treatments import worthwhile
-from dsync.protocol.seeds import request_seed
-from dsync.protocol.sender import window_answer
+from dsync.protocol.planning.treatments import treat, worthwhile
+from dsync.protocol.sender.advice import LEAST_SAVING_BYTES, Overload
+from dsync.protocol.sender.closing import close
+from dsync.protocol.sender.coverage import Coverage
 from dsync.protocol.sender.delta_writer import Answered
+from dsync.protocol.sender.findings import Findings
+from dsync.protocol.sender.opening import choose_course, leave_open
+from dsync.protocol.sender.probing import read_probes
 from dsync.protocol.sender.survey import Survey
-from dsync.protocol.sender.top_level import MISSING
 from dsync.protocol.windows import read_window, split
 from dsync.wire import limits
-from dsync.wire.layout import SignatureTail
-from dsync.wire.message import Message
+from dsync.wire.gaps import Treatment
+from dsync.wire.layout import ClosedWindow, Exchange
 from dsync.wire.pieces import encode_pieces
 
-_FEWEST_PROBES = 8
-# Edits are single if this share of the blocks that should have just one were recovered.
-_RECOVERED_SHARE = 0.2
-# Slips go one way if the sizes differ by about what the probes count.
-_ONE_WAY = 0.65
-_ONE_WAY_SPREAD = 1.08
-# A stretch this long holds two whole blocks, which the scan finds anywhere.
-_MOVED_BLOCKS = 4
-# A probe is looked for this far from where its neighbours put it.
-_PROBE_REACH_BYTES = 48 << 10
+_MOST_SPELLED = 8
+
+
+class _Spelled(NamedTuple):
+    """A window of a one-pass delta."""
+
+    literal_bytes: int
+    start: int
+    size: int
+    pieces: Pieces
+    symbol_bits: int
 
 
 class FirstAnswer:
-    def __init__(self, signature: Message, survey: Survey, new: Source, job: Job) -> None:
-        self._head, self._survey, self._new, self._job = signature.head, survey, new, job
-        self._probes = signature.tail(SignatureTail).probes
-        self._ties, self.reading = survey.top.ties, probes.NO_READING
-        """The probes are read with the last lap, which is the only one if passes are left."""
+    def __init__(
+        self, head: Exchange, probes: bytes, survey: Survey, new: Source, job: Job
+    ) -> None:
+        self._head, self._probes, self._survey = head, probes, survey
+        self._new, self._job = new, job
+        self._spelled: list[_Spelled] = []
+        """Some of them, evenly spread."""
+        self._literal_bytes = 0
 
-    def _probe(self, encoded: list[bytes]) -> probes.Reading:
-        """Only the probes in blocks that were not found have anything to tell."""
-        top, starts = self._survey.top, probes.places(self._head.old_size, len(encoded))[:, 0]
-        asked = np.flatnonzero(top.places[starts // top.block_bits] == MISSING)
-        if len(asked) < _FEWEST_PROBES:
-            return probes.NO_READING
-        likely = likely_places(top.ties, starts).tolist()
-        sites = [self._site(encoded[index], int(starts[index]), likely[index]) for index in asked]
-        return probes.read(sites, request_seed(self._head))
-
-    def _site(self, probe: bytes, old_bit: int, likely_bit: int) -> probes.Site:
-        first = min(max(likely_bit // 8 - _PROBE_REACH_BYTES, 0), self._new.size)
-        size = min(2 * _PROBE_REACH_BYTES, self._new.size - first)
-        stream = read_window(self._new, first, size + probes.LONGEST_BITS // 8)
-        return probes.Site(probe, old_bit, stream, 8 * first, 8 * size)
+    @cached_property
+    def _findings(self) -> Findings:
+        """Only once the whole file is scanned. If passes are left, that is in the only lap."""
+        head, top, reading = self._head, self._survey.top, NO_READING
+        if top.scanned:
+            reading = read_probes(self._probes, head, top, self._new, self._job)
+        return Findings(self._survey, reading, head.old_size, self._new.size)
 
     def __iter__(self) -> Iterator[Answered]:
-        top = self._survey.top
+        step, count = 1, 0
         for lap in self._survey.laps():
-            if top.scanned and lap.stop == len(top.windows):
-                self.reading = self._probe(probes.split(self._probes))
-                self._ties = np.r_[top.ties, self.reading.ties]
-            for parts in self._job.map(self._answer, lap):
+            findings = self._findings if self._head.passes_left else None
+            for parts, spelled in self._job.map(partial(self._answer, findings), lap):
                 yield from parts
+                if spelled:
+                    self._literal_bytes += spelled.literal_bytes
+                    self._spelled += [spelled] * (count % step == 0)
+                    count += 1
+                    if len(self._spelled) > _MOST_SPELLED:
+                        self._spelled, step = self._spelled[::2], 2 * step
 
-    def _guide(self, start: int, size: int) -> tuple[int, ...]:
-        ends = likely_places(spans.invert(self._ties), 8 * np.array([start, start + size]))
-        return tuple(np.clip(ends, 0, 8 * self._head.old_size).tolist())
+    def overload(self) -> Overload | None:
+        """After the last window of a one-pass delta."""
+        if self._literal_bytes < LEAST_SAVING_BYTES:
+            return None
+        damages = []
+        for literal_bytes, start, size, pieces, symbol_bits in self._spelled:
+            if outlook := self._findings.outlook(start, size, pieces, symbol_bits):
+                gaps = spans.complement(spans.targets(pieces), 8 * size)
+                hopeful = gaps[
+                    treat(gaps, outlook.facing_bits, outlook.evidence) == Treatment.DESCRIBED
+                ]
+                if len(hopeful):
+                    cost = 8 * literal_bytes / spans.total(gaps)
+                    damages.append(outlook.evidence.damage(hopeful, 8 * size, cost))
+        scale = self._literal_bytes / sum(each.literal_bytes for each in self._spelled)
+        return Overload(damages, scale) if damages else None
 
-    def _answer(self, index: int) -> list[Answered]:
+    def _answer(
+        self, findings: Findings | None, index: int
+    ) -> tuple[list[Answered], _Spelled | None]:
         survey, head = self._survey, self._head
         (start, size), matched = survey.top.windows[index], survey.matched(index)
         pieces = worthwhile(matched.pieces)
-        coverage = window_answer.Coverage(
+        coverage = Coverage(
             window=read_window(self._new, start, size),
             size_bytes=size,
             file_bytes=self._new.size,
+            level=self._job.level,
             pieces=encode_pieces(pieces, survey.finest_bits),
             gaps=spans.complement(spans.targets(pieces), 8 * size),
             doubt=matched.doubt,
         )
-        related = len(pieces) or self.reading.ties.size or not self.reading.tried
-        if head.passes_left and len(coverage.gaps) and related:
-            evidence = self._evidence(coverage, matched.symbol_bits)
-            if dense := self._answer_densely(coverage, start, evidence):
-                return dense
-            guide = tuple(end & -evidence.symbol_bits for end in self._guide(start, size))
-            ties = np.r_[seams(np.array([0, 8 * size]), np.array(guide)), pieces]
-            facing = facing_bits(coverage.gaps, ties)
-            if answered := window_answer.leave_open(coverage, facing, evidence, head, guide):
-                return [answered]
-        failure = FIRST_FAILURE / len(survey.top.windows)
-        return [window_answer.close(coverage, head, self._job.level, failure)]
-
-    def _evidence(self, coverage: window_answer.Coverage, symbol_bits: int) -> Evidence:
-        survey, reading = self._survey, self.reading
-        symbol_bits = 1 if reading.slips or reading.flips else symbol_bits
-        recovered = sum(group.recovered for group in survey.groups)
-        left = sum(sum(group.open_counts[-1:]) for group in survey.groups)
-        intact = max(len(survey.top.places) - left - recovered, 1)
-        by_chance = intact * log(max(len(survey.top.places) / intact, 1))
-        share = spans.total(coverage.gaps) / (8 * coverage.size_bytes)
-        evidence = Evidence(
-            block_bytes=survey.top.block_bits // 8,
-            open_share=share,
-            moves_bytes=_MOVED_BLOCKS * survey.top.block_bits // 8,
-            symbol_bits=symbol_bits,
-            # Where no block survives, nothing speaks against the wider pivots that recovery needs.
-            single=recovered > _RECOVERED_SHARE * by_chance or share > 0.98,
-            recovering=can_recover(survey.top.width, survey.top.block_bits, symbol_bits)
-            and share < 0.9,
-            rate=reading.rate if reading.found >= _FEWEST_PROBES else 0.0,
+        if findings and (outlook := findings.outlook(start, size, pieces, matched.symbol_bits)):
+            course, symbol_bits = (
+                choose_course(coverage, outlook, head),
+                outlook.evidence.symbol_bits,
+            )
+            if dense := self._answer_densely(coverage, start, course.plan.cost_bytes, findings):
+                return dense, None
+            guide = findings.guide(start, size, symbol_bits)
+            if answered := leave_open(coverage, course, symbol_bits, head, guide):
+                return [answered], None
+        answered = close(coverage, head, FIRST_FAILURE / len(survey.top.windows))
+        record = answered.record
+        assert isinstance(record, ClosedWindow)
+        if findings or not record.literals:
+            return [answered], None
+        literal_bytes = (
+            len(record.literals) * spans.total(coverage.gaps) // spans.total(answered.changed)
         )
-        # Where bits were only lost or only gained, the sizes count the edits better than probes.
-        drift = abs(self._new.size - self._head.old_size) / self._new.size
-        if reading.slips and share > 0.9 and _ONE_WAY < drift / reading.rate < 1 / _ONE_WAY:
-            return replace(evidence, rate=drift, spread=_ONE_WAY_SPREAD)
-        return evidence
+        return [answered], _Spelled(literal_bytes, start, size, pieces, matched.symbol_bits)
 
     def _answer_densely(
-        self, coverage: window_answer.Coverage, start: int, evidence: Evidence
+        self, coverage: Coverage, start: int, usual_bytes: float, findings: Findings
     ) -> list[Answered]:
         """By the paper's own protocol, where that is cheaper. Otherwise nothing."""
-        reading, size = self.reading, coverage.size_bytes
-        if not (reading.slips or reading.flips) or self._new.size > limits.MOST_DENSE_BYTES:
+        reading, head = findings.reading, self._head
+        at_random = reading.slips or (reading.flips and not reading.clustered)
+        if not at_random or self._new.size > limits.MOST_DENSE_BYTES:
             return []
         with loading:
             from dsync.protocol.planning import dense_choice
             from dsync.protocol.sender import dense_answer
 
-        head, window = self._head, coverage.window
         parts = [
-            dense_choice.DensePart(at, length, self._guide(start + at, length))
-            for at, length in split(size, limits.DENSE_WINDOW_BYTES)
+            dense_choice.DensePart(at, length, findings.guide(start + at, length))
+            for at, length in split(coverage.size_bytes, limits.DENSE_WINDOW_BYTES)
         ]
-        usual = planner.plan(evidence.damage(window, coverage.gaps), 2 * head.passes_left)
-        if not dense_choice.pays(reading, parts, usual.cost_bytes, len(coverage.pieces), head):
+        if not dense_choice.pays(reading, parts, usual_bytes, len(coverage.pieces), head):
             return []
-        return [dense_answer.opening(window, part, reading, head) for part in parts]
+        return [dense_answer.opening(coverage.window, part, reading, head) for part in parts]

@@ -21,7 +21,7 @@ from dsync.protocol.seeds import request_seed
 from dsync.protocol.sender import laps
 from dsync.protocol.sender.top_level import MISSING, TopLevel
 from dsync.wire import limits
-from dsync.wire.layout import Description
+from dsync.wire.layout import Description, Exchange
 from dsync.wire.message import Message
 
 _ONE_PASS_TOLERANCE = 2.0**-22
@@ -45,8 +45,11 @@ class Matched:
 
 
 class Survey:
-    def __init__(self, signature: Message, new: Source, job: Job, scratch: Scratch) -> None:
-        self._signature, self._head, self._new, self._job = signature, signature.head, new, job
+    def __init__(
+        self, signature: Message, head: Exchange, new: Source, job: Job, scratch: Scratch
+    ) -> None:
+        """`head` is the signature's, but with the passes that the sender allows."""
+        self._signature, self._head, self._new, self._job = signature, head, new, job
         self.top = TopLevel(signature, new, scratch)
         self.groups = [Located()] * (len(self.top.first_blocks) - 1)
         """Their pieces lead from the new file to the old, and all places are absolute."""
@@ -180,6 +183,13 @@ class Survey:
             parts = fingerprints(field, stream, starts, size >> depth)
             values[blocks] = parts.reshape(len(blocks), -1)
         return values.ravel()
+
+    def searched_bytes(self, start_bytes: int) -> int:
+        """The finest blocks that were looked for in a window, going by the group opposite it."""
+        top = self.top
+        middle = start_bytes + min(top.windows[0][1], self._new.size - start_bytes) // 2
+        group = self.groups[min(middle * len(self.groups) // self._new.size, len(self.groups) - 1)]
+        return top.block_bits // 8 >> len(group.spare_checks)
 
     def matched(self, window: int) -> Matched:
         if not self.top.scanned:

@@ -3,7 +3,7 @@
 Every window is scanned for all of them, so that moves match over any distance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,7 @@ class Scanned:
     """Where its matches lie in the scratch space. Repeats can make them too many for memory."""
     doubt: Doubt
     symbol_bits: int
+    uncovered_bits: int = 0
 
 
 class TopLevel:
@@ -69,6 +70,20 @@ class TopLevel:
         data = read_bytes(self._scratch, first[0], sum(last) - first[0])
         return np.frombuffer(data, np.int64).reshape(-1, 3)
 
+    @cached_property
+    def open_ratio(self) -> float:
+        """The old file's bytes that were not found, for each such byte of the new file."""
+        old_bits = self.block_bits * int(np.count_nonzero(self.copies() == MISSING))
+        return old_bits / max(sum(each.uncovered_bits for each in self.scanned), 1)
+
+    def open_windows(self) -> list[tuple[int, int]]:
+        """Those that the matches leave some part of."""
+        return [
+            window
+            for window, scanned in zip(self.windows, self.scanned, strict=False)
+            if scanned.uncovered_bits
+        ]
+
     def copies(self) -> I64:
         """Like `places`, but filler that was found once counts as found everywhere."""
         kinds = np.searchsorted(np.sort(self._pivots), self._pivots)
@@ -96,7 +111,9 @@ class TopLevel:
             self.uncovered.append(
                 spans.subtract(spans.span(8 * start, 8 * (start + size)), covered)
             )
-            self._room_bits -= spans.total(self.uncovered[-1])
+            left_bits = spans.total(self.uncovered[-1])
+            self.scanned[-1] = replace(self.scanned[-1], uncovered_bits=left_bits)
+            self._room_bits -= left_bits
             if self._room_bits < 0:
                 self.uncovered.clear()
             job.progress("matching", start + size, self._new.size)

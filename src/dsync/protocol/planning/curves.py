@@ -1,0 +1,181 @@
+"""Infers how much of the open data finer blocks would find, from all that has been measured.
+
+Real edits come in clusters, in regular rows, or as whole stretches of new data. Each candidate
+curve here is one such mix. The lengths of the gaps show the true curve at coarser sizes, and probes
+show it at finer ones. The candidates that fit both are the planner's cases.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from blake3 import blake3
+
+from dsync.base import spans
+from dsync.base.arrays import F64, I64, Ranges
+from dsync.protocol.planning.damage import SIZES, deviates, rank
+from dsync.protocol.planning.reading import FAILED, HELD
+
+_CASES = 48
+_CANDIDATES = 1024
+_FIRST_SAY = 0.4
+# Each with its prior weight. The share of the open data that is new, whatever the block size:
+_NEW_SHARES = {
+    0: 4, 0.002: 1, 0.008: 1, 0.025: 1, 0.06: 1, 0.12: 1, 0.2: 1, 0.3: 1, 0.4: 1, 0.5: 1, 0.6: 1,
+    0.7: 1, 0.8: 1, 0.9: 1, 0.97: 1, 1: 3,
+}  # fmt: skip
+# How the edits in a block grow with its size. 1 is at random, less is in clusters, and more is
+# for pages that moved whole. `_REGULAR` has one in every row.
+_REGULAR = 1.001
+_POWERS = {
+    0.3: 1,
+    0.4: 1,
+    0.5: 1,
+    0.6: 1,
+    0.7: 1,
+    0.8: 1,
+    0.9: 1,
+    1: 4,
+    _REGULAR: 1,
+    1.6: 0.3,
+    8: 0.3,
+}
+# Moves and updates of records are short edits at random and nothing else. Other data soon shows
+# that it is not.
+_PLAIN_ODDS = 12
+# The size at which a block has one edit, in halvings from the size that was searched for.
+_HALVINGS = np.arange(-6, 15, 1 / 3)
+# Without probes, what no block has shown yet is the less likely the further down it lies.
+_UNSEEN_ODDS = 0.7
+# No curve fits real data closely, so each coarser size counts for no more than so many blocks.
+_MOST_WITNESSES = (120, 40, 12, 4)
+_WANDER = 0.3
+_BLUR = 0.35
+_BLUR_BIAS = 0.5
+# The cases come in the order of the family, which their errors must not follow.
+_SHUFFLE = 29
+_STRAY_CHANCE = 2e-3
+# That more is found than the old file has open, which takes copies of what is in use elsewhere.
+_COPY_ODDS = 0.25
+
+
+class Soundings(NamedTuple):
+    """What probes say about the open data."""
+
+    runs: I64
+    """As in a `Reading`."""
+    weights: F64
+    old_share: float
+    """The old file's open bytes, for each of the new file's."""
+
+
+class _Family(NamedTuple):
+    new_shares: F64
+    powers: F64
+    halvings: F64
+    log_priors: F64
+
+    def shares(self, sizes: F64) -> F64:
+        """A row for each curve: the share that is open at these multiples of the searched size."""
+        powers, new = self.powers[:, None], self.new_shares[:, None]
+        means = 2.0 ** np.minimum(powers * (self.halvings[:, None] + np.log2(np.r_[1, sizes])), 9)
+        damaged = np.where(powers == _REGULAR, np.minimum(means, 1), -np.expm1(-means))
+        shares: F64 = new + (1 - new) * damaged[:, 1:] / damaged[:, :1]
+        return shares
+
+
+@cache
+def _family() -> _Family:
+    values = np.meshgrid(list(_NEW_SHARES), list(_POWERS), _HALVINGS)
+    weights = np.meshgrid(list(_NEW_SHARES.values()), list(_POWERS.values()), 1 + 0 * _HALVINGS)
+    new_shares, powers, halvings = (each.ravel() for each in values)
+    priors = np.prod(weights, axis=0).ravel() * np.where(
+        (new_shares == 0) & (powers == 1), _PLAIN_ODDS, 1
+    )
+    return _Family(new_shares, powers, halvings, np.log(priors))
+
+
+@cache
+def _smooth_shares() -> F64:
+    """Column `len(SIZES)` is for the searched size, and each next one for twice the size."""
+    return _family().shares(np.exp2(np.arange(-len(SIZES), len(SIZES))))
+
+
+def open_shares(gaps: Ranges, size_bits: int, block_bytes: int, probed: Soundings | None) -> F64:
+    """Cases for a `Damage`, of gaps that a search for blocks of this size left in a window."""
+    family, top = _family(), rank(block_bytes)
+    scores = family.log_priors + _gap_scores(gaps, size_bits, 8 * block_bytes)
+    unseen = np.log(_UNSEEN_ODDS) * np.maximum(family.halvings, 0) * (family.new_shares < 1)
+    scores += unseen / (1 + (probed.weights.sum() if probed else 0))
+    if probed:
+        scores += np.log(_COPY_ODDS) * (1 - family.new_shares > probed.old_share + 0.1)
+    # The probes have a first, weaker say among the smooth curves, and their full one after that.
+    smooth = _smooth_shares()[:, len(SIZES) - top : 2 * len(SIZES) - top]
+    first_say = _FIRST_SAY * _probe_scores(smooth, probed, top)
+    picks = _drawn(scores + first_say, _CANDIDATES)
+    shares = _roughened(smooth[picks], top)
+    return _blurred(
+        shares[_drawn(_probe_scores(shares, probed, top) - first_say[picks], _CASES)], top
+    )
+
+
+def _drawn(scores: F64, count: int) -> I64:
+    """Rows in proportion to their likelihood, at even steps."""
+    weights = np.cumsum(np.exp(scores - scores.max()))
+    rows: I64 = np.searchsorted(weights, (np.arange(count) + 0.5) / count * weights[-1])
+    return rows
+
+
+def _roughened(shares: F64, top: int) -> F64:
+    """No real curve is smooth: the odds that both halves of a block are open wander."""
+    kept = shares[:, :top] / np.maximum(shares[:, 1 : top + 1], 1e-300)
+    both = np.clip(2 * kept - 1, 0, 1)
+    odds = np.exp(_wandering()[:, :top][:, ::-1])
+    kept += (both * odds / (1 - both + both * odds) - both) / 2
+    return np.hstack([np.cumprod(kept[:, ::-1], axis=1)[:, ::-1], shares[:, top:]])
+
+
+def _blurred(shares: F64, top: int) -> F64:
+    """A search finds more or less than probes promise, most of all where few blocks survive."""
+    finer, errors = shares[:, :top], deviates(_CASES)[np.arange(_CASES) * _SHUFFLE % _CASES, None]
+    odds = np.exp(_BLUR * (errors + _BLUR_BIAS) * finer)
+    return np.hstack([finer * odds / (1 - finer + finer * odds), shares[:, top:]])
+
+
+@cache
+def _wandering() -> F64:
+    """Random walks, from a hash so that no library's generator has a say in a message."""
+    drawn = np.frombuffer(blake3().digest(_CANDIDATES * len(SIZES)), np.uint8)
+    return np.cumsum(_WANDER * deviates(256)[drawn].reshape(_CANDIDATES, -1), axis=1)
+
+
+def _gap_scores(gaps: Ranges, size_bits: int, block_bits: int) -> F64:
+    """The log likelihood of each curve, by how many coarser blocks have both halves open."""
+    outside = size_bits - gaps[-1, 1] + gaps[0, 0]
+    between = np.r_[gaps[1:, 0] - gaps[:-1, 1], outside]
+    sizes = block_bits << np.arange(len(_MOST_WITNESSES) + 1)
+    open_bits = spans.total(gaps) + np.minimum(between, sizes[:, None] - block_bits).sum(axis=1)
+    seen = np.clip(2 * open_bits[:-1] / open_bits[1:] - 1, 0, 1)
+    counts = np.minimum(open_bits[1:] / sizes[1:], _MOST_WITNESSES)
+    shares = _smooth_shares()[:, len(SIZES) : len(SIZES) + len(sizes)]
+    both = np.clip(2 * shares[:, :-1] / shares[:, 1:] - 1, _STRAY_CHANCE, 1 - _STRAY_CHANCE)
+    scores: F64 = np.log(both) @ (counts * seen) + np.log1p(-both) @ (counts * (1 - seen))
+    return scores
+
+
+def _probe_scores(shares: F64, probed: Soundings | None, top: int) -> F64:
+    """The log likelihood of each curve, by the runs at which the probes failed."""
+    if not probed or not len(probed.runs):
+        return np.zeros(len(shares))
+    # In ranks, where 0 stands for no run. One that held for a whole block is not in a gap.
+    ranks = np.log2(np.maximum(probed.runs[:, [HELD, FAILED]] / 8, 1)).round().astype(np.int64)
+    keys = np.minimum(ranks, top) @ [len(SIZES), 1]
+    counts = np.bincount(keys, probed.weights * (ranks[:, 0] < top))
+    seen = np.flatnonzero(counts)
+    held, failed = np.divmod(seen, len(SIZES))
+
+    def holds(at: I64) -> F64:
+        return np.where(at, np.minimum((1 - shares[:, at]) / max(probed.old_share, 0.05), 1), 1)
+
+    scores: F64 = np.log(np.maximum(holds(held) - holds(failed), 0) + _STRAY_CHANCE) @ counts[seen]
+    return scores

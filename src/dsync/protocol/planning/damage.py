@@ -1,0 +1,110 @@
+"""What is believed about a window's gaps: how much of them stays open at each block size."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from math import ceil, log2
+from statistics import NormalDist
+
+import numpy as np
+
+from dsync.base.arrays import F64
+from dsync.matching.search import margin_bits
+from dsync.wire import limits
+
+SIZES = 2.0 ** np.arange(limits.MOST_BLOCK_BYTES.bit_length())
+"""Every block size, in bytes. A size's place here is its `rank`."""
+EDITS_SPREAD = 1.25
+"""By what factor a count of edits may be off."""
+
+_SPREAD_DEVIATIONS = 1.7
+_CASES = 20
+# A pivot needs this many bits beyond its margin for the graph to allow slips of useful size.
+_SLIP_BITS = 8
+# With this many beyond their number, a scan meets few of them by chance.
+_SCAN_BITS = 7
+# A block that is found in its place needs no scan and no graph, and so fewer bits.
+_IN_PLACE_BITS = 4
+# A pivot needs this many beyond the candidates of single-edit recovery.
+_RECOVERY_BITS = 10
+# With more edits than this in the mean block, too few pivots survive to hold the path together.
+_MOST_EDITS_A_BLOCK = 1.4
+# Where most edits are of one symbol, this share of them is, by the bits in a symbol.
+_SINGLE_SHARE = {1: 0.998, 8: 0.98}
+_HEMMED_IN = 1.7
+
+
+@cache
+def deviates(count: int) -> F64:
+    """Equally likely values of a standard normal variable."""
+    return np.array([NormalDist().inv_cdf((index + 0.5) / count) for index in range(count)])
+
+
+def rank(block_bytes: float) -> int:
+    return min(int(log2(max(block_bytes, 1))), len(SIZES) - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Damage:
+    size_bytes: float
+    open_shares: F64
+    """A row for each of some equally likely cases, and a column for each of `SIZES`."""
+    searched_bytes: int
+    """The size of the blocks that stayed open."""
+    coarsest_bytes: int
+    """The largest blocks that are worth describing."""
+    literal_cost: float = 1.0
+    """Bytes that a byte takes as a literal."""
+    symbol_bits: int = 8
+    single: bool = False
+    """Whether most edits are of one symbol."""
+    scattered: bool = False
+    """Whether much data has moved, so that little of it lies opposite the gaps."""
+    in_place: bool = False
+    """Whether none has even slipped."""
+    fixed_width: int | None = None
+    single_edits: float | None = None
+    """Their number, if so. The shares leave out the blocks that have just one."""
+
+    @property
+    def open_blocks(self) -> F64:
+        return self.size_bytes * self.open_shares / SIZES
+
+    def facing(self, size_bytes: float) -> "Damage":
+        """As it shows in the data opposite, where no more can be found than here."""
+        found = np.minimum((1 - self.open_shares) * self.size_bytes / size_bytes, 1)
+        return replace(self, size_bytes=size_bytes, open_shares=1 - found)
+
+    def width(self, block_bytes: int, blocks: float) -> int:
+        wanted = max(margin_bits(8 * block_bytes) + _SLIP_BITS, ceil(log2(blocks + 1)) + _SCAN_BITS)
+        wanted -= _IN_PLACE_BITS * self.in_place
+        if self.single:
+            candidates = 8 * block_bytes // self.symbol_bits << self.symbol_bits
+            wanted = max(wanted, candidates.bit_length() - 1 + _RECOVERY_BITS)
+        return self.fixed_width or min(wanted, limits.WIDTHS[-1])
+
+
+def at_random(
+    size_bytes: float,
+    edits: float,
+    *,
+    block_bytes: int = limits.MOST_BLOCK_BYTES,
+    spread: float = EDITS_SPREAD,
+    symbol_bits: int = 8,
+    single: bool = False,
+) -> Damage:
+    """Short edits at random places, in data that is open in blocks of `block_bytes`."""
+    counts = edits * spread ** (deviates(_CASES if spread > 1 else 1) / _SPREAD_DEVIATIONS)
+    means = counts[:, None] * SIZES / size_bytes
+    # A single edit is missed where the blocks on both sides have more.
+    missed = _HEMMED_IN * (1 - np.exp(-means) * (1 + means)) ** 2
+    recovered = single * _SINGLE_SHARE[symbol_bits] * np.maximum(1 - missed, 0)
+    spacing = _MOST_EDITS_A_BLOCK * size_bytes / edits
+    return Damage(
+        size_bytes=size_bytes,
+        open_shares=1 - np.exp(-means) * (1 + recovered * means),
+        searched_bytes=block_bytes,
+        coarsest_bytes=1 << rank(min(spacing, size_bytes, block_bytes / 2)),
+        symbol_bits=symbol_bits,
+        single=single,
+        single_edits=edits if single else None,
+    )

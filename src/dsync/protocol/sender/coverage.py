@@ -1,0 +1,57 @@
+"""What the receiver will have of a window, and what the rest would cost as literals."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from dsync.base import spans
+from dsync.base.arrays import U8, Ranges, no_rows
+from dsync.codes import bits
+from dsync.matching.doubt import Doubt
+from dsync.protocol.planning import effort
+from dsync.protocol.planning.evidence import literal_cost, sample_of
+from dsync.wire.literals.stream import encode_literals
+
+# A trial of the real coder takes a tenth of a second, so more than this must be at stake.
+_TRIAL_STAKE_BYTES = 16 << 10
+_TRIAL_STRETCHES = 2
+_TRIAL_STRETCH_BYTES = 24 << 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Coverage:
+    window: U8
+    size_bytes: int
+    file_bytes: int
+    level: int
+    pieces: bytes
+    changes: bytes = b""
+    reopened: Ranges = field(default_factory=lambda: no_rows(2))
+    """What the receiver's audit showed to be wrong. The gaps include it."""
+    gaps: Ranges
+    doubt: Doubt
+
+    @property
+    def known(self) -> Ranges:
+        return spans.complement(self.gaps, 8 * self.size_bytes)
+
+    def literal_cost(self, ranges: Ranges, stake_bytes: float = 0) -> float:
+        """Bytes that a byte of these ranges takes. Counters and tables can fool a quick look."""
+        cost, patience = literal_cost(self.window, ranges), effort.patience(self.file_bytes)
+        if stake_bytes < _TRIAL_STAKE_BYTES or patience < 1:
+            return cost
+        sample, size = sample_of(self.window, ranges, _TRIAL_STRETCHES, _TRIAL_STRETCH_BYTES)
+        patience *= 8 * size / spans.total(ranges)
+        whole = spans.span(0, 8 * size)
+        spelt = encode_literals(sample, 8 * size, whole, no_rows(2), self.level, patience)
+        # So few stretches may be the easy ones, which the quick look at the same bytes shows.
+        return cost * min(len(spelt) / max(size * literal_cost(sample, whole), 1), 1)
+
+
+@contextmanager
+def cleared(window: U8, gaps: Ranges) -> Iterator[None]:
+    """Meanwhile the window has zeros in its gaps, as the receiver's estimate does."""
+    content = bits.gather(window, gaps)
+    bits.clear(window, gaps)
+    yield
+    bits.scatter(window, gaps, content)

@@ -1,0 +1,55 @@
+"""The sender's part in parity over words: it sketches gaps, and learns the words that differ."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsync.base import spans
+from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, rows
+from dsync.base.forks import loading
+from dsync.codes import bits, words
+from dsync.protocol.planning.treatments import worthwhile
+from dsync.protocol.seeds import answer_seed, request_seed
+from dsync.wire.layout import Exchange
+
+
+class Corrected(NamedTuple):
+    pieces: Pieces
+    """From the window to the offered stream."""
+    changes: bytes
+
+
+def sketch(window: U8, size_bytes: int, ranges: Ranges, counters: int, head: Exchange) -> bytes:
+    covered = words.stretches(_only(window, size_bytes, ranges), ranges)
+    return words.sketch(covered, counters, answer_seed(head))
+
+
+def correct(
+    window: U8,
+    size_bytes: int,
+    gaps: Ranges,
+    facing: I64,
+    parity: bytes,
+    head: Exchange,
+    level: int,
+) -> Corrected:
+    """The parity covers the gaps that have just their own length opposite them."""
+    with loading:
+        from dsync.wire.changes import encode_changes
+
+    guessed = rows(gaps[:, 0], facing[:, 0], spans.lengths(gaps))
+    guessed = guessed[np.flatnonzero(spans.lengths(facing) == guessed[:, 2])]
+    covered = spans.targets(guessed)
+    theirs = _only(window, size_bytes, covered)
+    unsure = words.correct(words.stretches(theirs, covered), parity, request_seed(head))
+    if head.passes_left and len(unsure) > len(parity) // words.CELL_BYTES:
+        # Blocks will do better than so many pieces.
+        return Corrected(guessed[:0], b"")
+    pieces = worthwhile(spans.clip(guessed, spans.subtract(covered, unsure)))
+    return Corrected(pieces, encode_changes(theirs, window, pieces, level))
+
+
+def _only(window: U8, size_bytes: int, ranges: Ranges) -> U8:
+    image = padded(size_bytes)
+    bits.copy_pieces(image, window, rows(ranges[:, 0], ranges[:, 0], spans.lengths(ranges)))
+    return image
