@@ -14,6 +14,13 @@ PAGE = (Path(__file__).parents[2] / "docs" / "internals" / "format.md").read_tex
 ROWS = re.findall(r"^\| (\d*) ?\| ([A-Z]\w+) \| `(.+)` \|$", PAGE, re.MULTILINE)
 NAMES = {int(tag): name for tag, name, _ in ROWS if tag}
 FIELDS = {name: fields.split() for _, name, fields in ROWS}
+# The row of a later version names the records that it adds.
+SINCE = {
+    name: int(version)
+    for version, added in re.findall(r"^\| (\d) \| \d[^|]+ \| ([^|]+) \|", PAGE, re.MULTILINE)
+    for name in re.findall(r"\w+", added)
+    if name in FIELDS
+}
 
 
 def xxh3(data: bytes, seed: int = 0) -> bytes:
@@ -48,9 +55,14 @@ def varint(stream: io.BytesIO) -> int:
     raise AssertionError("a varint of over ten bytes")
 
 
+def version_of(message: bytes) -> int:
+    assert message[len(MAGIC)] in (1, 2)
+    return message[len(MAGIC)]
+
+
 def payloads(message: bytes, kind: str) -> Iterator[bytes]:
     stream = io.BytesIO(message)
-    header = bytes([1, ord(kind)])
+    header = bytes([version_of(message), ord(kind)])
     assert take(stream, 13) == MAGIC + header + guard(header)
     while True:
         start = stream.tell()
@@ -65,7 +77,9 @@ def payloads(message: bytes, kind: str) -> Iterator[bytes]:
 def record(name: str, stream: io.BytesIO) -> SimpleNamespace:
     values: dict[str, object] = {"name": name}
     for field in FIELDS[name]:
-        if field in FIELDS:
+        if field.startswith("+"):
+            values = vars(record(field[1:], stream)) | values
+        elif field in FIELDS:
             values[field.lower()] = record(field, stream)
         elif field.endswith("$"):
             values[field[:-1]] = take(stream, varint(stream))
@@ -84,5 +98,5 @@ def records(message: bytes, kind: str) -> list[SimpleNamespace]:
     for payload in payloads(message, kind):
         stream = io.BytesIO(payload[1:])
         found.append(record(NAMES[payload[0]], stream))
-        assert not stream.read()
+        assert not stream.read() and SINCE.get(found[-1].name, 1) <= version_of(message)
     return found

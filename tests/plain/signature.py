@@ -4,7 +4,7 @@ import itertools
 from functools import cache
 from types import SimpleNamespace
 
-from plain.messages import records, step_seed, xxh3
+from plain.messages import records, step_seed, version_of, xxh3
 from plain_codes import erasure_parity
 
 PROBE_SPANS = (16, 48, 144, 432, 1296)
@@ -58,12 +58,28 @@ def check_description(description: SimpleNamespace, stream: bytes, seed: int) ->
     assert description.parity == packed(parity, width)
 
 
-def probes(old: bytes, count: int, seed: int) -> bytes:
+def probes_of_version_1(old: bytes, count: int, seed: int) -> bytes:
     modulus, found = modulus_for(8, seed), b""
     for i in range(count):
         start = (2 * i + 1) * max(len(old) - 1296, 0) // (2 * count)
         there = old[start : start + 1296].ljust(1296, b"\0")
         found += there[:7] + bytes(fingerprint(there[:span], modulus) for span in PROBE_SPANS)
+    return found
+
+
+def probes_of_version_2(old: bytes, count: int, seed: int) -> bytes:
+    def there(start: int, size: int) -> bytes:
+        return old[start : start + size].ljust(size, b"\0")
+
+    found = b""
+    for i in range(count):
+        drawn = int.from_bytes(xxh3(i.to_bytes(8, "little"), seed), "big")
+        place = (i * len(old) + drawn % max(len(old), 1)) // count // 8 * 8
+        found += there(place, 7)
+        for run in range(6):
+            size, width = 16 * 4**run * 2 ** (i % 2), 32 if run == i // 2 % 5 else 8
+            value = fingerprint(there(place // size * size, size), modulus_for(width, seed))
+            found += value.to_bytes(width // 8, "big")
     return found
 
 
@@ -78,4 +94,7 @@ def check_signature(signature: bytes, old: bytes) -> None:
         check_description(group, old[start : start + group.size_bits // 8], seed)
         start += group.size_bits // 8
     assert start == len(old)
-    assert tail.probes == probes(old, len(tail.probes) // 12, seed)
+    probes, size = {1: (probes_of_version_1, 12), 2: (probes_of_version_2, 16)}[
+        version_of(signature)
+    ]
+    assert tail.probes == probes(old, len(tail.probes) // size, seed)

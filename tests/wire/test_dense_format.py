@@ -9,6 +9,7 @@ from dsync.codes import belief
 from dsync.dense import sender
 from dsync.dense.costs import EditProfile
 from dsync.wire import dense as wire
+from dsync.wire.layout import Exchange
 from dsync.wire.records import unpack, varint
 from dsync.wire.tables import encode_table
 
@@ -43,13 +44,15 @@ def hash_of(start, end):
     return value
 
 
-def syndrome(size_bytes):
+def syndrome(size_bytes, version=1):
     parts = next(1 << power for power in range(9) if 8 * size_bytes <= 1 << 16 + power)
     count, checks = 8 * size_bytes // parts, [0] * 8 * size_bytes
     twins = 8192 * count * (SIZE_BITS // parts)
     light = next((w for w in range(4, 9) if (count // w) ** w >= twins), 8)
     for at in np.flatnonzero(NEW).tolist():
-        word, weight = draw(SEED + 2, at // parts), light if at // parts % 8 else 16
+        group = at // parts
+        heavy = 0 if version == 1 else (group // 8 * GOLDEN & WORD) >> 61
+        word, weight = draw(SEED + 2, group), 16 if group % 8 == heavy else light
         part, band = (at - word) % parts, count // weight
         for edge in range(weight):
             checks[part * count + edge * band + ((word >> 32) * band >> 32)] ^= 1
@@ -84,14 +87,16 @@ def test_the_audit_of_scattered_bits():
     assert hints and hints == as_bytes(parities)
 
 
-def test_a_request_and_its_answer():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_request_and_its_answer(version):
     def start(level, point):
         return point * (SIZE_BITS - 9) // (10 << level)
 
     kinds = encode_table(np.array([[0, 1, 3, 5, 3], [0, 2, 1, 1, 0], [1, 1, 2, 20, 0]]))
     gaps = encode_table(np.array([[0, 2], [1, 1], [2, 1]]))
     request = bytes([3, 10, 9, 1, 40]) + varint(len(kinds)) + kinds + varint(len(gaps)) + gaps
-    answer = sender.answer(request, packed(NEW), SIZE_BITS, 0, SEED)
+    staggered = Exchange(version=version).staggers_parity
+    answer = sender.answer(request, packed(NEW), SIZE_BITS, 0, SEED, staggered=staggered)
 
     pivots = as_bytes("".join(TEXT[start(1, point) :][:9] for point in (9, 10, 11)))
     assert answer.pivots == bytes([2, 0, len(pivots)]) + pivots
@@ -102,9 +107,11 @@ def test_a_request_and_its_answer():
         + low_bits(hash_of(start(1, 1) + 9, start(1, 2)), 20)
         + low_bits(hash_of(start(0, 2) + 9, start(0, 3)) >> 3, 5)
     )
-    assert answer.parity == syndrome(40) and answer.closed
+    assert answer.parity == syndrome(40, version) and answer.closed
 
 
 @pytest.mark.parametrize("size_bytes", [16, 700, 9001, 20_000])
-def test_the_ldpc_syndrome(size_bytes):
-    assert belief.encode(packed(NEW), SIZE_BITS, size_bytes, SEED + 2) == syndrome(size_bytes)
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_ldpc_syndrome(size_bytes, version):
+    ours = belief.encode(packed(NEW), SIZE_BITS, size_bytes, SEED + 2, staggered=version == 2)
+    assert ours == syndrome(size_bytes, version)
