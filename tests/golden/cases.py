@@ -9,7 +9,9 @@ from golden.files import (
     Pair,
     bit_edited,
     inserted,
+    joined,
     noise,
+    overwritten,
     retouched,
     rotated,
     slipped,
@@ -30,7 +32,10 @@ class Case:
     sign: dict[str, int] | None = field(repr=False)
     """The signature's options, or None for `diff`."""
     steer: str = field(default="", repr=False)
-    """Choices that small files would not lead to, named as in refresh.py."""
+    """Choices that small files would not lead to, named as in steering.py."""
+    version: int = field(default=1, repr=False)
+    delta_passes: int | None = field(default=None, repr=False)
+    """What the first delta states in place of the signature's passes."""
 
     @cached_property
     def pair(self) -> Pair:
@@ -79,6 +84,21 @@ def _bits_and_zeros(size: int, edits: int) -> Pair:
     return inserted(_bits(size, edits, "da"), 2_000, bytes(9_000))
 
 
+def _words() -> Pair:
+    """Its last word is cut short."""
+    return overwritten(noise(8_003, 9), 14)
+
+
+def _words_and_cut() -> Pair:
+    """What was overwritten lies off the old file's grid of words."""
+    same = noise(3_000, 10)
+    return joined((same[:700], same[:301] + same[400:700]), (same, same), _words())
+
+
+def _second(name: str, make: Callable[[], Pair], passes: int, steer: str = "") -> Case:
+    return Case(name, make, {"passes": passes}, steer, version=2)
+
+
 CASES = (
     Case("empty", lambda: (b"", b""), {}),
     Case("from-nothing", lambda: (b"", text(300, 1)), {}),
@@ -121,4 +141,11 @@ CASES = (
     Case(
         "dense-windows", lambda: _bits(9_000, 200, "da"), {"passes": 2}, "dense slips small-windows"
     ),
+    _second("words", _words, 2, "sketch words"),
+    _second("words-described", _words, 3, "describe-and-sketch words"),
+    _second("words-and-cut", _words_and_cut, 3, "sketch words describe-later"),
+    _second("turn", lambda: _bytes(6_000, 20), 3, "describe turn describe-later"),
+    _second("turn-bits", lambda: _bits(4_000, 8, "da"), 3, "describe turn describe-later"),
+    _second("dense-staggered", lambda: _bits(4_000, 600, "f"), 2, "dense flips"),
+    Case("more-passes", lambda: _bytes(6_000, 30), {}, "describe", version=2, delta_passes=2),
 )

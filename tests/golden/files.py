@@ -70,3 +70,15 @@ def rotated(pair: Pair, cut: int) -> Pair:
 def inserted(pair: Pair, at: int, data: bytes) -> Pair:
     old, new = pair
     return old, new[:at] + data + new[at:]
+
+
+def overwritten(old: bytes, edits: int) -> Pair:
+    """Each edit changes one byte in its place."""
+    new = bytearray(old)
+    for at in _places(len(old), edits, key=4):
+        new[at] ^= 1 + draw(at, 0) % 255
+    return old, bytes(new)
+
+
+def joined(*pairs: Pair) -> Pair:
+    return b"".join(old for old, _ in pairs), b"".join(new for _, new in pairs)

@@ -1,4 +1,4 @@
-"""Stored messages of format 1 stay readable. Today's writer need not give the same bytes."""
+"""Stored messages of every format stay readable. Today's writer need not give the same bytes."""
 
 import subprocess
 import sys
@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 from crafting import records_of, sealed
+from golden import refresh
 from golden.cases import CASES, FOLDER, Case
-from golden.features import EVERYTHING, features
+from golden.features import EVERYTHING, answers, features
 from golden.files import noise
 from golden.refresh import record
 from plain import reader
@@ -47,7 +48,8 @@ def test_each_stored_message_leads_to_the_new_file(case: Case) -> None:
     for name, data in messages.items():
         number, kind = name.split(".")
         summary, state = dsync.info(data), messages.get(f"{number}.state")
-        assert (summary.kind, summary.pass_number, summary.version) == (kind, int(number), 1)
+        assert (summary.kind, summary.pass_number) == (kind, int(number))
+        assert summary.version == case.version
         if kind == "delta" and f"{int(number) + 1}.delta" not in messages:
             assert dsync.patch(old, data, state=state).data == new
         elif kind != "state":
@@ -58,8 +60,23 @@ def test_each_stored_message_leads_to_the_new_file(case: Case) -> None:
 def test_they_use_all_of_the_format() -> None:
     stored = (data for case in CASES for data in case.messages.values())
     used = {name for data in stored for name in features(records_of(data))}
+    for case in CASES:
+        requests = (name for name in case.messages if name.endswith(("signature", "handshake")))
+        for name in requests:
+            delta = case.messages[name.split(".")[0] + ".delta"]
+            used.update(answers(records_of(case.messages[name]), records_of(delta)))
     assert used == EVERYTHING
     assert {path.name for path in FOLDER.iterdir()} == {case.name for case in CASES}
+
+
+def test_refreshing_rewrites_only_the_unreleased_format(tmp_path: Path, monkeypatch) -> None:
+    monkeypatch.setattr(refresh, "FOLDER", tmp_path)
+    refresh.main([])
+    assert {path.name for path in tmp_path.iterdir()} == {c.name for c in CASES if c.version > 1}
+    refresh.main(["dense"])
+    assert dsync.info((tmp_path / "dense" / "2.delta").read_bytes()).version == 1
+    with pytest.raises(SystemExit, match="never rewritten"):
+        refresh.main(["dense"])
 
 
 @each_case()
@@ -77,7 +94,7 @@ def test_the_page_gives_the_fields_of_every_record(case: Case) -> None:
         assert all(alike(*pair) for pair in pairs)
 
 
-@each_case(lambda case: (case.sign or {}).get("passes", 1) == 1)
+@each_case(lambda case: (case.sign or {}).get("passes", 1) == 1 and not case.delta_passes)
 def test_the_plain_reader_applies_stored_and_fresh_deltas(case: Case) -> None:
     old, new = case.pair
     for delta in {case.messages["1.delta"], record(case)["1.delta"]}:
@@ -103,8 +120,10 @@ def test_a_signature_is_what_the_page_says(case: Case) -> None:
     check_signature(case.messages["1.signature"], case.pair[0])
 
 
-@pytest.mark.parametrize("size", [1, 31, 1297, 20_011])
-@pytest.mark.parametrize("options", [{}, {"passes": 2, "seed": 7}, {"edits": 9}], ids=str)
+@pytest.mark.parametrize("size", [1, 31, 1297, 20_011, 70_001])
+@pytest.mark.parametrize(
+    "options", [{}, {"passes": 2, "seed": 7}, {"passes": 2, "format": 1}, {"edits": 9}], ids=str
+)
 def test_a_fresh_signature_is_what_the_page_says(size: int, options: dict[str, int]) -> None:
     old = noise(size, 1)
     check_signature(dsync.sign(old, **options).data, old)
@@ -117,5 +136,5 @@ def test_stored_hints_are_what_the_page_says(name: str) -> None:
 
 
 def test_the_plain_reader_imports_nothing_from_dsync() -> None:
-    code = "import sys, plain.reader, plain.signature; sys.exit('dsync' in sys.modules)"
+    code = "import sys, plain.reader, plain.words; sys.exit('dsync' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1], check=True)
