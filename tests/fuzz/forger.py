@@ -3,19 +3,19 @@
 They are made from the real files. Their blocks are therefore found, and the search goes deep.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 import numpy as np
 from fuzz.mutations import noise, one_in, scaled
 
 from dsync.base import spans
-from dsync.base.arrays import U8, Pieces, Ranges, no_rows, padded_copy, rows
+from dsync.base.arrays import U8, Pieces, Ranges, no_rows, padded, padded_copy, rows
 from dsync.base.spans import packing
-from dsync.codes import bits, repair
+from dsync.codes import bits, repair, words
 from dsync.codes.bits import read_fields
 from dsync.dense.anchors import ANCHOR_BITS, anchor_starts, anchors
-from dsync.matching import hints
+from dsync.matching import hints, probes
 from dsync.matching.audit import audit
 from dsync.matching.describe import Shape, describe_ranges
 from dsync.matching.doubt import Doubt
@@ -84,7 +84,54 @@ class Forger:
         groups = rows(edges[:-1], edges[1:])[:, None]
         return [describe_ranges(content, group, shape, request_seed(self.head)) for group in groups]
 
-    def gap_request(self, start_bytes: int) -> layout.GapRequest:
+    def probes(self) -> bytes:
+        count, seed = scaled(99, self.random), request_seed(self.head)
+        where = probes.placed(self.head, count * layout.PROBE_BYTES[self.head.version], seed)
+        content = np.r_[self._content(self.old)[: len(self.old)], padded(probes.LONGEST_BYTES)]
+        return probes.encode(where, bits.gather(content, where.ranges), seed) if count else b""
+
+    def _covered(self, ranges: Ranges) -> words.Stretches:
+        """The window over these ranges, with some of its bytes overwritten."""
+        size, image = len(self.new), self._content(self.new)
+        image[self._numbers(scaled(99, self.random), size - 1)] ^= self.random.randrange(256)
+        bits.clear(image, spans.complement(ranges, 8 * size))
+        return words.stretches(image, ranges)
+
+    def _searched_bytes(self) -> int:
+        return 1 + scaled(limits.MOST_BLOCK_BYTES - 1, self.random)
+
+    def request(self, start_bytes: int) -> layout.GapRequest:
+        makers = (self._gap_request, self._turn_request, self._word_request, self._word_request)
+        make = self.random.choice(makers) if self.head.version > 1 else self._gap_request
+        return replace(make(), start_bytes=start_bytes)
+
+    def _turn_request(self) -> layout.TurnRequest:
+        unit = self.random.choice((1, 8))
+        gaps = self._ranges(8 * len(self.new), unit)
+        return layout.TurnRequest(
+            size_bytes=len(self.new),
+            symbol_bits=unit,
+            audit=self._audit(gaps, request_seed(self.head)),
+            gaps=encode_gaps(gaps, None, unit),
+            searched_bytes=self._searched_bytes(),
+        )
+
+    def _word_request(self) -> layout.WordRequest:
+        gaps, seed = self._ranges(8 * len(self.new), 8), request_seed(self.head)
+        guessed = self._numbers(len(gaps), scaled(9, self.random)) != 1
+        cells = words.BANDS * (1 + scaled(200, self.random))
+        parity = words.encode(self._covered(gaps[guessed]), cells, seed)
+        return layout.WordRequest(
+            size_bytes=len(self.new),
+            symbol_bits=8,
+            audit=self._audit(gaps, seed),
+            gaps=encode_gaps(gaps, gaps * guessed[:, None], 8),
+            searched_bytes=self._searched_bytes(),
+            offered_bytes=max(len(self.new), len(parity)),
+            words=parity,
+        )
+
+    def _gap_request(self) -> layout.GapRequest:
         unit, seed = self.random.choice((1, 8)), request_seed(self.head)
         gaps = self._ranges(8 * len(self.new), unit)
         other = self.random.choice((self.old, self.new))
@@ -97,7 +144,6 @@ class Forger:
             symbol_bits=unit,
             audit=self._audit(gaps, seed),
             description=description,
-            start_bytes=start_bytes,
             gaps=encode_gaps(gaps, facing if description.size_bits else None, unit),
         )
 
@@ -133,7 +179,24 @@ class Forger:
         }
         if one_in(3, random):
             return layout.ClosedWindow(**shared, **self._closing(gaps, copied))
-        return layout.OpenWindow(**shared, **self._opening(gaps, unit))
+        shared |= self._opening(gaps, unit)
+        if self.head.version >= layout.WordWindow.SINCE and not one_in(3, random):
+            return layout.WordWindow(**shared, **self._sketching(gaps, copied, unit))
+        return layout.OpenWindow(**shared)
+
+    def _sketching(self, gaps: Ranges, copied: Pieces, unit: int) -> dict[str, object]:
+        random, window = self.random, padded_copy(self.new)
+        unsketched = self._ranges(8 * len(self.new), random.choice((unit, unit, 1)))
+        unsketched = unsketched if one_in(2, random) else no_rows(2)
+        covered = self._covered(spans.subtract(gaps, unsketched))
+        counters = limits.SKETCH_BYTES[scaled(len(limits.SKETCH_BYTES) - 1, random)]
+        sketch = words.sketch(covered, counters, answer_seed(self.head))
+        return {
+            "changes": encode_changes(self._content(self.new), window, copied, 1),
+            "searched_bytes": self._searched_bytes(),
+            "unsketched": encode_gaps(unsketched),
+            "sketch": sketch * (not one_in(6, random)),
+        }
 
     def _closing(self, gaps: Ranges, copied: Pieces) -> dict[str, bytes]:
         random, window, size = self.random, padded_copy(self.new), len(self.new)

@@ -11,13 +11,12 @@ from dataclasses import replace
 from itertools import pairwise
 from random import Random
 from typing import Literal
-from unittest.mock import patch
 
 from crafting import linked, records_of, sealed
 from fuzz.forger import Forger
 from fuzz.mutations import mutated, one_in, other_bytes, scaled
 from golden.cases import CASES, Case
-from golden.refresh import STEERING
+from golden.steering import steered
 from xxhash import xxh3_64_digest
 
 import dsync
@@ -28,6 +27,7 @@ from dsync.protocol.windows import read_window
 from dsync.wire import dense, layout
 from dsync.wire.records import Record, unpack
 from dsync.wire.summary import Kind
+from dsync.wire.versions import FORMATS
 
 Outcome = Literal["refused", "unfinished", "rebuilt"]
 
@@ -36,7 +36,9 @@ _FURTHER_PASSES = 2
 
 def _stored(kind: Kind, random: Random) -> tuple[Case, str]:
     """A case, and the pass in which it has a message of this kind."""
-    names = [(case, name) for case in CASES for name in case.messages if name.endswith(kind)]
+    version = random.choice(FORMATS)
+    cases = [case for case in CASES if case.version == version]
+    names = [(case, name) for case in cases for name in case.messages if name.endswith(kind)]
     case, name = random.choice(names)
     return case, name.partition(".")[0]
 
@@ -113,11 +115,12 @@ def signature(random: Random) -> Outcome:
     if forged := one_in(2, random):
         old = old[: scaled(len(old), random)] if one_in(3, random) else old
         head = replace(head, passes=random.choice((1, 2, 9)), old_size=len(old))
-        tail = replace(tail, old_check=xxh3_64_digest(old))
-        groups = Forger(random, head, old, new).groups()
+        forger = Forger(random, head, old, new)
+        groups = forger.groups()
+        tail = replace(tail, old_check=xxh3_64_digest(old), probes=forger.probes())
     request = _changed("signature", [head, *groups, tail], not forged, random)
     new = random.choice((new, new, new, old, new[:1], bytes(len(new)), new[:70] * 99))
-    with patch(*STEERING["small-windows"]) if one_in(2, random) else nullcontext():
+    with steered("small-windows") if one_in(2, random) else nullcontext():
         answer = _answer(request, new, random)
     return _receive(old, new, answer, None)
 
@@ -128,7 +131,7 @@ def handshake(random: Random) -> Outcome:
     if forged := one_in(3, random):
         windows = _recut(case.pair[1], random) if one_in(3, random) else requests
         forgers = _forgers(case, head, windows, random)
-        requests = [forger.gap_request(start) for forger, start, _ in forgers]
+        requests = [forger.request(start) for forger, start, _ in forgers]
     request = _changed("handshake", [head, *requests, tail], not forged, random)
     answer = _answer(request, case.pair[1], random)
     return _receive(*case.pair, answer, linked(case.messages[f"{number}.state"], request))
@@ -161,9 +164,10 @@ def delta(random: Random) -> Outcome:
         windows = list(_forged_answers(case, head, kept, random))
         head = head if state else replace(head, passes=random.choice((1, 2, 9)))
         tail = _left_open(tail, windows)
-    return _receive(
-        *case.pair, _changed("delta", [head, *windows, tail], not forged, random), state
-    )
+    changed = _changed("delta", [head, *windows, tail], not forged, random)
+    # For files this small, the receiver would seldom choose the requests of format 2.
+    with steered(*random.choice(((), ("words",), ("turn",)))[: head.version > 1]):
+        return _receive(*case.pair, changed, state)
 
 
 def state(random: Random) -> Outcome:

@@ -63,7 +63,7 @@ def test_every_number_of_every_record_has_a_range() -> None:
         for name, data in case.messages.items()
         for index, record in enumerate(records_of(data))
     }
-    assert len(examples) == 14
+    assert len(examples) == 17
     for path, index, record in examples.values():
         for wrong in out_of_range(record):
             assert ", outside " in complaint(path, setting(index, **vars(wrong))), wrong
@@ -80,7 +80,10 @@ def pieces(*rows: tuple[int, int, int]) -> bytes:
 SIGNATURE, DELTA, DIFF = "text/1.signature", "text/1.delta", "diff-added/1.delta"
 OPEN, HANDSHAKE = "two-passes/1.delta", "two-passes/2.handshake"
 STATE, ANSWER = "two-passes/2.state", "two-passes/2.delta"
+PROBED, SKETCH, WORDS = "words/1.signature", "words/1.delta", "words/2.handshake"
+TURN, CORRECTED = "turn/2.handshake", "words-and-cut/2.delta"
 FAR = 1 << 61
+DESCRIPTION = layout.Description(size_bits=8, pivots=b"\0")
 
 CRAFTED: list[tuple[str, Edit, str]] = [
     (DELTA, lambda records: [], "lacks its head or its tail"),
@@ -134,6 +137,32 @@ CRAFTED: list[tuple[str, Edit, str]] = [
     (HANDSHAKE, lambda records: [*records[:2], *records[1:]], "windows overlap"),
     (HANDSHAKE, setting(1, gaps=table((0, FAR)), description=layout.Description()), "out of range"),
     ("offered/2.handshake", setting(1, gaps=table((0, 1, -1, 0))), "out of range"),
+    (PROBED, setting(-1, probes=bytes(12)), "probes"),
+    (PROBED, setting(-1, probes=bytes(16 * (limits.MOST_PROBES + 1))), "probes"),
+    (SIGNATURE, setting(-1, probes=bytes(16)), "probes"),
+    (SKETCH, setting(0, version=1), "format 1 has no frame of type 15"),
+    (SKETCH, setting(1, sketch=bytes(31)), "cannot have 31 counters"),
+    (SKETCH, setting(1, sketch=bytes(16_385)), "cannot have 16385 counters"),
+    (SKETCH, setting(1, unsketched=table((0, 0))), "empty or out of order"),
+    (SKETCH, setting(1, unsketched=table((0, 1 << 30))), "out of range"),
+    (SKETCH, setting(1, symbol_bits=3), "cannot have 3 bits"),
+    (SKETCH, setting(-1, open_bytes=0), "counts of open and changed bytes"),
+    (CORRECTED, setting(1, pieces=b""), "changes"),
+    (TURN, setting(0, version=1), "format 1 has no frame of type 16"),
+    (TURN, setting(1, description=DESCRIPTION), "type 16 has a description"),
+    (TURN, setting(1, symbol_bits=3), "cannot have 3 bits"),
+    (TURN, setting(1, gaps=table((0, 1 << 30))), "out of range"),
+    (TURN, lambda records: [*records[:2], *records[1:]], "windows overlap"),
+    (WORDS, setting(0, version=1), "format 1 has no frame of type 17"),
+    (WORDS, setting(1, description=DESCRIPTION), "type 17 has a description"),
+    (WORDS, setting(1, symbol_bits=1), "for edits of bits"),
+    (WORDS, setting(1, words=b""), "impossible length"),
+    (WORDS, setting(1, words=bytes(25)), "impossible length"),
+    (WORDS, setting(1, words=bytes(32)), "impossible length"),
+    (WORDS, setting(1, words=bytes(48), offered_bytes=47), "impossible length"),
+    (WORDS, setting(1, words=bytes(24 * 262_145), offered_bytes=1 << 24), "impossible length"),
+    (WORDS, setting(1, gaps=table((0, 99, 0, 0)), words=bytes(24), offered_bytes=98), "of range"),
+    (WORDS, setting(1, gaps=table((0, 1, -1, 0))), "out of range"),
     (STATE, setting(0, pass_number=3), "waits for pass 3"),
     (STATE, setting(1, residue=b"no frame"), "state file is damaged: a window's residue"),
     (STATE, setting(1, offered=encode_gaps(np.array([[0, 1 << 30]]))), "state file is damaged"),
@@ -147,6 +176,23 @@ CRAFTED: list[tuple[str, Edit, str]] = [
 )
 def test_a_contradiction_is_named(path: str, edit: Edit, said: str) -> None:
     assert said in complaint(path, edit)
+
+
+@pytest.mark.parametrize(
+    ("path", "field", "size", "others"),
+    [
+        (PROBED, "probes", 16 * limits.MOST_PROBES, {}),
+        (SKETCH, "sketch", 32, {}),
+        (SKETCH, "sketch", 16_384, {}),
+        (WORDS, "words", 24, {"offered_bytes": 24}),
+        (WORDS, "words", 24 * 262_144, {"offered_bytes": 1 << 24}),
+    ],
+)
+def test_a_length_at_its_limit_is_read(path: str, field: str, size: int, others: dict) -> None:
+    case, name = path.split("/")
+    edit = setting(-1 if field == "probes" else 1, **{field: bytes(size)}, **others)
+    message = sealed(name[2:], edit(records_of(BY_NAME[case].messages[name])))
+    assert dsync.info(message).size == len(message) > size
 
 
 def test_a_frame_over_the_limit_is_refused_unread() -> None:
