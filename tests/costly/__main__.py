@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from costly.attacks import ATTACKS
+from costly.catalogue import ATTACKS
 
 from benchmarks.processes import measure
 from dsync.wire.limits import WINDOW_BYTES

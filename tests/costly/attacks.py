@@ -3,14 +3,21 @@
 Each is a function of the size of the victim's file, which is at most one window.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import zstandard
-from blake3 import blake3
+from costly.parts import (
+    Attack,
+    as_delta,
+    as_handshake,
+    as_signature,
+    attack,
+    narrow_description,
+    strewn,
+)
 from crafting import sealed
+from golden.steering import GivenReading
 from xxhash import xxh3_64_digest
 
 from benchmarks.generators import bit_flips, noise
@@ -20,7 +27,6 @@ from dsync.base.job import DEFAULT_LEVEL, Memory
 from dsync.codes import repair, vt
 from dsync.dense.anchors import ANCHOR_BITS, anchor_starts
 from dsync.matching.hints import CHECK_WIDTH
-from dsync.matching.probes import NO_READING
 from dsync.protocol.planning.dense_choice import DensePart
 from dsync.protocol.receiver import dense_rebuild
 from dsync.protocol.sender import dense_answer
@@ -31,52 +37,11 @@ from dsync.wire.dense_grid import FEWEST_CELL_BITS
 from dsync.wire.gaps import Treatment, encode_gaps, encode_treatments
 from dsync.wire.literals import modelled
 from dsync.wire.pieces import MOST_PIECES, encode_pieces
-from dsync.wire.records import Record
-
-
-@dataclass(frozen=True)
-class Attack:
-    files: dict[str, bytes]
-    command: str
-    status: int
-    said: str = ""
-
-    def lay_out(self, folder: Path) -> list[str]:
-        for name, data in self.files.items():
-            (folder / name).write_bytes(data)
-        return ["dsync", *self.command.split()]
-
-    def refused(self, said: str) -> "Attack":
-        return replace(self, status=4, said=said)
-
-
-ATTACKS: dict[str, Callable[[int], Attack]] = {}
-
-
-def attack(make: Callable[[int], Attack]) -> Callable[[int], Attack]:
-    ATTACKS[make.__name__] = make
-    return make
-
-
-def _description(
-    size_bits: int, block_bytes: int, cells: tuple[int, ...] = (), width: int = 8
-) -> layout.Description:
-    """Of fingerprints so narrow that they match by chance nearly everywhere."""
-    shape = layout.Description(
-        size_bits=size_bits, width=width, block_bytes=block_bytes, cells=cells
-    )
-    pivots, parity = (noise(-(-count * width // 8), 9) for count in (shape.blocks, sum(cells)))
-    return replace(shape, pivots=pivots, parity=parity)
 
 
 def _crowded(size: int) -> layout.Description:
     """Every place matches some blocks, but hardly any matches two in a row and is skipped over."""
-    return _description(8 * size, 16, width=size.bit_length() - 8)
-
-
-def _strewn(count: int, size_bits: int, length_bits: int) -> Ranges:
-    starts = np.arange(count) * (size_bits // count)
-    return rows(starts, starts + length_bits)
+    return narrow_description(8 * size, 16, width=size.bit_length() - 8)
 
 
 def _hardest_parity(size: int) -> bytes:
@@ -92,74 +57,60 @@ def _zstd_bomb() -> bytes:
     return zstandard.FRAME_HEADER + b"\0\x50" + block * 8192 + b"\1\0\0"
 
 
-def _signature(groups: list[layout.Description], new: bytes, probes: bytes = b"") -> Attack:
-    head = layout.Exchange(old_size=sum(group.size_bits for group in groups) // 8)
-    message = sealed("signature", [head, *groups, layout.SignatureTail(probes=probes)])
-    return Attack({"message": message, "new": new}, "delta message new out", 0)
-
-
 @attack
 def signature_of_narrow_pivots(size: int) -> Attack:
-    return _signature([_description(8 * 32 * 400, 32)], noise(size, 1))
+    return as_signature([narrow_description(8 * 32 * 400, 32)], noise(size, 1))
 
 
 @attack
 def signature_of_tiny_blocks(size: int) -> Attack:
-    return _signature([_description(2 * size, 4)] * 4, noise(size, 1))
+    return as_signature([narrow_description(2 * size, 4)] * 4, noise(size, 1))
 
 
 @attack
 def signature_of_crowded_pivots(size: int) -> Attack:
-    return _signature([_crowded(size)], noise(size, 1))
+    return as_signature([_crowded(size)], noise(size, 1))
 
 
 @attack
 def signature_of_huge_blocks(size: int) -> Attack:
     cells = (999,) * limits.MOST_LEVELS
-    group = _description(8 * limits.GROUP_BYTES, limits.MOST_BLOCK_BYTES, cells)
-    return _signature([group] * 32, noise(size, 1))
+    group = narrow_description(8 * limits.GROUP_BYTES, limits.MOST_BLOCK_BYTES, cells)
+    return as_signature([group] * 32, noise(size, 1))
 
 
 @attack
 def signature_of_a_vast_file_of_zeros(size: int) -> Attack:
-    group = _description(8 * limits.GROUP_BYTES, limits.MOST_BLOCK_BYTES, (8,))
+    group = narrow_description(8 * limits.GROUP_BYTES, limits.MOST_BLOCK_BYTES, (8,))
     group = replace(group, pivots=bytes(group.blocks - 1) + b"\1")
-    return _signature([group] * max(size >> 9, 8192), bytes(size))
+    return as_signature([group] * max(size >> 9, 8192), bytes(size))
 
 
 @attack
 def signature_of_tiny_groups(size: int) -> Attack:
-    return _signature([_description(32, 4)] * (size >> 7), noise(size, 1)).refused("groups")
+    return as_signature([narrow_description(32, 4)] * (size >> 7), noise(size, 1)).refused("groups")
 
 
 @attack
 def signature_of_probes_that_hold_everywhere(size: int) -> Attack:
-    group = _description(8 * size, size // 4, width=32)
-    return _signature([group], bytes(size), (bytes(11) + b"\1") * limits.MOST_PROBES)
-
-
-def _handshake(requests: list[Record], size: int) -> Attack:
-    new = noise(size, 1)
-    head = layout.Exchange(pass_number=2, passes=9, old_size=size)
-    tail = layout.HandshakeTail(new_size=size, digest_start=blake3(new).digest(8))
-    files = {"message": sealed("handshake", [head, *requests, tail]), "new": new}
-    return Attack(files, "delta message new out", 0)
+    group = narrow_description(8 * size, size // 4, width=32)
+    return as_signature([group], bytes(size), (bytes(11) + b"\1") * limits.MOST_PROBES, passes=9)
 
 
 def _gap_request(size: int, gaps: Ranges, description: layout.Description) -> Attack:
     listed = encode_gaps(gaps, 0 * gaps if description.size_bits else None)
     request = layout.GapRequest(size_bytes=size, description=description, gaps=listed)
-    return _handshake([request], size)
+    return as_handshake([request], size)
 
 
 @attack
 def handshake_of_narrow_pivots(size: int) -> Attack:
-    return _gap_request(size, spans.span(0, 8 * size), _description(8 * 32 * 400, 32))
+    return _gap_request(size, spans.span(0, 8 * size), narrow_description(8 * 32 * 400, 32))
 
 
 @attack
 def handshake_of_tiny_blocks(size: int) -> Attack:
-    return _gap_request(size, spans.span(0, 8 * size), _description(2 * size, 4))
+    return _gap_request(size, spans.span(0, 8 * size), narrow_description(2 * size, 4))
 
 
 @attack
@@ -169,19 +120,21 @@ def handshake_of_crowded_pivots(size: int) -> Attack:
 
 @attack
 def handshake_of_many_gaps(size: int) -> Attack:
-    return _gap_request(size, _strewn(size // 16, 8 * size, 99), _description(8 * 32 * 400, 32))
+    return _gap_request(
+        size, strewn(size // 16, 8 * size, 99), narrow_description(8 * 32 * 400, 32)
+    )
 
 
 @attack
 def handshake_of_the_hardest_audit(size: int) -> Attack:
     audit = layout.Audit(block_bytes=16, parity=_hardest_parity(size // 4))
-    return _handshake([layout.GapRequest(size_bytes=size, audit=audit)], size)
+    return as_handshake([layout.GapRequest(size_bytes=size, audit=audit)], size)
 
 
 @attack
 def handshake_of_tiny_windows(size: int) -> Attack:
     requests = [layout.GapRequest(size_bytes=1, start_bytes=at) for at in range(size >> 7)]
-    return _handshake(requests, size).refused("windows")
+    return as_handshake(requests, size).refused("windows")
 
 
 @attack
@@ -191,19 +144,7 @@ def handshake_of_the_largest_dense_request(size: int) -> Attack:
     asks = np.array([(0, grid.last_point, 0, dense.Action.SPLIT, 6, 0)], dense.ASK)
     asked = dense.encode_request(dense.Request(grid, asks, parity_bytes=part))
     request = layout.DenseRequest(size_bytes=part, request=asked)
-    return _handshake([replace(request, start_bytes=at) for at in range(0, size, part)], size)
-
-
-def _delta(windows: list[layout.Window], old: bytes, pass_number: int = 1) -> Attack:
-    size = sum(window.size_bytes for window in windows)
-    is_open = not isinstance(windows[0], layout.ClosedWindow)
-    head = layout.Exchange(pass_number=pass_number, passes=9, old_size=len(old))
-    tail = layout.DeltaTail(
-        old_check=xxh3_64_digest(old), new_size=size, open_bytes=is_open, changed_bytes=size
-    )
-    files = {"message": sealed("delta", [head, *windows, tail]), "old": old}
-    plain = Attack(files, "patch old message out --handshake next", 3)
-    return plain if is_open else plain.refused("does not match its check")
+    return as_handshake([replace(request, start_bytes=at) for at in range(0, size, part)], size)
 
 
 def _whole(size: int) -> bytes:
@@ -213,34 +154,34 @@ def _whole(size: int) -> bytes:
 def _scattered(size: int) -> bytes:
     """Single bits, from all over the old file."""
     count = size * MOST_PIECES // limits.WINDOW_BYTES
-    targets = _strewn(count, 8 * size, 1)[:, 0]
+    targets = strewn(count, 8 * size, 1)[:, 0]
     return encode_pieces(rows(targets, targets % 448 * (size // 56), np.ones(count)), 0)
 
 
 @attack
 def delta_of_tiny_windows(size: int) -> Attack:
-    window = layout.OpenWindow(size_bytes=1, description=_description(8, 4))
-    return _delta([window] * (size >> 7), noise(size, 1)).refused("windows")
+    window = layout.OpenWindow(size_bytes=1, description=narrow_description(8, 4))
+    return as_delta([window] * (size >> 7), noise(size, 1)).refused("windows")
 
 
 @attack
 def delta_of_a_vast_file(size: int) -> Attack:
     old = noise(size, 1)
     window = layout.ClosedWindow(size_bytes=size, check=xxh3_64_digest(old), pieces=_whole(size))
-    made = _delta([window] * (size >> 7), old)
+    made = as_delta([window] * (size >> 7), old)
     return replace(made, command=made.command + " --max-size 100M").refused("--max-size")
 
 
 @attack
 def delta_of_scattered_pieces(size: int) -> Attack:
     window = layout.ClosedWindow(size_bytes=size, pieces=_scattered(size))
-    return _delta([window], noise(size, 1)).refused("literals")
+    return as_delta([window], noise(size, 1)).refused("literals")
 
 
 @attack
 def delta_of_a_zstd_bomb(size: int) -> Attack:
     window = layout.ClosedWindow(size_bytes=size, literals=b"\0" + _zstd_bomb()[4:])
-    return _delta([window], b"").refused("literals")
+    return as_delta([window], b"").refused("literals")
 
 
 @attack
@@ -248,7 +189,7 @@ def delta_of_the_slowest_literals(size: int) -> Attack:
     """Nearly all zeros, but in runs too short for the model to become sure and skip its work."""
     data = padded_copy(noise(size, 1).translate(bytes(254) + b"ab"))
     coded = modelled.encode(data, spans.span(0, size), no_rows(2), modelled.Recipe(0, 0, 7, 512))
-    return _delta([layout.ClosedWindow(size_bytes=size, literals=b"\xe0\xe0" + coded)], b"")
+    return as_delta([layout.ClosedWindow(size_bytes=size, literals=b"\xe0\xe0" + coded)], b"")
 
 
 @attack
@@ -263,7 +204,7 @@ def delta_that_copies_and_changes_each_byte(size: int) -> Attack:
         pieces=encode_pieces(pieces, 0),
         changes=encode_changes(padded(part), new, pieces, 1),
     )
-    return _delta([window] * (size // part), bytes(size)).refused("BLAKE3")
+    return as_delta([window] * (size // part), bytes(size)).refused("BLAKE3")
 
 
 @attack
@@ -271,31 +212,33 @@ def delta_of_the_hardest_parity(size: int) -> Attack:
     window = layout.ClosedWindow(
         size_bytes=size, pieces=_whole(size), settled_check=b"none", parity=_hardest_parity(size)
     )
-    return replace(_delta([window], noise(size, 1)), status=3, said="")
+    return replace(as_delta([window], noise(size, 1)), status=3, said="")
 
 
 @attack
 def delta_of_crowded_pivots(size: int) -> Attack:
-    return _delta([layout.OpenWindow(size_bytes=size, description=_crowded(size))], noise(size, 1))
+    return as_delta(
+        [layout.OpenWindow(size_bytes=size, description=_crowded(size))], noise(size, 1)
+    )
 
 
 @attack
 def delta_of_small_open_windows(size: int) -> Attack:
     part = limits.MEAN_WINDOW_BYTES
-    window = layout.OpenWindow(size_bytes=part, description=_description(8 * part, 1024))
-    return _delta([window] * 64, noise(size, 1)).refused("open windows")
+    window = layout.OpenWindow(size_bytes=part, description=narrow_description(8 * part, 1024))
+    return as_delta([window] * 64, noise(size, 1)).refused("open windows")
 
 
 @attack
 def delta_of_tiny_blocks(size: int) -> Attack:
-    window = layout.OpenWindow(size_bytes=size, description=_description(8 * size, 16))
-    return _delta([window], noise(size, 1))
+    window = layout.OpenWindow(size_bytes=size, description=narrow_description(8 * size, 16))
+    return as_delta([window], noise(size, 1))
 
 
 @attack
 def delta_of_hints_on_one_stretch(size: int) -> Attack:
     """The pieces all come from the old file's start, so every gap faces the same bits."""
-    kept = _strewn(size // 32, 8 * size, 8)
+    kept = strewn(size // 32, 8 * size, 8)
     gaps = spans.complement(kept, 8 * size)
     widths = vt.syndrome_bits(spans.lengths(gaps), 1) + CHECK_WIDTH
     window = layout.OpenWindow(
@@ -304,7 +247,7 @@ def delta_of_hints_on_one_stretch(size: int) -> Attack:
         treatments=encode_treatments(np.full(len(gaps), Treatment.OLD_LONGER)),
         syndromes=bytes(-(-widths.sum() // 8)),
     )
-    return _delta([window], noise(size, 1))
+    return as_delta([window], noise(size, 1))
 
 
 @attack
@@ -319,11 +262,11 @@ def delta_of_one_bit_dense_pivots(size: int) -> Attack:
     )
     hints = noise(-(-spacing.cells // 8), 3)
     window = layout.DenseWindow(size_bytes=part, pivots=opening.pack(), hints=hints)
-    return _delta([window], noise(size, 1))
+    return as_delta([window], noise(size, 1))
 
 
 def _with_state(kept: layout.Window, window: layout.Window, old: bytes) -> Attack:
-    made = _delta([window], old, pass_number=2)
+    made = as_delta([window], old, pass_number=2)
     head = layout.Exchange(pass_number=2, passes=9, old_size=len(old))
     tail = layout.StateTail(old_check=xxh3_64_digest(old), new_size=kept.size_bytes)
     return replace(made, files=made.files | {"next.state": sealed("state", [head, kept, tail])})
@@ -334,7 +277,7 @@ def delta_of_dense_parity_that_never_fits(size: int) -> Attack:
     """The opening is of a related file, and the parity that is then asked for of another."""
     old, new = bit_flips(size, 0.02, seed=1)
     head = layout.Exchange(passes=2, old_size=len(old))
-    reading = replace(NO_READING, rate=0.02, flips=True)
+    reading = GivenReading(rate=0.02, flips=True)
     part = DensePart(0, len(new), (0, size))
     opening = dense_answer.opening(np.frombuffer(new, np.uint8), part, reading, head).record
     pending = dense_rebuild.receive(opening, None, Memory(old), head)
@@ -355,7 +298,7 @@ def state_of_a_zstd_bomb(size: int) -> Attack:
 def state_whose_ranges_shatter_the_pieces(size: int) -> Attack:
     """Each piece copies all that is offered, which is single bits."""
     count = 4096
-    offered, whole = _strewn(count, 8 * size, 1), spans.span(0, 8 * size)
+    offered, whole = strewn(count, 8 * size, 1), spans.span(0, 8 * size)
     kept = layout.OpenState(size_bytes=size, gaps=encode_gaps(whole), offered=encode_gaps(offered))
     starts = np.arange(0, 8 * size, count)
     pieces = encode_pieces(rows(starts, 0 * starts, np.full(len(starts), count)), 0)

@@ -7,7 +7,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
-from costly.attacks import ATTACKS
+from costly.catalogue import ATTACKS
 from golden.cases import CASES
 
 import dsync
