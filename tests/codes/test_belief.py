@@ -68,3 +68,25 @@ def test_the_syndrome_is_linear_and_seeded():
     first, second, both = (belief.encode(bits, 5000, 64, 7) for bits in (old, new, old ^ new))
     assert bytes(a ^ b for a, b in zip(first, second, strict=True)) == both
     assert belief.encode(old, 5000, 64, 8) != first
+
+
+@pytest.mark.parametrize("step", [128, 256])
+def test_the_staggered_code_corrects_errors_at_a_regular_step(step):
+    """Without the stagger every eighth bit is heavy, and none of these."""
+    size_bits = 1 << 17
+    new = noise(size_bits, np.random.default_rng(1))
+    old = new.copy()
+    old[3::step] ^= 1
+    size_bytes = belief.syndrome_bytes(size_bits, size_bits // step, 0)
+    trusts = np.full(size_bits, belief.trust(1 / step), np.uint8)
+
+    def is_corrected(seed, staggered):
+        window, syndrome = (
+            packed(old),
+            belief.encode(packed(new), size_bits, size_bytes, seed, staggered),
+        )
+        decoded = belief.decode(window, trusts, syndrome, seed, staggered)
+        return decoded and np.array_equal(window, packed(new))
+
+    assert all(is_corrected(seed, staggered=True) for seed in range(3))
+    assert not is_corrected(0, staggered=False)
