@@ -75,7 +75,9 @@ def exchange(
     window, source, told = packed(new), packed(old), Transcript()
     answer, state = sender.opening(window, len(new), channel, answers - 1, seed), None
     while True:
-        step = receiver.receive(answer, state, source, len(old), start_bit, len(new), seed, staggered=True)
+        step = receiver.receive(
+            answer, state, source, len(old), start_bit, len(new), seed, staggered=True
+        )
         told.answers.append(answer)
         told.steps.append(step)
         if step.window is not None:

@@ -65,8 +65,7 @@ def test_a_new_time_in_every_row_is_no_edit_of_bits():
 
 @pytest.mark.parametrize("version", [1, 2])
 def test_padding_is_no_sign_that_bits_have_slipped(version):
-    text = make.text(1200 * 1500, 1)
-    members = [text[1200 * at :][: 300 + 37 * at % 900].ljust(1536, b"\0") for at in range(1500)]
+    members = [make.noise(600 + 37 * at % 900, at).ljust(1536, b"\0") for at in range(1500)]
     order = np.random.default_rng(1).permutation(len(members))
     pair = b"".join(members), b"".join(members[index] for index in order)
     transcript = exchange(*pair, passes=15, version=version)

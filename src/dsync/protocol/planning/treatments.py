@@ -34,7 +34,7 @@ def treat(gaps: Ranges, facing_bits: I64, evidence: Evidence) -> I64:
     sizes = spans.lengths(gaps)
     treatments = np.full(len(sizes), Treatment.DESCRIBED, np.int64)
     inserted = (_FACING_SHARE * facing_bits < sizes) & (sizes > 8 * evidence.moves_bytes)
-    # Alone, such gaps are worth a look for edited copies. Beside others they would swamp the levels.
+    # Alone, such gaps are worth a look for edited copies. Beside others they swamp the levels.
     inserted &= sizes[inserted].sum() < _MOSTLY * sizes.sum() or not evidence.probed
     treatments[inserted | evidence.hopeless(gaps)] = Treatment.DEFERRED
     # One edit opens two blocks at most.
