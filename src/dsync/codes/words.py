@@ -78,7 +78,7 @@ def correct(covered: Stretches, parity: bytes, seed: int) -> Ranges:
     cells = len(parity) // CELL_BYTES
     code, sums = _code(cells, seed), np.frombuffer(parity, "<i8").astype(np.int64)
     _add_words(code, sums, covered)
-    _peel(code, sums, covered, np.empty((BANDS + 1) * cells, np.int64))
+    _peel(code, sums, covered, np.empty((BANDS + 1) * cells, np.int64), np.full(cells, -1))
     if not sums.any():
         return covered.ranges[:0]
     unsure = np.zeros(len(covered.words) + 1, np.bool_)
@@ -156,8 +156,12 @@ def _is_covered(ranges: Ranges, index: int) -> bool:
 
 
 @kernel
-def _peel(code: _Code, sums: I64, covered: Stretches, stack: I64) -> None:
-    """Each step empties a cell, so there are no more true steps than cells."""
+def _peel(code: _Code, sums: I64, covered: Stretches, stack: I64, taken: I64) -> None:
+    """Each step empties a cell, so there are no more true steps than cells.
+
+    Several equal changes can pass for one. `taken` keeps a cell from repeating that false step
+    once it has been undone.
+    """
     top = steps = len(sums)
     for cell in range(top):
         stack[cell] = cell
@@ -167,10 +171,12 @@ def _peel(code: _Code, sums: I64, covered: Stretches, stack: I64) -> None:
         change = sums[cell] & _LOW
         index = _lone_index(code, sums[cell]) if change else -1
         drawn = draw(code.key, index)
+        if index == taken[cell]:
+            continue
         if _cell(code, drawn, cell // code.band) == cell and _is_covered(covered.ranges, index):
             covered.words[index] ^= change
             _add(code, sums, index, change)
-            steps -= 1
+            taken[cell], steps = index, steps - 1
             for band in range(BANDS):
                 stack[top] = _cell(code, drawn, band)
                 top += 1

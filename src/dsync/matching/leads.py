@@ -14,7 +14,9 @@ from dsync.matching import scan
 from dsync.matching.doubt import Doubt, comparisons
 from dsync.matching.search import lone_where_unsure
 
-_MOST_LONE_CHANCE = 1 / 16
+MOST_LONE_CHANCE = 1 / 16
+"""That a block is sighted by chance in a whole scan."""
+
 _LONE_BY_CHANCE_SHARE = 1 / 4
 # A block with several sightings takes any of them, while that adds no more false matches than this.
 _MOST_MISTAKEN = 8
@@ -97,7 +99,7 @@ class StrayTable:
         chance, left = self._rolled / 2**self._width, self._places[self._open] == _NOWHERE
         self._false_matches += (self._follow_ups + chance * len(left)) / 2**self._width
         by_chance, sighted = chance * np.count_nonzero(left), left & (self._sightings > 0)
-        if chance <= _MOST_LONE_CHANCE and by_chance < _LONE_BY_CHANCE_SHARE * sighted.sum():
+        if chance <= MOST_LONE_CHANCE and by_chance < _LONE_BY_CHANCE_SHARE * sighted.sum():
             if by_chance > _MOST_MISTAKEN:
                 # A single sighting is false only for a block that has no true one, and most of
                 # those have none at all.

@@ -199,6 +199,11 @@ class GapRequest(Unsettled):
     start_bytes: int = number(limits.MOST_FILE_BYTES)
     gaps: bytes = string("pivot_table")
 
+    @property
+    def offered_bits(self) -> int:
+        """The length of the old data that the answer's pieces may come from."""
+        return self.description.size_bits
+
 
 @dataclass(frozen=True, kw_only=True)
 class TurnRequest(GapRequest):
@@ -222,6 +227,10 @@ class WordRequest(TurnRequest):
     TAG = 17
     offered_bytes: int = number(limits.WINDOW_BYTES, 1)
     words: bytes = string("ldpc_parity")
+
+    @property
+    def offered_bits(self) -> int:
+        return 8 * self.offered_bytes
 
     def validate(self) -> None:
         super().validate()

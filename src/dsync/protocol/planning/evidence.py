@@ -12,6 +12,7 @@ from dsync.base.arrays import U8, Ranges, rows
 from dsync.base.spans import packing
 from dsync.codes import bits
 from dsync.matching.follow import can_recover
+from dsync.matching.leads import MOST_LONE_CHANCE
 from dsync.matching.locate import Located
 from dsync.protocol.planning import curves
 from dsync.protocol.planning.curves import Soundings
@@ -54,14 +55,20 @@ class Evidence:
     """Of the next fingerprints, where that is not the planner's choice."""
     scattered: bool = False
     """Whether much data has moved, so that little of it lies opposite the gaps."""
+    paired: bool = False
+    """Whether the old file is so large that only two blocks in a row are sure of their place."""
     steady: bool = False
     """Whether many probes were found, and just where their neighbours put them."""
     probed: Soundings | None = None
 
-    def among_moves(self) -> "Evidence":
+    def among_moves(self, old_size: int) -> "Evidence":
         """Then any gap may be old data, and a block must be sure without its neighbours."""
         return replace(
-            self, scattered=True, moves_bytes=limits.WINDOW_BYTES, width=limits.WIDTHS[-1]
+            self,
+            scattered=True,
+            paired=old_size > MOST_LONE_CHANCE * 2 ** limits.WIDTHS[-1],
+            moves_bytes=limits.WINDOW_BYTES,
+            width=limits.WIDTHS[-1],
         )
 
     def hopeless(self, gaps: Ranges) -> NDArray[np.bool_]:
@@ -100,13 +107,15 @@ class Evidence:
         size_bytes = spans.total(gaps) / 8
         shares = curves.open_shares(gaps, window_bits, self.block_bytes, self.probed)
         found = 1 - shares.mean(axis=0)
-        coarsest = np.flatnonzero(found >= _LEAST_FOUND_SHARE * found[_FINEST_RANK])[-1]
+        coarsest = (
+            np.flatnonzero(found >= _LEAST_FOUND_SHARE * found[_FINEST_RANK])[-1] - self.paired
+        )
         coarsest = min(coarsest, rank(min(size_bytes, self.block_bytes / 2)))
         return Damage(
             size_bytes=size_bytes,
             open_shares=shares,
             searched_bytes=self.block_bytes,
-            coarsest_bytes=1 << int(coarsest),
+            coarsest_bytes=1 << max(int(coarsest), 0),
         )
 
 

@@ -21,7 +21,7 @@ MOST_FACING_BITS = 12 * limits.WINDOW_BYTES
 # Unused old data is searched too, for what has moved: this much, or up to twice for large gaps.
 _EXTRA_BITS = 8 * (4 << 20)
 _MOST_MARGINS_BITS = 8 * limits.WINDOW_BYTES
-_MARGIN_BLOCKS = 4
+_MARGIN_BLOCKS = 1
 
 
 class Trail(NamedTuple):
@@ -51,7 +51,10 @@ def haystack_for(
         near = spans.union(near, _around(trail, 8 * old.size, step))
     unused = spans.subtract(unused, spans.union(near, spans.sources(ties)))
     most_bits = min(4 * description.size_bits + _EXTRA_BITS, 2 * _EXTRA_BITS) & -8
-    if spans.total(unused) > most_bits:
+    if leads and spans.total(unused) > most_bits:
+        # The wider search has seen it all, and a part of it would only take time.
+        unused = unused[:0]
+    elif spans.total(unused) > most_bits:
         first, last = sorted(ties[:2, 1])
         unused = spans.intersect(unused, spans.span(first - most_bits // 64 * 8, last + most_bits))
     extra = first_bits(spans.union((unused + np.array([step - 1, 0])) & -step), most_bits)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsync.base import spans
-from dsync.base.arrays import U8, Ranges, no_rows, padded
+from dsync.base.arrays import U8, Ranges, no_rows
 from dsync.base.job import Source
 from dsync.base.spans import first_bits, packed_places, packing
 from dsync.matching.audit import audit
@@ -50,7 +50,8 @@ def ask(
     facing = opposite(hopeful, estimate.ties(), unused, 8 * old.size, _SLACK_BITS)
     offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
     if evidence and 0 < len(offered) <= limits.MOST_GAPS:
-        stream, steps = fetch(old, offered), 2 * head.passes_left + 1
+        searched_bytes = min(evidence.block_bytes, limits.MOST_BLOCK_BYTES)
+        stream, steps = fetch(old, offered, searched_bytes), 2 * head.passes_left + 1
         course = _Course(evidence, 8 * estimate.size_bytes, stream, offered)
         chosen = course.plan(hopeful, steps)
         guessed = guess(estimate, old, head)
@@ -59,12 +60,11 @@ def ask(
             return WordRequest(
                 **common,
                 gaps=encode_gaps(*guessed.listed(gaps), 8),
-                searched_bytes=min(evidence.block_bytes, limits.MOST_BLOCK_BYTES),
+                searched_bytes=searched_bytes,
                 offered_bytes=spans.total(guessed.offered) // 8,
                 words=guessed.parity(head),
             )
         if chosen.shape:
-            stream = np.r_[stream, padded(chosen.shape.block_bytes)]
             estimate.offered = offered
             ends = packed_places(offered, facing_ends(gaps, estimate.ties()))
             return GapRequest(

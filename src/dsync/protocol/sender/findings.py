@@ -50,7 +50,7 @@ class Findings:
         guide = np.array(self.guide(start, size, evidence.symbol_bits))
         ties = np.r_[seams(np.array([0, 8 * size]), guide), pieces]
         if reading.scattered or is_scattered(gaps, ties):
-            evidence = evidence.among_moves()
+            evidence = evidence.among_moves(self._old_size)
         facing = facing_bits(gaps, ties)
         return Outlook(evidence, facing, self._overwritten(gaps, facing, start))
 

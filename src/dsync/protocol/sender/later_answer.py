@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dsync.base import spans
-from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows
+from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, rows
 from dsync.base.forks import loading
 from dsync.base.job import Job, Source
 from dsync.base.spans import packed_places, packing
@@ -35,14 +35,12 @@ from dsync.wire.pieces import encode_pieces
 class _Step:
     """What a request gives the sender."""
 
-    asked: Ranges
-    ties: I64
-    pieces: Pieces
-    """Like the ties, from the stream of the asked ranges to that of the offered ones."""
+    pieces: Pieces = field(default_factory=lambda: no_rows(3))
+    """From the stream of the asked ranges to that of the offered ones."""
     grid_bits: int = 0
     changes: bytes = b""
     doubt: Doubt = field(default_factory=Doubt)
-    evidence: Evidence | None
+    evidence: Evidence | None = None
 
 
 def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered]:
@@ -76,19 +74,21 @@ def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered
 def _answer_gaps(
     window: U8, request: GapRequest, head: Exchange, level: int, file_bytes: int
 ) -> Answered:
-    size = request.size_bytes
-    if isinstance(request, WordRequest):
-        step = _correct_words(window, request, head, level)
-    elif isinstance(request, TurnRequest):
-        asked = decode_gaps(request.gaps, 8 * size, 0, request.symbol_bits)[0]
-        evidence = _reported(request, asked).among_moves()
-        step = _Step(asked=asked, ties=no_rows(3), pieces=no_rows(3), evidence=evidence)
-    else:
-        step = _locate(window, request, head)
-    with cleared(window, step.asked):
+    size, symbol_bits = request.size_bytes, request.symbol_bits
+    asked, facing = decode_gaps(request.gaps, 8 * size, request.offered_bits, symbol_bits)
+    with cleared(window, asked):
         wrong = differences(request.audit, window, size, request_seed(head))
-    found = spans.targets(spans.compose(spans.invert(packing(step.asked)), step.pieces))
-    gaps = spans.subtract(step.asked, found)
+    ties = seams(facing, spans.targets(packing(asked)))
+    if isinstance(request, WordRequest):
+        guessed = rows(asked[:, 0], facing[:, 0], spans.lengths(asked))
+        guessed = guessed[np.flatnonzero(spans.lengths(facing) == guessed[:, 2])]
+        step = _correct_words(window, request, asked, guessed, wrong, head, level)
+    elif isinstance(request, TurnRequest):
+        step = _Step(evidence=_reported(request, asked).among_moves(head.old_size))
+    else:
+        step = _locate(window, request, asked, ties, head)
+    found = spans.targets(spans.compose(spans.invert(packing(asked)), step.pieces))
+    gaps = spans.subtract(asked, found)
     coverage = Coverage(
         window=window,
         size_bytes=size,
@@ -101,45 +101,50 @@ def _answer_gaps(
         doubt=step.doubt if len(step.pieces) else Doubt(),
     )
     if head.passes_left and step.evidence and len(gaps):
-        course = choose_course(coverage, _outlook(step, step.evidence, coverage.gaps), head)
-        if answered := leave_open(coverage, course, request.symbol_bits, head):
+        outlook = Outlook(step.evidence, spans.lengths(coverage.gaps), no_rows(2))
+        if request.description.size_bits:
+            known = np.r_[spans.invert(ties), step.pieces]
+            outlook = _opposite(step.evidence, asked, known, coverage.gaps)
+        course = choose_course(coverage, outlook, head)
+        if answered := leave_open(coverage, course, symbol_bits, head):
             return answered
     return close(coverage, head, LATER_FAILURE)
 
 
-def _locate(window: U8, request: GapRequest, head: Exchange) -> _Step:
+def _locate(window: U8, request: GapRequest, asked: Ranges, ties: I64, head: Exchange) -> _Step:
     description, symbol_bits = request.description, request.symbol_bits
-    asked, facing = decode_gaps(
-        request.gaps, 8 * request.size_bytes, description.size_bits, symbol_bits
-    )
-    ties = seams(facing, spans.targets(packing(asked)))
+    if not description.size_bits:
+        return _Step()
     stream = bits.gather(window, asked, slack_bytes(description.block_bytes))
     haystack = Haystack(stream, spans.total(asked), ties, symbol_bits)
     located = locate(description, request_seed(head), haystack)
     return _Step(
-        asked=asked,
-        ties=spans.invert(ties),
         pieces=worthwhile(spans.tidy(spans.invert(located.pieces))),
         grid_bits=8 * description.block_bytes >> len(located.spare_checks),
         doubt=located.doubt,
-        evidence=evidence_of(located, description, symbol_bits) if description.size_bits else None,
+        evidence=evidence_of(located, description, symbol_bits),
     )
 
 
-def _correct_words(window: U8, request: WordRequest, head: Exchange, level: int) -> _Step:
+def _correct_words(
+    window: U8,
+    request: WordRequest,
+    asked: Ranges,
+    guessed: Pieces,
+    wrong: Ranges,
+    head: Exchange,
+    level: int,
+) -> _Step:
     with loading:
         from dsync.protocol.sender.word_answer import correct
 
-    size = request.size_bytes
-    asked, facing = decode_gaps(request.gaps, 8 * size, 8 * request.offered_bytes, 8)
-    pieces, changes = correct(window, size, asked, facing, request.words, head, level)
+    pieces, changes = correct(window, request, guessed, wrong, head, level)
     pieces[:, 0] = packed_places(asked, pieces[:, 0])
-    evidence = _reported(request, asked)
-    guessed_bits = int(spans.lengths(facing).sum())
+    evidence, guessed_bits = _reported(request, asked), int(guessed[:, 2].sum())
     if 2 * pieces[:, 2].sum() < guessed_bits:
         # The parity was too little, so about as many words have changed as it has cells.
         evidence = replace(evidence, rate=len(request.words) / WORD_CELL_BYTES / guessed_bits)
-    return _Step(asked=asked, ties=no_rows(3), pieces=pieces, changes=changes, evidence=evidence)
+    return _Step(pieces=pieces, changes=changes, evidence=evidence)
 
 
 def _reported(request: TurnRequest, asked: Ranges) -> Evidence:
@@ -149,11 +154,8 @@ def _reported(request: TurnRequest, asked: Ranges) -> Evidence:
     )
 
 
-def _outlook(step: _Step, evidence: Evidence, gaps: Ranges) -> Outlook:
-    sizes = spans.lengths(gaps)
-    if not len(step.ties):
-        # The request says nothing about what lies opposite these.
-        return Outlook(evidence, sizes, no_rows(2))
-    ends = packed_places(step.asked, gaps)
-    facing = facing_bits(ends, np.r_[step.ties, step.pieces]) + sizes - spans.lengths(ends)
+def _opposite(evidence: Evidence, asked: Ranges, ties: I64, gaps: Ranges) -> Outlook:
+    """The ties lead from the stream of the asked ranges to that of the offered ones."""
+    sizes, ends = spans.lengths(gaps), packed_places(asked, gaps)
+    facing = facing_bits(ends, ties) + sizes - spans.lengths(ends)
     return Outlook(evidence, facing, gaps[facing == sizes])

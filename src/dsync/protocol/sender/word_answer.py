@@ -2,15 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dsync.base import spans
-from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, rows
+from dsync.base.arrays import U8, Pieces, Ranges, padded, rows
 from dsync.base.forks import loading
 from dsync.codes import bits, words
 from dsync.protocol.planning.treatments import worthwhile
 from dsync.protocol.seeds import answer_seed, request_seed
-from dsync.wire.layout import Exchange
+from dsync.wire.layout import Exchange, WordRequest
 
 
 class Corrected(NamedTuple):
@@ -25,27 +23,20 @@ def sketch(window: U8, size_bytes: int, ranges: Ranges, counters: int, head: Exc
 
 
 def correct(
-    window: U8,
-    size_bytes: int,
-    gaps: Ranges,
-    facing: I64,
-    parity: bytes,
-    head: Exchange,
-    level: int,
+    window: U8, request: WordRequest, guessed: Pieces, wrong: Ranges, head: Exchange, level: int
 ) -> Corrected:
-    """The parity covers the gaps that have just their own length opposite them."""
+    """The receiver clears what is `wrong` before it applies the changes, so that is left out."""
     with loading:
         from dsync.wire.changes import encode_changes
 
-    guessed = rows(gaps[:, 0], facing[:, 0], spans.lengths(gaps))
-    guessed = guessed[np.flatnonzero(spans.lengths(facing) == guessed[:, 2])]
+    parity = request.words
     covered = spans.targets(guessed)
-    theirs = _only(window, size_bytes, covered)
+    theirs = _only(window, request.size_bytes, covered)
     unsure = words.correct(words.stretches(theirs, covered), parity, request_seed(head))
     if head.passes_left and len(unsure) > len(parity) // words.CELL_BYTES:
         # Blocks will do better than so many pieces.
         return Corrected(guessed[:0], b"")
-    pieces = worthwhile(spans.clip(guessed, spans.subtract(covered, unsure)))
+    pieces = worthwhile(spans.clip(guessed, spans.subtract(covered, spans.union(unsure, wrong))))
     return Corrected(pieces, encode_changes(theirs, window, pieces, level))
 
 
