@@ -18,6 +18,7 @@ _SAFETY_BITS = 8
 # one trial, a success earns some, and a few come free so that another region gets its chance.
 _TRIAL = 64
 _FIRST_TRIALS = 12
+_EDITS_A_TRIAL = 8
 _MOST_TRIALS_EARNED = 16
 # Between neighbours whose shifts differ by more, a block is too unlikely to be where either says.
 _CLOSE_SYMBOLS = 3
@@ -73,12 +74,23 @@ def can_recover(width: int, block_bits: int, symbol_bits: int) -> bool:
 
 
 def follow(
-    blocks: Blocks, stream: U8, size_bits: int, ties: I64, symbol_bits: int, *, edits: bool
+    blocks: Blocks,
+    stream: U8,
+    size_bits: int,
+    ties: I64,
+    symbol_bits: int,
+    *,
+    edits: bool,
+    earned: int = 0,
 ) -> Followed:
-    """`size_bits` is how far into the stream a block may reach."""
+    """`size_bits` is how far into the stream a block may reach.
+
+    `earned` counts the edits recovered at earlier levels, so that a bad start does not end the trials.
+    """
     size, width = blocks.block_bits, blocks.field.width
     outcome = np.full((len(blocks.starts), 4), _NOWHERE, np.int64)
-    sweep = _Sweep(*shifts(ties, blocks.starts, size), np.array([_FIRST_TRIALS * _TRIAL]), outcome)
+    credit = np.array([(_FIRST_TRIALS + earned // _EDITS_A_TRIAL) * _TRIAL])
+    sweep = _Sweep(*shifts(ties, blocks.starts, size), credit, outcome)
     solver = single_edit.solver(blocks.field, size, symbol_bits)
     spare_bits = width - _SAFETY_BITS - (size // symbol_bits << symbol_bits).bit_length()
     reward = _TRIAL * min(2 ** max(spare_bits + 1, 0), _MOST_TRIALS_EARNED) if edits else 0

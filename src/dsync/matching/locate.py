@@ -161,7 +161,9 @@ class _Descent:
         ties, haystack = self._ties(), self.haystack
         if len(self.open) and len(ties):
             where = haystack.stream, self.reach_bits, ties, haystack.symbol_bits
-            matches, symbols, recovered, doubt = follow(self.open_blocks(), *where, edits=edits)
+            matches, symbols, recovered, doubt = follow(
+                self.open_blocks(), *where, edits=edits, earned=self.result.recovered
+            )
             if edits and haystack.hasty and recovered < _HASTY_SHARE * len(self.open):
                 # So few would save less than it costs to be ready for a false one among them.
                 return

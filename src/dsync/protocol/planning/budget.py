@@ -20,14 +20,19 @@ _LEVEL_RATIO = 0.85
 _FINEST_BYTES = 32
 _MANY_GROUPS = 8
 _FEWEST_USEFUL_CELLS = 16
-# When more passes follow, blocks are this many times the root of the size.
-_ROOTS_A_BLOCK = 8
+# When more passes follow, blocks are 16 times the root of the size. They stay at 8 times where more
+# would make them too long for single edits to be recovered.
+_ROOTS_A_BLOCK = 16
+_RECOVERED_BLOCK_BYTES = 1 << 16
 # A user's count is rough, and an edit that spans two blocks opens both.
 _EDITS_RESERVE = 1.25
-_MOST_PROBE_BYTES = 1536
+_PROBE_BYTES = 1536
 _PROBE_BYTES_A_ROOT = 1.5
 # In one pass, probes serve only to tell too many edits from an unrelated file.
 _ONE_PASS_PROBE_SHARE = 0.25
+# In more, every coded level is sized by them. So they also get what the pivots leave of this.
+_SHARED_BYTES_A_ROOT = 0.42
+_MOST_PROBE_BYTES = 4096
 _FRAMING_BYTES = 64
 _GROUP_FRAMING_BYTES = 48
 
@@ -53,8 +58,7 @@ def budget(old_size: int, options: SignOptions) -> Budget:
     least = ceil(_pivots_only(old_size, limits.MOST_BLOCK_BYTES, options.width).most_bytes)
     if options.size is not None and options.size < least:
         raise UsageError(f"a signature of this file needs {least} bytes, not {options.size}")
-    room = min(_MOST_PROBE_BYTES, _PROBE_BYTES_A_ROOT * isqrt(old_size), (most_bytes - least) / 4)
-    probe_bytes = int(max(room, 0) * (1 if several else _ONE_PASS_PROBE_SHARE))
+    probe_bytes = int(max(min(_probe_bytes(old_size, options), (most_bytes - least) / 4), 0))
     probe_bytes -= probe_bytes % PROBE_BYTES[options.format]
     most_bytes -= probe_bytes
     if several:
@@ -64,6 +68,14 @@ def budget(old_size: int, options: SignOptions) -> Budget:
     else:
         chosen = _for_bytes(old_size, most_bytes, options.width)
     return replace(chosen, probe_bytes=probe_bytes)
+
+
+def _probe_bytes(old_size: int, options: SignOptions) -> float:
+    usual = min(_PROBE_BYTES, _PROBE_BYTES_A_ROOT * isqrt(old_size))
+    if options.passes == 1:
+        return _ONE_PASS_PROBE_SHARE * usual
+    pivots = _first_of_several(old_size, inf, options).shape.cost_bytes(8 * old_size)
+    return min(usual + max(_SHARED_BYTES_A_ROOT * sqrt(old_size) - pivots, 0), _MOST_PROBE_BYTES)
 
 
 def _block_size(old_size: int, wanted: float) -> int:
@@ -88,6 +100,7 @@ def _pivots_within(old_size: int, block_bytes: int, most_bytes: float, width: in
 
 def _first_of_several(old_size: int, most_bytes: float, options: SignOptions) -> Budget:
     wanted = _ROOTS_A_BLOCK * sqrt(old_size)
+    wanted = max(min(wanted, _RECOVERED_BLOCK_BYTES), wanted / 2)
     if options.edits is not None:
         # A few edits may be moves, which blocks much larger than usual would miss.
         wanted = min(old_size / (2 * options.edits + 1), 2 * wanted)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from blake3 import blake3
+from numpy.typing import NDArray
 
 from dsync.base import spans
 from dsync.base.arrays import F64, I64, Ranges
@@ -52,6 +53,7 @@ _MOST_WITNESSES = (120, 40, 12, 4)
 _WANDER = 0.3
 _BLUR = 0.35
 _BLUR_BIAS = 0.5
+_LEAST_BLUR = 0.45
 # The cases come in the order of the family, which their errors must not follow.
 _SHUFFLE = 29
 _STRAY_CHANCE = 2e-3
@@ -74,6 +76,7 @@ class _Family(NamedTuple):
     powers: F64
     halvings: F64
     log_priors: F64
+    is_plain: NDArray[np.bool_]
 
     def shares(self, sizes: F64) -> F64:
         """A row for each curve: the share that is open at these multiples of the searched size."""
@@ -89,10 +92,9 @@ def _family() -> _Family:
     values = np.meshgrid(list(_NEW_SHARES), list(_POWERS), _HALVINGS)
     weights = np.meshgrid(list(_NEW_SHARES.values()), list(_POWERS.values()), 1 + 0 * _HALVINGS)
     new_shares, powers, halvings = (each.ravel() for each in values)
-    priors = np.prod(weights, axis=0).ravel() * np.where(
-        (new_shares == 0) & (powers == 1), _PLAIN_ODDS, 1
-    )
-    return _Family(new_shares, powers, halvings, np.log(priors))
+    is_plain = (new_shares == 0) & (powers == 1)
+    priors = np.prod(weights, axis=0).ravel() * np.where(is_plain, _PLAIN_ODDS, 1)
+    return _Family(new_shares, powers, halvings, np.log(priors), is_plain)
 
 
 @cache
@@ -114,9 +116,8 @@ def open_shares(gaps: Ranges, size_bits: int, block_bytes: int, probed: Sounding
     first_say = _FIRST_SAY * _probe_scores(smooth, probed, top)
     picks = _drawn(scores + first_say, _CANDIDATES)
     shares = _roughened(smooth[picks], top)
-    return _blurred(
-        shares[_drawn(_probe_scores(shares, probed, top) - first_say[picks], _CASES)], top
-    )
+    chosen = _drawn(_probe_scores(shares, probed, top) - first_say[picks], _CASES)
+    return _blurred(shares[chosen], family.is_plain[picks[chosen]], top)
 
 
 def _drawn(scores: F64, count: int) -> I64:
@@ -135,10 +136,12 @@ def _roughened(shares: F64, top: int) -> F64:
     return np.hstack([np.cumprod(kept[:, ::-1], axis=1)[:, ::-1], shares[:, top:]])
 
 
-def _blurred(shares: F64, top: int) -> F64:
+def _blurred(shares: F64, is_plain: NDArray[np.bool_], top: int) -> F64:
     """A search finds more or less than probes promise, most of all where few blocks survive."""
     finer, errors = shares[:, :top], deviates(_CASES)[np.arange(_CASES) * _SHUFFLE % _CASES, None]
-    odds = np.exp(_BLUR * (errors + _BLUR_BIAS) * finer)
+    odds = np.exp(
+        _BLUR * (errors + _BLUR_BIAS) * np.maximum(finer, _LEAST_BLUR * ~is_plain[:, None])
+    )
     return np.hstack([finer * odds / (1 - finer + finer * odds), shares[:, top:]])
 
 

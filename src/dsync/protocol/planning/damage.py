@@ -13,10 +13,9 @@ from dsync.wire import limits
 
 SIZES = 2.0 ** np.arange(limits.MOST_BLOCK_BYTES.bit_length())
 """Every block size, in bytes. A size's place here is its `rank`."""
-EDITS_SPREAD = 1.25
-"""By what factor a count of edits may be off."""
+EDITS_SPREAD = 1.14
+"""The factor by which a count of edits is off by one standard deviation."""
 
-_SPREAD_DEVIATIONS = 1.7
 _CASES = 20
 # A pivot needs this many bits beyond its margin for the graph to allow slips of useful size.
 _SLIP_BITS = 8
@@ -30,7 +29,7 @@ _RECOVERY_BITS = 10
 _MOST_EDITS_A_BLOCK = 1.4
 # Where most edits are of one symbol, this share of them is, by the bits in a symbol.
 _SINGLE_SHARE = {1: 0.998, 8: 0.98}
-_HEMMED_IN = 1.7
+_HEMMED_IN = 4.2
 
 
 @cache
@@ -93,10 +92,10 @@ def at_random(
     single: bool = False,
 ) -> Damage:
     """Short edits at random places, in data that is open in blocks of `block_bytes`."""
-    counts = edits * spread ** (deviates(_CASES if spread > 1 else 1) / _SPREAD_DEVIATIONS)
+    counts = edits * spread ** deviates(_CASES if spread > 1 else 1)
     means = counts[:, None] * SIZES / size_bytes
-    # A single edit is missed where the blocks on both sides have more.
-    missed = _HEMMED_IN * (1 - np.exp(-means) * (1 + means)) ** 2
+    # A single edit is missed where the blocks on both sides have more. Fitted to measurements.
+    missed = _HEMMED_IN * (1 - np.exp(-means) * (1 + means)) ** 3
     recovered = single * _SINGLE_SHARE[symbol_bits] * np.maximum(1 - missed, 0)
     spacing = _MOST_EDITS_A_BLOCK * size_bytes / edits
     return Damage(

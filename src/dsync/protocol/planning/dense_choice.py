@@ -11,6 +11,8 @@ from dsync.wire.layout import Exchange
 # save this share of the cost, or else this share of the window. Who allows more is short of bytes.
 _DENSE_GAIN = 0.25
 _DENSE_GAIN_A_BYTE = 1 / 80
+# With slips it suffers less than blocks do from a rate that is wrong.
+_SLIPS_GAIN = 0.05
 
 
 class DensePart(NamedTuple):
@@ -36,6 +38,9 @@ def pays(
 ) -> bool:
     """Whether it beats the blocks, which cost `pieces_bytes` now and `blocks_bytes` after that."""
     size_bytes = sum(part.size_bytes for part in parts)
-    least_gain = min(_DENSE_GAIN * blocks_bytes, _DENSE_GAIN_A_BYTE * size_bytes)
+    least_gain = min(
+        (_DENSE_GAIN if reading.flips else _SLIPS_GAIN) * blocks_bytes,
+        _DENSE_GAIN_A_BYTE * size_bytes,
+    )
     gain = blocks_bytes + pieces_bytes - sum(cost_bytes(reading, part, head) for part in parts)
     return gain > (least_gain if head.passes_left == 1 or reading.flips else 0)

@@ -16,7 +16,7 @@ from dsync.matching.leads import MOST_LONE_CHANCE
 from dsync.matching.locate import Located
 from dsync.protocol.planning import curves
 from dsync.protocol.planning.curves import Soundings
-from dsync.protocol.planning.damage import EDITS_SPREAD, Damage, at_random, rank
+from dsync.protocol.planning.damage import EDITS_SPREAD, SIZES, Damage, at_random, rank
 from dsync.wire import limits
 from dsync.wire.layout import Description
 
@@ -33,6 +33,8 @@ _SAMPLES = 16
 # Pivots must find this share of what is to be found, or too few hold the path together.
 _LEAST_FOUND_SHARE = 0.15
 _FINEST_RANK = 4
+# Edits are single if this share of the blocks that should have just one were recovered.
+_RECOVERED_SHARE = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +108,14 @@ class Evidence:
     def _fitted(self, gaps: Ranges, window_bits: int) -> Damage:
         size_bytes = spans.total(gaps) / 8
         shares = curves.open_shares(gaps, window_bits, self.block_bytes, self.probed)
+        if self.scattered:
+            # A block across two gaps of the described stream is then in no one place of the old file.
+            seams = np.count_nonzero(
+                spans.offsets(spans.lengths(gaps))[:, None] % (8 * SIZES), axis=0
+            )
+            shares = np.where(
+                shares < 1, np.minimum(shares + seams * SIZES / size_bytes, 1), shares
+            )
         found = 1 - shares.mean(axis=0)
         coarsest = (
             np.flatnonzero(found >= _LEAST_FOUND_SHARE * found[_FINEST_RANK])[-1] - self.paired
@@ -119,6 +129,12 @@ class Evidence:
         )
 
 
+def are_single(recovered: int, left: int, blocks: int) -> bool:
+    """Whether most edits are, if so many were recovered and so many of all blocks are left."""
+    intact = max(blocks - left - recovered, 1)
+    return recovered > _RECOVERED_SHARE * intact * log(max(blocks / intact, 1))
+
+
 def evidence_of(located: Located, description: Description, symbol_bits: int) -> Evidence:
     levels = len(located.open_counts) - 1
     block_bytes, left = description.block_bytes >> levels, located.open_counts[-1]
@@ -129,7 +145,7 @@ def evidence_of(located: Located, description: Description, symbol_bits: int) ->
         moves_bytes=0
         if block_bytes <= _HOPELESS_BYTES
         else _MOVED_BLOCKS * description.block_bytes,
-        single=2 * located.recovered > left,
+        single=are_single(located.recovered, left, description.blocks << levels),
         recovering=can_recover(description.width, 8 * block_bytes, symbol_bits),
     )
 

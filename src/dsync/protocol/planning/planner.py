@@ -98,7 +98,9 @@ def _rest(damage: Damage, steps: int) -> F64:
     """For each case and size, what it costs to finish the blocks that stay open at that size."""
     blocks = damage.open_blocks
     gaps = np.clip(2 * np.c_[blocks[:, 1:], blocks[:, -1:]] - blocks, 0, blocks)
-    listing, spelling = _STEP_BYTES_A_GAP * gaps, blocks * SIZES * damage.literal_cost
+    # Where gaps are many, their list takes no more than a bit for each block.
+    listing = np.minimum(_STEP_BYTES_A_GAP * gaps, damage.size_bytes / SIZES / 8)
+    spelling = blocks * SIZES * damage.literal_cost
     # A step leads from the size of a row to that of a column, by pivots alone or by levels.
     sizes, typical = SIZES.astype(int).tolist(), blocks.mean(axis=0).tolist()
     widths = np.array([damage.width(*each) for each in zip(sizes, typical, strict=True)]) / 8

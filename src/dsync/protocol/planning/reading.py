@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import exp
 
 import numpy as np
 
@@ -11,6 +12,8 @@ _RATES = np.geomspace(1e-6, 0.1, 121)
 _RELATED_SHARES = np.array([1, 0.8, 0.6, 0.4, 0.2, 0.1])
 _CLUSTER_POWERS = (0.3, 0.5, 0.7, 1)
 _REGULAR_POWER = 1.7
+# A run that fails tells the distance to the next edit only roughly.
+_WORTH_A_FAILURE = 0.85
 # In nats.
 _LEAST_EVIDENCE = 5
 HELD, FAILED, NEW_PLACE = range(3)
@@ -51,6 +54,12 @@ class Reading:
         scores = self._scores(1).max(axis=0)
         weights = np.exp(scores - scores.max())
         return float(np.exp(weights @ np.log(_RATES) / weights.sum())) if self.tried else 0.0
+
+    @property
+    def spread(self) -> float:
+        """The factor by which the rate is off by one standard deviation."""
+        failures = np.count_nonzero(self.runs[:, FAILED] < NEVER_FAILED)
+        return exp((_WORTH_A_FAILURE * failures + 1) ** -0.5)
 
     @cached_property
     def clustered(self) -> bool:

@@ -22,8 +22,9 @@ from dsync.protocol.fetch import fetch
 _UNUSED_PLACES_A_BYTE = 2048
 _USED_PLACES_A_BYTE = 64
 _FEWEST_OPEN_BYTES = 1024
-# A window is searched again if its leads promise this share of what it has open.
-_LEAST_GAIN = 0.02
+# A window is searched again if its leads promise this share of what it has open, or this much.
+_LEAST_GAIN = 0.1
+_AMPLE_GAIN_BITS = 8 * (64 << 10)
 _PART_BITS = 8 * (8 << 20)
 
 
@@ -57,7 +58,9 @@ def find_leads(strays: dict[int, Strays], old: Source, unused: Ranges, job: Job)
                     job.progress("matching", 0, old.size)
                 table.end_round()
         for key, lead in zip(keys, table.leads(), strict=True):
-            least_bits = _LEAST_GAIN * block_bits * len(strays[key].blocks.starts)
+            least_bits = min(
+                _LEAST_GAIN * block_bits * len(strays[key].blocks.starts), _AMPLE_GAIN_BITS
+            )
             if lead.pieces[:, 2].sum() >= max(least_bits, 8 * _FEWEST_OPEN_BYTES):
                 leads[key] = lead
     return leads

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from dsync.base import spans
 from dsync.base.arrays import U8, Ranges, no_rows
 from dsync.base.job import Source

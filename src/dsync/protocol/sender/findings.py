@@ -1,7 +1,6 @@
 """What a signature's blocks and probes together say about the gaps of each window."""
 
 from dataclasses import replace
-from math import log
 
 import numpy as np
 
@@ -10,17 +9,16 @@ from dsync.base.arrays import I64, Pieces, Ranges
 from dsync.matching.follow import can_recover
 from dsync.matching.opposite import facing_bits, is_scattered, likely_places, seams
 from dsync.protocol.planning.curves import Soundings
-from dsync.protocol.planning.evidence import Evidence
+from dsync.protocol.planning.damage import EDITS_SPREAD
+from dsync.protocol.planning.evidence import Evidence, are_single
 from dsync.protocol.planning.reading import NEW_PLACE, Reading
 from dsync.protocol.sender.opening import Outlook
 from dsync.protocol.sender.probing import FEWEST_PROBES
 from dsync.protocol.sender.survey import Survey
 
-# Edits are single if this share of the blocks that should have just one were recovered.
-_RECOVERED_SHARE = 0.2
 # Slips go one way if the sizes differ by about what the probes count.
 _ONE_WAY = 0.65
-_ONE_WAY_SPREAD = 1.08
+_ONE_WAY_SPREAD = 1.045
 # A stretch this long holds two whole blocks, which the scan finds anywhere.
 _MOVED_BLOCKS = 4
 # A probe in another window counts for this much.
@@ -67,7 +65,7 @@ class Findings:
     def _evidence(self, start: int, size: int, gaps: Ranges, symbol_bits: int) -> Evidence:
         top, reading = self._survey.top, self.reading
         block_bytes, share = self._survey.searched_bytes(start), spans.total(gaps) / (8 * size)
-        single = self._are_single(share, coded=8 * block_bytes < top.block_bits)
+        single = self._are_single(share, block_bytes)
         is_counted = reading.found >= FEWEST_PROBES and (single or symbol_bits == 1)
         here = (reading.runs[:, NEW_PLACE] // 8 - start) // size == 0
         evidence = Evidence(
@@ -79,6 +77,7 @@ class Findings:
             single=single,
             recovering=can_recover(top.width, 8 * block_bytes, symbol_bits) and share < 0.9,
             rate=reading.rate if is_counted else 0.0,
+            spread=reading.spread if is_counted and share > 0.9 else EDITS_SPREAD,
             probed=Soundings(reading.runs, np.where(here, 1, _FAR_WEIGHT), top.open_ratio),
         )
         # Where bits were only lost or only gained, the sizes count the edits better than probes.
@@ -87,14 +86,11 @@ class Findings:
             return replace(evidence, rate=drift, spread=_ONE_WAY_SPREAD)
         return evidence
 
-    def _are_single(self, open_share: float, *, coded: bool) -> bool:
+    def _are_single(self, open_share: float, block_bytes: int) -> bool:
         groups, blocks, reading = self._survey.groups, len(self._survey.top.places), self.reading
         recovered = sum(group.recovered for group in groups)
         left = sum(sum(group.open_counts[-1:]) for group in groups)
-        if coded:
-            return 2 * recovered > left
-        intact = max(blocks - left - recovered, 1)
-        if recovered > _RECOVERED_SHARE * intact * log(max(blocks / intact, 1)):
+        if are_single(recovered, left, blocks * (self._survey.top.block_bits // (8 * block_bytes))):
             return True
         # Where no block survives and no wide run can tell, edits at random are taken for such.
         presumed = open_share > 0.98 and reading.found >= _PRESUMING_PROBES and not reading.regular
