@@ -85,7 +85,7 @@ def follow(
 ) -> Followed:
     """`size_bits` is how far into the stream a block may reach.
 
-    `earned` counts the edits recovered at earlier levels, so that a bad start does not end the trials.
+    `earned` counts the edits recovered at earlier levels. They see the trials over a bad start.
     """
     size, width = blocks.block_bits, blocks.field.width
     outcome = np.full((len(blocks.starts), 4), _NOWHERE, np.int64)

@@ -44,7 +44,7 @@ class Summary:
     parts: Parts
     pass_number: int = 1
     passes: int = 1
-    """The most passes that the receiver asked for."""
+    """The most passes that the exchange may take."""
     old_size: int | None = None
     new_size: int | None = None
     block_size: int | None = None

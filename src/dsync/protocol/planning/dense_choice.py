@@ -7,12 +7,11 @@ from dsync.dense.costs import EditProfile
 from dsync.protocol.planning.reading import Reading
 from dsync.wire.layout import Exchange
 
-# The paper's own protocol takes some five times as long, up to 3 s a MiB. In two passes it must
-# save this share of the cost, or else this share of the window. Who allows more is short of bytes.
+# The paper's own protocol takes some five times as long, up to 3 s a MiB. It must save this share
+# of the cost, or else this share of the window. With slips and passes to spare any gain will do:
+# that estimate is sure, and who allows so many is short of bytes.
 _DENSE_GAIN = 0.25
 _DENSE_GAIN_A_BYTE = 1 / 80
-# With slips it suffers less than blocks do from a rate that is wrong.
-_SLIPS_GAIN = 0.05
 
 
 class DensePart(NamedTuple):
@@ -39,7 +38,7 @@ def pays(
     """Whether it beats the blocks, which cost `pieces_bytes` now and `blocks_bytes` after that."""
     size_bytes = sum(part.size_bytes for part in parts)
     least_gain = min(
-        (_DENSE_GAIN if reading.flips else _SLIPS_GAIN) * blocks_bytes,
+        _DENSE_GAIN * blocks_bytes,
         _DENSE_GAIN_A_BYTE * size_bytes,
     )
     gain = blocks_bytes + pieces_bytes - sum(cost_bytes(reading, part, head) for part in parts)

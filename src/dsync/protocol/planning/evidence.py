@@ -109,7 +109,7 @@ class Evidence:
         size_bytes = spans.total(gaps) / 8
         shares = curves.open_shares(gaps, window_bits, self.block_bytes, self.probed)
         if self.scattered:
-            # A block across two gaps of the described stream is then in no one place of the old file.
+            # A block that spans two gaps of the described stream is then nowhere in the old file.
             seams = np.count_nonzero(
                 spans.offsets(spans.lengths(gaps))[:, None] % (8 * SIZES), axis=0
             )
