@@ -24,7 +24,7 @@ def overwritten(right: U8, count: int, seed: int) -> U8:
 
 def correct(wrong: U8, right: U8, cells: int, seed: int, ranges: Ranges = WHOLE) -> Ranges:
     parity = words.encode(words.stretches(right, ranges), cells, seed)
-    assert len(parity) == words.CELL_BYTES * cells
+    assert len(parity) == 8 * cells
     return words.correct(words.stretches(wrong, ranges), parity, seed)
 
 

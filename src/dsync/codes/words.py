@@ -21,7 +21,7 @@ from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import shift_right
 
 WORD_BYTES = 4
-CELL_BYTES = 8
+
 BANDS = 3
 """The cells lie in this many bands of equal size, and a word is in one cell of each."""
 
@@ -31,6 +31,7 @@ _SPARE_CELLS_A_ROOT = 0.8
 _SPARE_CELLS = 6
 # A counter has 8 bits. If their mean square is over this, too many have wrapped around.
 _MOST_MEAN_SQUARE = 40**2
+_CELL = np.dtype("<i8")
 _LOW = (1 << 32) - 1
 _BAND_BITS = 21
 
@@ -67,7 +68,7 @@ def cells_for(words: float, deviations: float) -> int:
 def encode(covered: Stretches, cells: int, seed: int) -> bytes:
     sums = np.zeros(cells, np.int64)
     _add_words(_code(cells, seed), sums, covered)
-    return sums.astype("<i8").tobytes()
+    return sums.astype(_CELL).tobytes()
 
 
 def correct(covered: Stretches, parity: bytes, seed: int) -> Ranges:
@@ -75,8 +76,8 @@ def correct(covered: Stretches, parity: bytes, seed: int) -> Ranges:
 
     Returns the ranges, in bits, of the words that may still be wrong.
     """
-    cells = len(parity) // CELL_BYTES
-    code, sums = _code(cells, seed), np.frombuffer(parity, "<i8").astype(np.int64)
+    cells = len(parity) // _CELL.itemsize
+    code, sums = _code(cells, seed), np.frombuffer(parity, _CELL).astype(np.int64)
     _add_words(code, sums, covered)
     _peel(code, sums, covered, np.empty((BANDS + 1) * cells, np.int64), np.full(cells, -1))
     if not sums.any():

@@ -20,6 +20,7 @@ from dsync.dense.risk import (
     Losses,
     margin_bits,
     most_dirty,
+    with_reserve,
 )
 from dsync.wire.dense_grid import FEWEST_CELL_BITS, MOST_PIVOT_BITS, Grid
 
@@ -219,7 +220,7 @@ def _noisy(rates: Rates, size_bits: int, passes_left: int, stride: float) -> Des
     audit_bytes = math.ceil((6 * needed) ** (2 / 3) / 8)
     width = min(0.3 / error_rate, 0.7 / literal_share, size_bits / audit_bytes)
     spread = 3.3 * math.sqrt(max(14, 3 / (width * error_rate)) / (8 * audit_bytes))
-    wrong_bits = size_bits * error_rate * (1 + spread)
+    wrong_bits = with_reserve(size_bits * error_rate * (1 + spread), size_bits)
     cost = 8 * belief.syndrome_bytes(size_bits, wrong_bits, 0) + grid.cells * slipped * per_slip
     chosen = Design(grid, rates, audit_width=max(int(width), 1), audit_bytes=audit_bytes)
     return replace(chosen, cost_bits=chosen.opening_bits + cost + PASS_BITS * splits)

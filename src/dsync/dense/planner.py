@@ -8,7 +8,14 @@ from dsync.base import spans
 from dsync.base.arrays import F64, I64, U8
 from dsync.codes import audit, belief, edits
 from dsync.dense import recovery
-from dsync.dense.risk import ERASURE_COST, ERROR_COST, WRONG_SHARE, Losses, margin_bits
+from dsync.dense.risk import (
+    ERASURE_COST,
+    ERROR_COST,
+    WRONG_SHARE,
+    Losses,
+    margin_bits,
+    with_reserve,
+)
 from dsync.dense.state import GAP, State, missing_bits, segments
 from dsync.wire.dense import ASK, MOST_HASH_BITS, Action, Request
 from dsync.wire.dense_grid import DEPTH, Grid
@@ -86,6 +93,7 @@ def _plan_noisy(state: State, answers_left: int, old: U8, seed: int) -> Request:
         seed + 1,
     )
     state.doubt = Losses(1, wrong_bits, wrong_bits)
+    wrong_bits = with_reserve(wrong_bits, grid.size_bits)
     wrong_bits *= 1 if state.staggered else _REGULAR_RESERVE
     return _with_parity(state, wrong_bits, 0, closing=answers_left == 1)
 

@@ -23,6 +23,9 @@ _STANDARD_ERRORS = 3.1
 _FEW_CELLS = 1.5
 # With so many passes an exchange ends early, and pays for parity only after a real error.
 _AMPLE_PASSES = 10
+_SPARSE_RATE = 2.2e-3
+_RESERVE_A_HALVING = 0.1
+_MOST_HALVINGS = 3.3
 
 
 class Losses(NamedTuple):
@@ -49,6 +52,12 @@ class Losses(NamedTuple):
         if self.events < _NEGLIGIBLE:
             return 0.0
         return self.bits + _STANDARD_ERRORS * math.sqrt(self.squares) + 1.6 * self.typical
+
+
+def with_reserve(flipped_bits: float, size_bits: int) -> float:
+    """The count to size parity for. Sparse flips take more checks each, as measured."""
+    halvings = math.log2(_SPARSE_RATE * size_bits / max(flipped_bits, 1))
+    return flipped_bits * (1 + _RESERVE_A_HALVING * min(max(halvings, 0), _MOST_HALVINGS))
 
 
 def most_dirty(failed: float, check_bits: int) -> float:

@@ -20,6 +20,8 @@ from dsync.matching.leads import Lead
 from dsync.matching.search import search, starts_within
 from dsync.wire.layout import Description
 
+BURST_TOLERANCE = 2.0**-13
+
 # All unused data is scanned while it is at most this many times the open blocks, or this small.
 # Otherwise only their surroundings are, so that the levels together take linear time.
 _WIDE_SCAN_RATIO = 8
@@ -44,7 +46,7 @@ class Haystack:
     symbol_bits: int
     hasty: bool = False
     """Whether it is one of so many that time counts for more than a few blocks."""
-    tolerance: float = 2.0**-13
+    tolerance: float = BURST_TOLERANCE
     """The chance of a burst of false matches that may go uncovered, which would add a pass."""
     leads: tuple[Lead, ...] = ()
     """What a wider search has seen, with places in this stream."""

@@ -51,7 +51,7 @@ def placed(head: Exchange, encoded_bytes: int, seed: int) -> Probes:
         starts = (2 * np.arange(count) + 1) * room // max(2 * count, 1)
         sizes = np.tile(_FIRST_RUN_BYTES, (count, 1))
         return Probes(8 * starts, 0 * sizes, 8 * sizes, np.full_like(sizes, NARROW))
-    # Runs on the grid of their own size fare as blocks do, also where whole pages have moved.
+    # Runs on the grid of their own size show it where whole pages have moved.
     # The places are drawn, since even steps could meet the same field of every page.
     drawn = (xxh3_64_intdigest(index.to_bytes(8, "little"), seed) for index in range(count))
     places = [

@@ -25,7 +25,7 @@ class Advice:
     edits_saving: int
     """Bytes that a signature made with it would have saved, its own growth counted. May be 0."""
     passes_saving: int
-    """Bytes that a signature made for two passes would have saved."""
+    """Bytes that a signature made for two passes would have saved. May be 0."""
     delta_passes_saving: int = 0
     """Bytes that answering this very signature with `passes=2` would save."""
 

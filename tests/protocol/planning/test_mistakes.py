@@ -6,7 +6,17 @@ from engine_support import exchange, records
 
 from benchmarks import generators as make
 from dsync.base.job import Job
+from dsync.protocol.planning.reading import Reading
+from dsync.protocol.sender import first_answer
 from dsync.wire import layout
+
+FLIPS = Reading(
+    runs=np.tile([8 * 32, 8 * 64, 0], (96, 1)),
+    ties=np.zeros((1, 3), np.int64),
+    flips=True,
+    single=True,
+    flipped_bits=1.8,
+)
 
 
 def table(rows, stamp=b"2024-01-01 10:00:00"):
@@ -47,13 +57,15 @@ def test_counters_are_spelled_since_the_model_predicts_them():
 
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_passes_are_enough_for_flips_at_a_regular_step(seed, version):
+def test_the_passes_are_enough_for_flips_at_a_regular_step(monkeypatch, seed, version):
+    """Whether or not this seed's probes lead to the protocol for bits, its parity must do."""
+    monkeypatch.setattr(first_answer, "read_probes", lambda *_: FLIPS)
     old = table(2500)
     new = np.frombuffer(old, np.uint8).copy()
     new[43::64] += 1
     two, six = sizes((old, new.tobytes()), (2, 6), seed=seed, version=version)
     assert six < 1.1 * two
-    assert version == 1 or two < len(old) / 12
+    assert two < len(old) / 10
 
 
 def test_a_new_time_in_every_row_is_no_edit_of_bits():
@@ -76,3 +88,10 @@ def test_spare_passes_do_not_spoil_single_edits():
     pair = make.weights(1 << 19, 0.001, 5)
     one, two, live = sizes(pair)
     assert two < one / 2 and live < 1.1 * two
+
+
+@pytest.mark.parametrize("place", [300_000, 1 << 20], ids=["inserted", "appended"])
+def test_flips_beside_new_data_cost_no_more_with_more_passes(place):
+    old, flipped = make.bit_flips(8 << 20, 2e-4, 1)
+    one, two, live = sizes((old, flipped[:place] + make.text(250_000, 1) + flipped[place:]))
+    assert two < one and live < one

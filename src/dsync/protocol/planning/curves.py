@@ -19,6 +19,7 @@ from dsync.protocol.planning.reading import FAILED, HELD
 
 _CASES = 48
 _CANDIDATES = 1024
+# The weight of the probes in drawing the candidates.
 _FIRST_SAY = 0.4
 # Each with its prior weight. The share of the open data that is new, whatever the block size:
 _NEW_SHARES = {
@@ -29,18 +30,8 @@ _NEW_SHARES = {
 # for pages that moved whole. `_REGULAR` has one in every row.
 _REGULAR = 1.001
 _POWERS = {
-    0.3: 1,
-    0.4: 1,
-    0.5: 1,
-    0.6: 1,
-    0.7: 1,
-    0.8: 1,
-    0.9: 1,
-    1: 4,
-    _REGULAR: 1,
-    1.6: 0.3,
-    8: 0.3,
-}
+    0.3: 1, 0.4: 1, 0.5: 1, 0.6: 1, 0.7: 1, 0.8: 1, 0.9: 1, 1: 4, _REGULAR: 1, 1.6: 0.3, 8: 0.3,
+}  # fmt: skip
 # Moves and updates of records are short edits at random and nothing else. Other data soon shows
 # that it is not.
 _PLAIN_ODDS = 12
@@ -50,6 +41,8 @@ _HALVINGS = np.arange(-6, 15, 1 / 3)
 _UNSEEN_ODDS = 0.7
 # No curve fits real data closely, so each coarser size counts for no more than so many blocks.
 _MOST_WITNESSES = (120, 40, 12, 4)
+# Standard deviations of log odds: of each halving's step, and of a whole case. Cases lean to the
+# worse side, and all but plain ones are blurred at least as if this share of them were open.
 _WANDER = 0.3
 _BLUR = 0.35
 _BLUR_BIAS = 0.5
@@ -69,6 +62,7 @@ class Soundings(NamedTuple):
     weights: F64
     old_share: float
     """The old file's open bytes, for each of the new file's."""
+    off_grid: bool = False
 
 
 class _Family(NamedTuple):
@@ -117,7 +111,8 @@ def open_shares(gaps: Ranges, size_bits: int, block_bytes: int, probed: Sounding
     picks = _drawn(scores + first_say, _CANDIDATES)
     shares = _roughened(smooth[picks], top)
     chosen = _drawn(_probe_scores(shares, probed, top) - first_say[picks], _CASES)
-    return _blurred(shares[chosen], family.is_plain[picks[chosen]], top)
+    shares = _off_grid(shares[chosen], top) if probed and probed.off_grid else shares[chosen]
+    return _blurred(shares, family.is_plain[picks[chosen]], top)
 
 
 def _drawn(scores: F64, count: int) -> I64:
@@ -134,6 +129,19 @@ def _roughened(shares: F64, top: int) -> F64:
     odds = np.exp(_wandering()[:, :top][:, ::-1])
     kept += (both * odds / (1 - both + both * odds) - both) / 2
     return np.hstack([np.cumprod(kept[:, ::-1], axis=1)[:, ::-1], shares[:, top:]])
+
+
+def _off_grid(shares: F64, top: int) -> F64:
+    """Add the edits between whole pages or rows, which only blocks on their own grid escape.
+
+    They show as open blocks that have no open half.
+    """
+    shares, joints = shares.copy(), np.zeros(len(shares))
+    hidden = np.maximum(shares[:, 1 : top + 1] - 2 * shares[:, :top], 0)
+    for at in reversed(range(top)):
+        joints = joints / 2 + hidden[:, at]
+        shares[:, at] = np.minimum(shares[:, at] + joints, 1)
+    return shares
 
 
 def _blurred(shares: F64, is_plain: NDArray[np.bool_], top: int) -> F64:

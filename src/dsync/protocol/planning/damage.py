@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from dsync.base.arrays import F64
+from dsync.matching.locate import BURST_TOLERANCE
 from dsync.matching.search import margin_bits
 from dsync.wire import limits
 
@@ -56,6 +57,8 @@ class Damage:
     symbol_bits: int = 8
     single: bool = False
     """Whether most edits are of one symbol."""
+    alike: bool = False
+    """Whether many of those make the same change."""
     scattered: bool = False
     """Whether much data has moved, so that little of it lies opposite the gaps."""
     in_place: bool = False
@@ -67,6 +70,11 @@ class Damage:
     @property
     def open_blocks(self) -> F64:
         return self.size_bytes * self.open_shares / SIZES
+
+    def sure_width(self, finest_bytes: int) -> int:
+        """Below this, a search that ends at such blocks gives up changes that are alike."""
+        needed = (2 * 255 * finest_bytes).bit_length() - int(log2(BURST_TOLERANCE))
+        return min(needed, limits.WIDTHS[-1]) if self.alike and not self.fixed_width else 0
 
     def facing(self, size_bytes: float) -> "Damage":
         """As it shows in the data opposite, where no more can be found than here."""

@@ -33,6 +33,7 @@ _SAMPLES = 16
 # Pivots must find this share of what is to be found, or too few hold the path together.
 _LEAST_FOUND_SHARE = 0.15
 _FINEST_RANK = 4
+_MOSTLY_RELATED = 0.95
 # Edits are single if this share of the blocks that should have just one were recovered.
 _RECOVERED_SHARE = 0.2
 
@@ -46,6 +47,8 @@ class Evidence:
     symbol_bits: int
     single: bool = False
     """Whether most edits seem to be of one symbol."""
+    alike: bool = False
+    """Whether many of those make the same change."""
     recovering: bool = False
     """Whether blocks with a single edit were recovered, so that those left have more."""
     moves_bytes: int = 0
@@ -86,7 +89,11 @@ class Evidence:
         is_random = single or self.rate
         damage = self._at_random(gaps, single) if is_random else self._fitted(gaps, window_bits)
         return replace(
-            damage, literal_cost=literal_cost, scattered=self.scattered, fixed_width=self.width
+            damage,
+            literal_cost=literal_cost,
+            alike=self.alike,
+            scattered=self.scattered,
+            fixed_width=self.width,
         )
 
     def _at_random(self, gaps: Ranges, single: bool) -> Damage:
@@ -96,7 +103,7 @@ class Evidence:
         # for longer edits, whose rate the probes put too low.
         saturated = self.rate and share > 0.9 and single
         counted = 0 if saturated else size_bits / 8 / self.block_bytes * each
-        return at_random(
+        damage = at_random(
             size_bits / 8,
             max(counted, len(gaps), self.rate * size_bits),
             block_bytes=self.block_bytes,
@@ -104,6 +111,11 @@ class Evidence:
             symbol_bits=self.symbol_bits,
             single=single,
         )
+        # What the old file has no open data for is new, and no edit of it.
+        related = self.probed.old_share if self.probed else 1
+        if related > _MOSTLY_RELATED:
+            return damage
+        return replace(damage, open_shares=1 - related * (1 - damage.open_shares))
 
     def _fitted(self, gaps: Ranges, window_bits: int) -> Damage:
         size_bytes = spans.total(gaps) / 8

@@ -42,4 +42,4 @@ def deviations(passes_left: int) -> float:
 
 
 def cost_bytes(changed: float, cells: int) -> float:
-    return words.CELL_BYTES * cells + _CHANGE_BYTES * changed
+    return limits.WORD_CELL_BYTES * cells + _CHANGE_BYTES * changed

@@ -18,7 +18,8 @@ from dsync.wire import limits
 # What the levels below one are taken to cost, beside the erasures that they will meet. They are
 # sized for worse cases whatever happens here, so this is little.
 _LEVEL_RESERVE = 0.5
-_CLAIRVOYANT_BYTES = 5
+# What an open block costs in a level that is sized just right.
+_LEAST_BYTES_A_BLOCK = 5
 # What the cells of a later step are taken to cost, beside the erasures that they will meet.
 _CODED_RESERVE = 1.5
 _CODED_RESERVE_A_ROOT = 3
@@ -73,7 +74,9 @@ def plan(
     plans = [literals] * may_close
     if words_bytes is not None:
         rest = np.minimum(rest, words_bytes[:, None])
-        plans.append(Plan(_typical(rest[:, searched] + _STEP_BYTES)))
+        # Should words not pay, the receiver plans from the gaps, which must show it something.
+        if 2 * damage.coarsest_bytes == damage.searched_bytes:
+            plans.append(Plan(_typical(rest[:, searched] + _STEP_BYTES)))
     for shape, reached in _shapes(damage, rest):
         cost = shape.cost_bytes(ceil(8 * damage.size_bytes))
         totals = cost + _STEP_BYTES + rest[np.arange(len(rest)), reached]
@@ -137,15 +140,11 @@ def _shapes(damage: Damage, rest: F64) -> Iterator[tuple[Shape, I64]]:
     blocks, size_bytes = damage.open_blocks, damage.size_bytes
     smallest = max(limits.FEWEST_BLOCK_BYTES, size_bytes / limits.MOST_BLOCKS)
     ranks = [at for at in range(rank(damage.coarsest_bytes), -1, -1) if SIZES[at] >= smallest]
-    weights = 1 / (
-        _OVERHEAD_BYTES
-        + (rest + _CLAIRVOYANT_BYTES * np.cumsum(blocks[:, ::-1], 1)[:, ::-1]).min(axis=1)
-    )
-    weights /= weights.sum()
+    weights = _weights(blocks, rest)
     for first, top in enumerate(ranks):
         width, reached = damage.width(1 << top, size_bytes / SIZES[top]), np.full(len(blocks), top)
         cells: tuple[int, ...] = ()
-        yield Shape(width, 1 << top), reached
+        yield Shape(max(width, damage.sure_width(1 << top)), 1 << top), reached
         levels = ranks[first : min(first + limits.MOST_LEVELS, len(ranks) - 1)]
         prices = (blocks + 2 * np.sqrt(blocks)) * width / 8
         gains = _gains(rest, _LEVEL_RESERVE * prices, levels)
@@ -159,7 +158,15 @@ def _shapes(damage: Damage, rest: F64) -> Iterator[tuple[Shape, I64]]:
             if cells[-1] > limits.MOST_CELLS:
                 break
             reached = reached - ((reached == at) & (blocks[:, at] <= served))
-            yield Shape(width, 1 << top, cells), reached
+            yield Shape(max(width, damage.sure_width(1 << at - 1)), 1 << top, cells), reached
+
+
+def _weights(blocks: F64, rest: F64) -> F64:
+    """What a byte counts in each case: the less, the more that case must cost anyway."""
+    descent_bytes = _LEAST_BYTES_A_BLOCK * np.cumsum(blocks[:, ::-1], axis=1)[:, ::-1]
+    weights: F64 = 1 / (_OVERHEAD_BYTES + (descent_bytes + rest).min(axis=1))
+    weights /= weights.sum()
+    return weights
 
 
 def _gains(rest: F64, prices: F64, levels: list[int]) -> F64:

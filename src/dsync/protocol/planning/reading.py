@@ -37,8 +37,12 @@ class Reading:
     """Whether most edits are of one byte. None if too few probes can tell."""
     scattered: bool = False
     """Whether much data lies far from its likely place."""
+    off_grid: bool = False
+    """Whether blocks of the old file's grid lie across those of the new file's."""
+    pushed: bool = False
+    """Whether some does not lie where its left neighbour puts it, as after an insertion."""
     shifted: bool = False
-    """Whether some lies a little off it, which overwriting alone would not cause."""
+    """Whether some lies where neither neighbour puts it."""
 
     @property
     def tried(self) -> int:

@@ -69,7 +69,7 @@ def guess(estimate: Estimate, old: Source, head: Exchange) -> Guess | None:
     )
     changed = words.most_changed(sketched, estimate.sketch, sketch_seed(head), deviations)
     cells = words.cells_for(min(changed, limits.WINDOW_BYTES), deviations)
-    if cells not in limits.WORD_CELLS or 8 * words.CELL_BYTES * cells > spans.total(
+    if cells not in limits.WORD_CELLS or 8 * limits.WORD_CELL_BYTES * cells > spans.total(
         spans.union(spans.sources(pieces))
     ):
         return None

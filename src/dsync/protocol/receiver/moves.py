@@ -76,9 +76,9 @@ def _parts(ranges: Ranges, block_bits: int) -> Iterator[Ranges]:
 def _scan(table: StrayTable, old: Source, block_bits: int, ranges: Ranges) -> Seen:
     places, stream = packing(ranges), fetch(old, ranges, slack_bytes(block_bits // 8))
     seen = table.look(stream, starts_within(spans.targets(places), block_bits))
-    matches = seen.matches.copy()
     # A run may go on past the end of its range, where the stream is not the file.
     ends = places[:, 0] + places[:, 2]
+    matches = seen.matches[seen.matches[:, 1] < ends[-1]]
     owner = np.searchsorted(ends, matches[:, 1], "right")
     room_bits = (ends[owner] - matches[:, 1]) // block_bits * block_bits
     matches[:, 2] = np.minimum(matches[:, 2], room_bits)

@@ -45,6 +45,9 @@ def ask(
         estimate.offered = no_rows(2)
         listed = encode_gaps(gaps, None, estimate.symbol_bits)
         return TurnRequest(**common, gaps=listed, searched_bytes=evidence.block_bytes)
+    if evidence and len(hopeful) and is_scattered(hopeful, estimate.ties()):
+        # Blocks are then compared with unrelated ones, and among counters a collision recurs.
+        evidence = replace(evidence, width=limits.WIDTHS[-1])
     facing = opposite(hopeful, estimate.ties(), unused, 8 * old.size, _SLACK_BITS)
     offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
     if evidence and 0 < len(offered) <= limits.MOST_GAPS:
@@ -84,11 +87,8 @@ class _Course:
     """Prices for a window's gaps, from the old data that is opposite them."""
 
     def __init__(self, evidence: Evidence, window_bits: int, stream: U8, offered: Ranges) -> None:
-        self._evidence, self._window_bits, self._offered_bits = (
-            evidence,
-            window_bits,
-            spans.total(offered),
-        )
+        self._evidence, self._window_bits = evidence, window_bits
+        self._offered_bits = spans.total(offered)
         self._literal_cost = literal_cost(stream, spans.targets(packing(offered)))
 
     def plan(self, gaps: Ranges, steps: int) -> planner.Plan:

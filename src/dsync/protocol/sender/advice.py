@@ -23,6 +23,9 @@ LEAST_SAVING_BYTES = 4096
 _BAD_CASE = 0.9
 # What finer blocks leave open compresses worse than what they find.
 _HARDER = 1.2
+# In such data, finer blocks than these find mostly what would cost next to nothing as literals.
+_COMPRESSIBLE = 0.5
+_FINEST_SURE_BYTES = 128
 # Going down from a small signature costs this much for each block that is open on the way.
 _BYTES_AN_OPEN_BLOCK = 8
 _BYTES_A_TOP_BLOCK = 3
@@ -44,9 +47,7 @@ class Overload(NamedTuple):
 
 def advise(survey: Survey, overload: Overload, signature: Summary, delta: Summary) -> Advice | None:
     least_bytes = max(_LEAST_SHARE * (signature.size + delta.size), LEAST_SAVING_BYTES)
-    damages = [
-        replace(each, literal_cost=min(_HARDER * each.literal_cost, 1)) for each in overload.damages
-    ]
+    damages = [_doubted(each) for each in overload.damages]
     spelled = overload.scale * sum(each.size_bytes * each.literal_cost for each in overload.damages)
     saving = spelled - overload.scale * sum(
         planner.bad_cost(each, 2, _BAD_CASE) for each in damages
@@ -66,6 +67,13 @@ def advise(survey: Survey, overload: Overload, signature: Summary, delta: Summar
         passes_saving=int(passes_saving) * (passes_saving >= least_bytes),
         delta_passes_saving=int(saving),
     )
+
+
+def _doubted(damage: Damage) -> Damage:
+    shares = damage.open_shares
+    if damage.literal_cost < _COMPRESSIBLE and not damage.single:
+        shares = np.maximum(shares, shares[:, rank(_FINEST_SURE_BYTES), None])
+    return replace(damage, open_shares=shares, literal_cost=min(_HARDER * damage.literal_cost, 1))
 
 
 def _best_edits(survey: Survey, overload: Overload, signature: Summary) -> tuple[int, float]:

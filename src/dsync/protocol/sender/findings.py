@@ -53,7 +53,7 @@ class Findings:
         return Outlook(evidence, facing, self._overwritten(gaps, facing, start))
 
     def _overwritten(self, gaps: Ranges, facing_bits: I64, start: int) -> Ranges:
-        if self.reading.shifted or self.reading.scattered:
+        if self.reading.pushed or self.reading.scattered:
             return gaps[:0]
         ranges: Ranges = gaps[facing_bits == spans.lengths(gaps)]
         first, end = gaps[-1].tolist()
@@ -75,10 +75,13 @@ class Findings:
             symbol_bits=symbol_bits,
             steady=len(reading.ties) >= _STEADY_PROBES and not reading.shifted,
             single=single,
+            alike=single and reading.flips,
             recovering=can_recover(top.width, 8 * block_bytes, symbol_bits) and share < 0.9,
             rate=reading.rate if is_counted else 0.0,
             spread=reading.spread if is_counted and share > 0.9 else EDITS_SPREAD,
-            probed=Soundings(reading.runs, np.where(here, 1, _FAR_WEIGHT), top.open_ratio),
+            probed=Soundings(
+                reading.runs, np.where(here, 1, _FAR_WEIGHT), top.open_ratio, reading.off_grid
+            ),
         )
         # Where bits were only lost or only gained, the sizes count the edits better than probes.
         drift = abs(self._new_size - self._old_size) / self._new_size
@@ -93,6 +96,6 @@ class Findings:
         if are_single(recovered, left, blocks * (self._survey.top.block_bits // (8 * block_bytes))):
             return True
         # Where no block survives and no wide run can tell, edits at random are taken for such.
-        presumed = open_share > 0.98 and reading.found >= _PRESUMING_PROBES and not reading.regular
-        likely = presumed if reading.single is None else reading.single
-        return likely and not (reading.scattered or reading.clustered)
+        presumed = open_share > 0.98 and reading.found >= _PRESUMING_PROBES
+        presumed = presumed and not (reading.regular or reading.scattered)
+        return (presumed if reading.single is None else reading.single) and not reading.clustered

@@ -126,8 +126,8 @@ class FirstAnswer:
     ) -> list[Answered]:
         """By the paper's own protocol, where that is cheaper. Otherwise nothing."""
         reading, head = findings.reading, self._head
-        at_random = reading.slips or (reading.flips and not reading.clustered)
-        if not at_random or self._new.size > limits.MOST_DENSE_BYTES:
+        at_random = reading.slips or (reading.flips and not (reading.clustered or reading.shifted))
+        if not at_random or reading.scattered or self._new.size > limits.MOST_DENSE_BYTES:
             return []
         with loading:
             from dsync.protocol.planning import dense_choice

@@ -97,30 +97,18 @@ def leave_open(
     guide: tuple[int, ...] = (),
 ) -> Answered | None:
     """None if another pass would not pay."""
-    window, size, gaps, seed = (
-        coverage.window,
-        coverage.size_bytes,
-        coverage.gaps,
-        answer_seed(head),
-    )
-    shape, treatments = course.plan.shape, course.treatments
-    described, spelled = (
-        gaps[treatments == each] for each in (Treatment.DESCRIBED, Treatment.SPELLED)
-    )
+    window, size, gaps = coverage.window, coverage.size_bytes, coverage.gaps
+    shape, treatments, seed = course.plan.shape, course.treatments, answer_seed(head)
+    described = gaps[treatments == Treatment.DESCRIBED]
+    spelled = gaps[treatments == Treatment.SPELLED]
     hinted = gaps[treatments >= Treatment.OLD_SHORTER]
     at_stake = spans.total(hinted) // 8 + coverage.doubt.worst_case(LATER_FAILURE)[0]
-    if len(gaps) > limits.MOST_GAPS // 4 or not (
-        shape or course.counters or at_stake >= PASS_BYTES
-    ):
+    has_purpose = shape or course.counters or at_stake >= PASS_BYTES
+    if not has_purpose or len(gaps) > limits.MOST_GAPS // 4:
         return None
     with cleared(window, gaps):
         checks = audit(window, size, coverage.doubt, LATER_FAILURE, seed)
-    whole = spans.span(0, 8 * size)
-    spent_bytes = len(coverage.pieces) + len(checks.parity)
-    if (
-        spent_bytes + course.plan.cost_bytes > size * coverage.literal_cost(whole) + PASS_BYTES
-        and spent_bytes > PASS_BYTES
-    ):
+    if _literals_win(coverage, len(coverage.pieces) + len(checks.parity), course):
         return None
     common: dict[str, Any] = {
         "size_bytes": size,
@@ -136,6 +124,14 @@ def leave_open(
     }
     record = _word_window(common, coverage, course, head) or OpenWindow(**common)
     return Answered(window[:size], record, gaps, max(spans.total(gaps) - spans.total(spelled), 1))
+
+
+def _literals_win(coverage: Coverage, copying_bytes: int, course: Course) -> bool:
+    if copying_bytes <= PASS_BYTES:
+        return False
+    size = coverage.size_bytes
+    spelling_bytes = size * coverage.literal_cost(spans.span(0, 8 * size))
+    return copying_bytes + course.plan.cost_bytes > spelling_bytes + PASS_BYTES
 
 
 def _word_window(

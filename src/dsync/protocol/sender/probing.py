@@ -11,7 +11,7 @@ from dsync.matching import probes
 from dsync.matching.opposite import facing_ends, likely_places
 from dsync.matching.probe_search import DEPTH, PLACE, Hunt, hunt_for, lone_change, look
 from dsync.matching.probes import RAW_BITS, RAW_BYTES, WIDE
-from dsync.protocol.planning.reading import NEVER_FAILED, NO_READING, Reading
+from dsync.protocol.planning.reading import HELD, NEVER_FAILED, NO_READING, Reading
 from dsync.protocol.seeds import request_seed
 from dsync.protocol.sender.top_level import MISSING, TopLevel
 from dsync.wire.layout import Exchange
@@ -21,7 +21,7 @@ FEWEST_PROBES = 8
 _REACH_BYTES = 48 << 10
 _MARGIN_BYTES = probes.LONGEST_BYTES + 8
 # In text, the raw bytes alone turn up anywhere.
-_HELD = 2
+_SURE_DEPTH = 2
 _FEWEST_WITNESSES = 3
 # Filler turns up at any bit, so only raw bytes of this many different values can show a slip.
 _FEWEST_VALUES = 4
@@ -31,10 +31,13 @@ _SLIPPED_SHARE = 0.3
 _STRAY_SHARE = 0.1
 # Mere advice is not worth a second read of more.
 _MOST_REREAD_WINDOWS = 8
+# A look at every bit takes half a second a window.
+_MOST_BIT_WINDOWS = 4
 # Of the runs that fail first, over half have just one edit if edits fall at random.
 _SINGLE_SHARE = 0.25
 _FEWEST_TRIALS = 4
 _SHIFTED_SHARE = 0.05
+_OFF_GRID_SHARE = 0.2
 
 
 def read_probes(encoded: bytes, head: Exchange, top: TopLevel, new: Source, job: Job) -> Reading:
@@ -60,35 +63,41 @@ class _Probing:
     def read(self, head: Exchange, top: TopLevel, job: Job) -> Reading:
         best, enough = self._near(8), len(self._all) >= FEWEST_PROBES
         slips = scattered = False
-        if enough and 2 * np.count_nonzero(best[:, DEPTH] >= _HELD) < len(best):
+        if enough and 2 * np.count_nonzero(best[:, DEPTH] >= _SURE_DEPTH) < len(best):
             by_bits = self._near(1)
             if slips := self._have_slipped(best, by_bits):
                 best = by_bits
-        held = np.flatnonzero(best[:, DEPTH] >= _HELD)
+        held = np.flatnonzero(best[:, DEPTH] >= _SURE_DEPTH)
         ties = rows(self._hunt.probes.starts, best[:, PLACE], 0 * self._all)[held]
         strays = max(_STRAY_SHARE * len(best), _FEWEST_WITNESSES)
         may_read = head.passes_left or len(top.windows) <= _MOST_REREAD_WINDOWS
-        if may_read and not slips and len(best) - len(held) >= strays:
-            far = self._anywhere(top, job)
-            better = far[:, DEPTH] >= best[:, DEPTH] + _HELD
+        if may_read and len(best) - len(held) >= strays:
+            far, slips_far = self._far(top.open_windows(), slips, job)
+            better = far[:, DEPTH] >= best[:, DEPTH] + _SURE_DEPTH
             if scattered := bool(np.count_nonzero(better) >= strays):
                 best = np.where((far[:, DEPTH] > best[:, DEPTH])[:, None], far, best)
+                slips = slips_far
         single, changes = (None, []) if slips else self._single_edits(best)
         if len(ties) and not (slips or scattered):
             changes += self._raw_changes(best, ties)
         few = sum(change.bit_count() <= 2 for change in changes if change)
         flips = few >= _FEWEST_WITNESSES and 2 * few > len(changes) and single is not False
-        in_place = (self._facing == best[:, PLACE, None]).any(axis=1)
-        off = np.count_nonzero((best[:, DEPTH] > _HELD) & ~in_place)
+        elsewhere = (best[:, DEPTH] > _SURE_DEPTH)[:, None] & (self._facing != best[:, PLACE, None])
+        few_off = _SHIFTED_SHARE * len(best)
+        runs = self._runs(best, 8 * head.old_size)
+        moved_bits = (best[:, PLACE] - self._hunt.probes.starts)[best[:, DEPTH] >= _SURE_DEPTH]
+        across = np.count_nonzero(moved_bits % runs[best[:, DEPTH] >= _SURE_DEPTH, HELD])
         return Reading(
-            runs=self._runs(best, 8 * head.old_size),
+            runs=runs,
+            off_grid=bool(across > _OFF_GRID_SHARE * len(moved_bits)),
             ties=ties,
             slips=slips,
             flips=enough and flips and not scattered,
             flipped_bits=fmean(change.bit_count() for change in changes) if flips else 1.0,
             single=single,
             scattered=scattered,
-            shifted=bool(off > _SHIFTED_SHARE * len(best)),
+            pushed=bool(elsewhere[:, 0].sum() > few_off),
+            shifted=bool(elsewhere.all(axis=1).sum() > few_off),
         )
 
     def _around(self, start: int, size: int) -> U8:
@@ -119,26 +128,36 @@ class _Probing:
                 if 0 <= place < self._new.size
             ]
             for place in guesses.tolist():
-                is_held = len(searched) and any(offer[0, DEPTH] >= _HELD for offer in offers)
+                is_held = len(searched) and any(offer[0, DEPTH] >= _SURE_DEPTH for offer in offers)
                 if not is_held and not (np.abs(searched - place) < _REACH_BYTES // 2).any():
                     first = min(max(place - _REACH_BYTES, 0), self._new.size)
                     size = min(2 * _REACH_BYTES, self._new.size - first)
                     offers.append(self._look(chosen, first, size, step))
                     searched = np.r_[searched, place]
             best[probe] = max(offers, key=lambda offer: offer[0, DEPTH])[0]
-            shift = best[probe, PLACE] - start if best[probe, DEPTH] >= _HELD else shift
+            shift = best[probe, PLACE] - start if best[probe, DEPTH] >= _SURE_DEPTH else shift
         return best
 
-    def _anywhere(self, top: TopLevel, job: Job) -> I64:
+    def _far(self, windows: list[tuple[int, int]], slips: bool, job: Job) -> tuple[I64, bool]:
+        """The best places in these windows, and whether bits have slipped."""
+        by_bytes = self._anywhere(windows, 8, job)
+        held = np.count_nonzero(by_bytes[:, DEPTH] >= _SURE_DEPTH)
+        if len(windows) <= _MOST_BIT_WINDOWS and _FEWEST_WITNESSES <= held < len(by_bytes) / 2:
+            by_bits = self._anywhere(windows, 1, job)
+            if self._have_slipped(by_bytes, by_bits):
+                return by_bits, True
+        return by_bytes, slips
+
+    def _anywhere(self, windows: list[tuple[int, int]], step: int, job: Job) -> I64:
         best = np.zeros((len(self._all), 2), np.int64)
-        for found in job.map(lambda window: self._look(self._all, *window, 8), top.open_windows()):
+        for found in job.map(lambda window: self._look(self._all, *window, step), windows):
             best = np.where((found[:, DEPTH] > best[:, DEPTH])[:, None], found, best)
         return best
 
     def _have_slipped(self, by_bytes: I64, by_bits: I64) -> bool:
         raws = self._hunt.values[:, 0].tolist()
         varied = np.array([len(set(raw.to_bytes(RAW_BYTES))) >= _FEWEST_VALUES for raw in raws])
-        held = varied & (by_bits[:, DEPTH] >= _HELD)
+        held = varied & (by_bits[:, DEPTH] >= _SURE_DEPTH)
         count, slipped = held.sum(), (held & (by_bits[:, DEPTH] > by_bytes[:, DEPTH])).sum()
         return bool(slipped >= max(min(_FEWEST_WITNESSES, count // 2 + 1), _SLIPPED_SHARE * count))
 
@@ -173,5 +192,5 @@ class _Probing:
         sizes = np.c_[ends, ends + RAW_BITS, where.sizes, ends + NEVER_FAILED]
         # A run that passes the file's end says nothing by failing.
         failing = np.c_[sizes[:, :2], np.where(inside, where.sizes, NEVER_FAILED), sizes[:, -1:]]
-        places = np.where(depths >= _HELD, best[:, PLACE], self._likely)
+        places = np.where(depths >= _SURE_DEPTH, best[:, PLACE], self._likely)
         return rows(sizes[self._all, depths], failing[self._all, depths + 1], places)

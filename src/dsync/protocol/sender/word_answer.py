@@ -8,6 +8,7 @@ from dsync.base.forks import loading
 from dsync.codes import bits, words
 from dsync.protocol.planning.treatments import worthwhile
 from dsync.protocol.seeds import answer_seed, request_seed
+from dsync.wire import limits
 from dsync.wire.layout import Exchange, WordRequest
 
 
@@ -33,7 +34,7 @@ def correct(
     covered = spans.targets(guessed)
     theirs = _only(window, request.size_bytes, covered)
     unsure = words.correct(words.stretches(theirs, covered), parity, request_seed(head))
-    if head.passes_left and len(unsure) > len(parity) // words.CELL_BYTES:
+    if head.passes_left and len(unsure) > len(parity) // limits.WORD_CELL_BYTES:
         # Blocks will do better than so many pieces.
         return Corrected(guessed[:0], b"")
     pieces = worthwhile(spans.clip(guessed, spans.subtract(covered, spans.union(unsure, wrong))))
