@@ -78,8 +78,10 @@ class Damage:
 
     def facing(self, size_bytes: float) -> "Damage":
         """As it shows in the data opposite, where no more can be found than here."""
-        found = np.minimum((1 - self.open_shares) * self.size_bytes / size_bytes, 1)
-        return replace(self, size_bytes=size_bytes, open_shares=1 - found)
+        found = 1 - self.open_shares
+        # Where that is less, it lacks what no block would find, but has the edits all the same.
+        factors = np.minimum(self.size_bytes / size_bytes, 1 / np.maximum(found[:, :1], 1e-9))
+        return replace(self, size_bytes=size_bytes, open_shares=1 - np.minimum(found * factors, 1))
 
     def width(self, block_bytes: int, blocks: float) -> int:
         wanted = max(margin_bits(8 * block_bytes) + _SLIP_BITS, ceil(log2(blocks + 1)) + _SCAN_BITS)

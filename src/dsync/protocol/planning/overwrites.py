@@ -24,15 +24,20 @@ def likely_bytes(damage: Damage, share: float, blocks_bytes: float) -> F64:
     changed = _WORDS_AN_EDIT * damage.open_blocks[:, rank(words.WORD_BYTES)]
     if damage.single_edits is not None:
         changed = np.full_like(changed, damage.single_edits)
-    return share * _BYTES_A_WORD * changed + (1 - share) * _DELAY_FACTOR * blocks_bytes
+    return share * _BYTES_A_WORD * changed + _delayed_bytes(share, blocks_bytes)
 
 
-def counters(words_bytes: F64, otherwise_bytes: float) -> int:
+def _delayed_bytes(share: float, blocks_bytes: float) -> float:
+    return (1 - share) * _DELAY_FACTOR * blocks_bytes
+
+
+def counters(words_bytes: F64, share: float, otherwise_bytes: float) -> int:
     """The size of a sketch, which balances its cost against the reserve that it saves. Or none."""
     paying = words_bytes[words_bytes < otherwise_bytes]
     if len(paying) < _FEWEST_CASES * len(words_bytes):
         return 0
-    count = int((2 * float(np.median(paying))) ** (2 / 3))
+    others_bytes = _delayed_bytes(share, otherwise_bytes)
+    count = int((2 * max(float(np.median(paying)) - others_bytes, 0)) ** (2 / 3))
     count = min(max(count, 2 * limits.SKETCH_BYTES[0]), limits.SKETCH_BYTES[-1])
     return count if count < float((otherwise_bytes - paying).sum()) / len(words_bytes) else 0
 

@@ -81,7 +81,7 @@ def _priced(
         plan = planner.plan(replace(damage, fixed_width=limits.WIDTHS[-1]), steps)
     if head.version >= WordWindow.SINCE and evidence.symbol_bits == 8 and len(sketched):
         words_bytes = overwrites.likely_bytes(damage, share, plan.cost_bytes)
-        if counters := overwrites.counters(words_bytes, plan.cost_bytes):
+        if counters := overwrites.counters(words_bytes, share, plan.cost_bytes):
             with_words = planner.plan(damage, steps, words_bytes=words_bytes)
             if with_words.cost_bytes + counters < plan.cost_bytes:
                 searched_bytes = min(evidence.block_bytes, limits.MOST_BLOCK_BYTES)
