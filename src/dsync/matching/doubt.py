@@ -8,6 +8,9 @@ edit that repeats: if it passes for a changed symbol once, it does so everywhere
 from dataclasses import dataclass, field
 from math import ceil, exp, lgamma, log
 
+BURST_TOLERANCE = 2.0**-13
+"""The chance of that exception which may go uncovered where passes are left."""
+
 _NEGLIGIBLE = 2.0**-48
 
 

@@ -14,13 +14,11 @@ from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, padded_c
 from dsync.codes import bits, erasure, fingerprint
 from dsync.matching import scan
 from dsync.matching.describe import finest, level_seed, parity_of, pivots_of, pyramid
-from dsync.matching.doubt import Doubt
+from dsync.matching.doubt import BURST_TOLERANCE, Doubt
 from dsync.matching.follow import follow, shifts
 from dsync.matching.leads import Lead
 from dsync.matching.search import search, starts_within
 from dsync.wire.layout import Description
-
-BURST_TOLERANCE = 2.0**-13
 
 # All unused data is scanned while it is at most this many times the open blocks, or this small.
 # Otherwise only their surroundings are, so that the levels together take linear time.

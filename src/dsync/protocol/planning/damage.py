@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from dsync.base.arrays import F64
-from dsync.matching.locate import BURST_TOLERANCE
+from dsync.matching.doubt import BURST_TOLERANCE
 from dsync.matching.search import margin_bits
 from dsync.wire import limits
 

@@ -44,7 +44,8 @@ class Carried:
     def held_bytes(self) -> int:
         records = filter(None, (self.task.kept, self.task.answer, self.request, self.kept))
         strays = len(self.strays.blocks.starts) if self.strays else 0
-        return sum(record.parts().total() for record in records) + _BYTES_A_STRAY * strays
+        tables_bytes = _BYTES_A_STRAY * strays + self.used.nbytes + self.located.nbytes
+        return sum(record.parts().total() for record in records) + tables_bytes
 
 
 def carry_all(plan: PassPlan, head: layout.Exchange, job: Job) -> Iterator[Carried]:

@@ -51,12 +51,7 @@ def find_leads(strays: dict[int, Strays], old: Source, unused: Ranges, job: Job)
             ranges = ranges[spans.lengths(ranges) >= block_bits]
             open_bytes, places = table.open_bits // 8, spans.total(ranges) // symbol_bits
             if open_bytes >= _FEWEST_OPEN_BYTES and 0 < places <= places_a_byte * open_bytes:
-                for seen in job.map(
-                    partial(_scan, table, old, block_bits), _parts(ranges, block_bits)
-                ):
-                    table.note(seen)
-                    job.progress("matching", 0, old.size)
-                table.end_round()
+                _search(table, old, ranges, block_bits, job)
         for key, lead in zip(keys, table.leads(), strict=True):
             least_bits = min(
                 _LEAST_GAIN * block_bits * len(strays[key].blocks.starts), _AMPLE_GAIN_BITS
@@ -64,6 +59,14 @@ def find_leads(strays: dict[int, Strays], old: Source, unused: Ranges, job: Job)
             if lead.pieces[:, 2].sum() >= max(least_bits, 8 * _FEWEST_OPEN_BYTES):
                 leads[key] = lead
     return leads
+
+
+def _search(table: StrayTable, old: Source, ranges: Ranges, block_bits: int, job: Job) -> None:
+    parts, total_bytes = list(_parts(ranges, block_bits)), spans.total(ranges) // 8
+    for done, seen in enumerate(job.map(partial(_scan, table, old, block_bits), parts), 1):
+        table.note(seen)
+        job.progress("searching", total_bytes * done // len(parts), total_bytes)
+    table.end_round()
 
 
 def _parts(ranges: Ranges, block_bits: int) -> Iterator[Ranges]:

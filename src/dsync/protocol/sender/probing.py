@@ -54,10 +54,8 @@ def read_probes(encoded: bytes, head: Exchange, top: TopLevel, new: Source, job:
 class _Probing:
     def __init__(self, hunt: Hunt, ties: I64, new: Source) -> None:
         self._hunt, self._new, starts = hunt, new, hunt.probes.starts
-        self._likely, self._facing = (
-            likely_places(ties, starts),
-            facing_ends(rows(starts, starts), ties),
-        )
+        self._likely = likely_places(ties, starts)
+        self._facing = facing_ends(rows(starts, starts), ties)
         self._all = np.arange(len(starts))
 
     def read(self, head: Exchange, top: TopLevel, job: Job) -> Reading:
