@@ -56,6 +56,32 @@ def test_few_open_files(words):
     assert not any("internal error" in line for line in said if line)
 
 
+HALF_LOADED = """
+import contextlib, errno, os, sys
+import dsync
+from dsync.cli import main
+
+class Refusing:
+    def find_spec(self, name, path, target=None):
+        if name == "numpy.exceptions":  # numpy's extension imports it, and loads only once.
+            sys.meta_path.remove(self)
+            raise OSError(errno.EMFILE, os.strerror(errno.EMFILE))
+
+sys.meta_path.insert(0, Refusing())
+with contextlib.suppress(Exception):
+    dsync.sign("old", "sig")
+main()
+"""
+
+
+def test_an_import_that_was_left_half_done_still_names_the_cause():
+    """In `sync` it is the other thread that tries first."""
+    command = sys.executable, "-c", HALF_LOADED, "sync", "new", "old"
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.stderr.startswith("dsync: too many open files; raise")
+    assert done.returncode == 1 and Path("old").read_bytes() == OLD
+
+
 @only_if(sys.platform == "linux")
 @pytest.mark.parametrize("kib", [60_000, 210_000])
 def test_little_address_space(kib):
