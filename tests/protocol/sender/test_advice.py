@@ -1,10 +1,14 @@
 """A saving that advice states is at least half achieved, and the sender can add passes itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import dsync
 from benchmarks import generators as make
+from dsync.base import spans
+from dsync.protocol.sender import closing, first_answer
 
 NOISE, TEXT = make.noise(1 << 20, 1), make.text(1 << 20, 1)
 OVERLOADS = {
@@ -48,6 +52,21 @@ def test_data_that_no_signature_would_find_gets_no_advice():
     pages[::3] = np.frombuffer(make.noise(pages[::3].size, 2), np.uint8).reshape(-1, 1 << 14)
     for new in (pages.tobytes(), make.noise(1 << 20, 7), NOISE + TEXT):
         assert total(NOISE, new, dsync.sign(NOISE).data)[1].advice is None
+
+
+@pytest.mark.usefixtures("small_windows")
+def test_windows_that_were_spelled_though_found_whole_are_not_sampled(monkeypatch):
+    """Of ten windows, only the second has a gap, and an even sample would skip it."""
+
+    def spell(coverage, *arguments):
+        whole = spans.span(0, 8 * coverage.size_bytes)
+        return closing.close(replace(coverage, pieces=b"", reopened=whole, gaps=whole), *arguments)
+
+    monkeypatch.setattr(first_answer, "close", spell)
+    window = 1 << 16
+    old = NOISE[: 10 * window]
+    new = old[:window] + make.noise(window, 2) + old[2 * window :]
+    assert total(old, new, dsync.sign(old).data)[1].advice is None
 
 
 def test_the_sender_sets_the_number_of_passes_in_its_first_delta():

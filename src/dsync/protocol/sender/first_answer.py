@@ -29,7 +29,7 @@ _MOST_SPELLED = 8
 
 
 class _Spelled(NamedTuple):
-    """A window of a one-pass delta."""
+    """A window of a one-pass delta whose gaps cost something."""
 
     literal_bytes: int
     start: int
@@ -119,7 +119,8 @@ class FirstAnswer:
         literal_bytes = (
             len(record.literals) * spans.total(coverage.gaps) // spans.total(answered.changed)
         )
-        return [answered], _Spelled(literal_bytes, start, size, pieces, matched.symbol_bits)
+        spelled = _Spelled(literal_bytes, start, size, pieces, matched.symbol_bits)
+        return [answered], spelled if literal_bytes else None
 
     def _answer_densely(
         self, coverage: Coverage, start: int, usual_bytes: float, findings: Findings
