@@ -56,7 +56,7 @@ STEERING = {
     "sketch": (f"{_FIRST}.choose_course", _course(counters=64)),
     "describe-and-sketch": (f"{_FIRST}.choose_course", _course(block_bytes=512, counters=32)),
     "describe-later": (f"{_LATER}.choose_course", _course(block_bytes=64)),
-    "words": (f"{_REQUESTS}._Course.saving", lambda *_: 1),
+    "words": (f"{_REQUESTS}._Course.guessing_bytes", lambda *_: float("-inf")),
     "turn": (f"{_REQUESTS}._is_senders_turn", lambda _, __, head: head.pass_number == 2),
 }
 

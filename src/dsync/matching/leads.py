@@ -57,13 +57,13 @@ class StrayTable:
         self._blocks = scan.Blocks(field, size, starts[kept], values[kept])
         self._places = np.full(len(kept), _NOWHERE)
         self._false_matches = 0.0
-        self._begin_round()
 
     @property
     def open_bits(self) -> int:
-        return self._size * len(self._open)
+        return self._size * int(np.count_nonzero(self._places == _NOWHERE))
 
-    def _begin_round(self) -> None:
+    def begin_round(self) -> None:
+        """Index the blocks that are still open."""
         self._open = np.flatnonzero(self._places == _NOWHERE)
         blocks = self._blocks
         self._index = scan.index(
@@ -95,7 +95,7 @@ class StrayTable:
         self._sightings += np.bincount(blocks[is_lone], minlength=len(self._open))
 
     def end_round(self) -> None:
-        """Weigh the lone sightings, and leave only the blocks that are still open in the table."""
+        """Weigh the lone sightings."""
         chance, left = self._rolled / 2**self._width, self._places[self._open] == _NOWHERE
         self._false_matches += (self._follow_ups + chance * len(left)) / 2**self._width
         by_chance, sighted = chance * np.count_nonzero(left), left & (self._sightings > 0)
@@ -109,7 +109,6 @@ class StrayTable:
                 sighted &= self._sightings == 1
             self._places[self._open[sighted]] = self._lone[sighted]
             self._false_matches += by_chance
-        self._begin_round()
 
     def leads(self) -> list[Lead]:
         """One for each description, in the order given."""

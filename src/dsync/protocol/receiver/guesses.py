@@ -69,9 +69,8 @@ def guess(estimate: Estimate, old: Source, head: Exchange) -> Guess | None:
     )
     changed = words.most_changed(sketched, estimate.sketch, sketch_seed(head), deviations)
     cells = words.cells_for(min(changed, limits.WINDOW_BYTES), deviations)
-    if cells not in limits.WORD_CELLS or 8 * limits.WORD_CELL_BYTES * cells > spans.total(
-        spans.union(spans.sources(pieces))
-    ):
+    if cells not in limits.WORD_CELLS:
         return None
     bits.clear(image, found)
-    return Guess(pieces, image, cells, overwrites.cost_bytes(changed, cells))
+    guessed = Guess(pieces, image, cells, overwrites.cost_bytes(changed, cells))
+    return guessed if 8 * limits.WORD_CELL_BYTES * cells <= spans.total(guessed.offered) else None

@@ -21,7 +21,6 @@ MOST_FACING_BITS = 12 * limits.WINDOW_BYTES
 # Unused old data is searched too, for what has moved: this much, or up to twice for large gaps.
 _EXTRA_BITS = 8 * (4 << 20)
 _MOST_MARGINS_BITS = 8 * limits.WINDOW_BYTES
-_MARGIN_BLOCKS = 1
 
 
 class Trail(NamedTuple):
@@ -74,8 +73,6 @@ def haystack_for(
 def _around(trail: Trail, old_bits: int, step: int) -> Ranges:
     """With margins, in which finer levels find the ends of what has moved."""
     ranges = spans.union(trail.located, *(spans.sources(lead.pieces) for lead in trail.leads))
-    margin = min(
-        _MARGIN_BLOCKS * trail.leads[-1].block_bits, _MOST_MARGINS_BITS // (2 * len(ranges))
-    )
+    margin = min(trail.leads[-1].block_bits, _MOST_MARGINS_BITS // (2 * len(ranges)))
     wider = (ranges + np.array([-margin, margin + step - 1])) & -step
     return spans.intersect(spans.union(wider), spans.span(0, old_bits))

@@ -63,6 +63,7 @@ def find_leads(strays: dict[int, Strays], old: Source, unused: Ranges, job: Job)
 
 def _search(table: StrayTable, old: Source, ranges: Ranges, block_bits: int, job: Job) -> None:
     parts, total_bytes = list(_parts(ranges, block_bits)), spans.total(ranges) // 8
+    table.begin_round()
     for done, seen in enumerate(job.map(partial(_scan, table, old, block_bits), parts), 1):
         table.note(seen)
         job.progress("searching", total_bytes * done // len(parts), total_bytes)

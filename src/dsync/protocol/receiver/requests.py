@@ -41,11 +41,12 @@ def ask(
     }
     hopeful = gaps[~evidence.hopeless(gaps)] if evidence else gaps[:0]
     hopeful = spans.union(hopeful, estimate.missed)
-    if evidence and _is_senders_turn(estimate, hopeful, head):
+    scattered = bool(evidence and len(hopeful)) and is_scattered(hopeful, estimate.ties())
+    if evidence and _is_senders_turn(estimate, hopeful if scattered else hopeful[:0], head):
         estimate.offered = no_rows(2)
         listed = encode_gaps(gaps, None, estimate.symbol_bits)
         return TurnRequest(**common, gaps=listed, searched_bytes=evidence.block_bytes)
-    if evidence and len(hopeful) and is_scattered(hopeful, estimate.ties()):
+    if evidence and scattered:
         # Blocks are then compared with unrelated ones, and among counters a collision recurs.
         evidence = replace(evidence, width=limits.WIDTHS[-1])
     facing = opposite(hopeful, estimate.ties(), unused, 8 * old.size, _SLACK_BITS)
@@ -56,7 +57,7 @@ def ask(
         course = _Course(evidence, 8 * estimate.size_bytes, stream, offered)
         chosen = course.plan(hopeful, steps)
         guessed = guess(estimate, old, head)
-        if guessed and course.saving(guessed, hopeful, steps) > 0:
+        if guessed and chosen.cost_bytes > course.guessing_bytes(guessed, hopeful, steps):
             estimate.offered = guessed.offered
             return WordRequest(
                 **common,
@@ -76,11 +77,11 @@ def ask(
     return GapRequest(**common, gaps=encode_gaps(gaps, None, estimate.symbol_bits))
 
 
-def _is_senders_turn(estimate: Estimate, gaps: Ranges, head: Exchange) -> bool:
+def _is_senders_turn(estimate: Estimate, scattered: Ranges, head: Exchange) -> bool:
     """Among moves its description is half the size, and finds the pieces that lie inside gaps."""
     if not (head.passes_left and head.version >= TurnRequest.SINCE and estimate.strays):
         return False
-    return spans.total(gaps) > _FEWEST_TURN_BITS and is_scattered(gaps, estimate.ties())
+    return spans.total(scattered) > _FEWEST_TURN_BITS
 
 
 class _Course:
@@ -98,13 +99,13 @@ class _Course:
         surplus_bytes = self._offered_bits / 8 - damage.size_bytes
         return replace(chosen, cost_bytes=chosen.cost_bytes - surplus_bytes * self._literal_cost)
 
-    def saving(self, guessed: Guess, gaps: Ranges, steps: int) -> float:
-        """Of parity over words, which leaves the other gaps a step behind."""
+    def guessing_bytes(self, guessed: Guess, gaps: Ranges, steps: int) -> float:
+        """The cost of parity over words, which leaves the other gaps a step behind."""
         others, cost_bytes = spans.subtract(gaps, spans.targets(guessed.pieces)), guessed.cost_bytes
         if len(others):
             damage = self._evidence.damage(others, self._window_bits, self._literal_cost)
             cost_bytes += planner.plan(damage, steps - 1).cost_bytes
-        return self.plan(gaps, steps).cost_bytes - cost_bytes
+        return cost_bytes
 
 
 def restart(failed: Estimate, old: Source) -> Estimate:
