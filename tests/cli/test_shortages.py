@@ -1,6 +1,7 @@
 """A process that is short of something either works or says what it lacks."""
 
 import ctypes
+import errno
 import os
 import resource
 import subprocess
@@ -14,6 +15,7 @@ from system_support import only_if
 from user_support import NEW, OLD, attempt, dsync
 
 from dsync.base.shortages import naming_shortages
+from dsync.exchange import sending
 
 pytestmark = pytest.mark.usefixtures("pair")
 
@@ -80,6 +82,17 @@ def test_an_import_that_was_left_half_done_still_names_the_cause():
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.stderr.startswith("dsync: too many open files; raise")
     assert done.returncode == 1 and Path("old").read_bytes() == OLD
+
+
+@pytest.mark.parametrize("link", ["__cause__", "__context__"])
+def test_the_sending_thread_s_failure_keeps_its_cause(link, monkeypatch):
+    def fail(*_):
+        error = ImportError("no word of the cause")
+        setattr(error, link, OSError(errno.EMFILE, os.strerror(errno.EMFILE)))
+        raise error
+
+    monkeypatch.setattr(sending, "send", fail)
+    assert "too many open files; raise" in attempt("sync", "new", "old").error(1)
 
 
 @only_if(sys.platform == "linux")

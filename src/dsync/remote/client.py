@@ -150,7 +150,7 @@ def _local_peer(work: Callable[[Link], object]) -> Iterator[Link]:
             yield link
         except LinkClosedError:
             if failures:
-                raise failures[0] from None
+                raise failures[0] from failures[0].__cause__ or failures[0].__context__
             raise
     thread.join()
 
