@@ -77,6 +77,11 @@ def copy_pieces(target: U8, source: U8, pieces: Pieces) -> None:
         copy_bits(target, pieces[row, 0], source, pieces[row, 1], pieces[row, 2])
 
 
+def copy_ranges(target: U8, source: U8, ranges: Ranges) -> None:
+    """To the same places."""
+    copy_pieces(target, source, rows(ranges[:, 0], ranges[:, 0], lengths(ranges)))
+
+
 def gather(buffer: U8, ranges: Ranges, slack_bytes: int = 0) -> U8:
     """The bits of the ranges, end to end, in a new padded buffer."""
     packed = padded((total(ranges) + 7) // 8 + slack_bytes)

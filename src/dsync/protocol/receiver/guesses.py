@@ -62,7 +62,7 @@ def guess(estimate: Estimate, old: Source, head: Exchange) -> Guess | None:
         return None
     image, found = padded(estimate.size_bytes), spans.subtract(estimate.sketched, gaps)
     fetch_into(image, old, pieces)
-    bits.scatter(image, found, bits.gather(estimate.window, found))
+    bits.copy_ranges(image, estimate.window, found)
     deviations, sketched = (
         overwrites.deviations(head.passes_left),
         words.stretches(image, estimate.sketched),

@@ -26,7 +26,8 @@ def close(coverage: Coverage, head: Exchange, failure: float) -> Answered:
     copying_bytes = len(coverage.pieces) + len(coverage.changes) + parity_bytes
     choices = []
     if len(known) and copying_bytes >= min(_FEWEST_BYTES_AT_STAKE, spans.total(known) // 8):
-        spelling_bytes = spans.total(known) / 8 * coverage.literal_cost(known, copying_bytes)
+        cost = coverage.literal_cost(known) * coverage.trial_share(known, copying_bytes)
+        spelling_bytes = spans.total(known) / 8 * cost
         if copying_bytes > _CLOSE_CALL * spelling_bytes:
             whole = spans.span(0, 8 * coverage.size_bytes)
             choices.append(

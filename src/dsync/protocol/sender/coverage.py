@@ -35,17 +35,21 @@ class Coverage:
     def known(self) -> Ranges:
         return spans.complement(self.gaps, 8 * self.size_bytes)
 
-    def literal_cost(self, ranges: Ranges, stake_bytes: float = 0) -> float:
-        """Bytes that a byte of these ranges takes. Counters and tables can fool a quick look."""
-        cost, patience = literal_cost(self.window, ranges), effort.patience(self.file_bytes)
+    def literal_cost(self, ranges: Ranges) -> float:
+        """Bytes that a byte of these ranges takes, at a quick look."""
+        return literal_cost(self.window, ranges)
+
+    def trial_share(self, ranges: Ranges, stake_bytes: float) -> float:
+        """How much of that cost the real coder takes. Counters and tables can fool a quick look."""
+        patience = effort.patience(self.file_bytes)
         if stake_bytes < _TRIAL_STAKE_BYTES or patience < 1:
-            return cost
+            return 1
         sample, size = sample_of(self.window, ranges, _TRIAL_STRETCHES, _TRIAL_STRETCH_BYTES)
         patience *= 8 * size / spans.total(ranges)
         whole = spans.span(0, 8 * size)
         spelt = encode_literals(sample, 8 * size, whole, no_rows(2), self.level, patience)
         # So few stretches may be the easy ones, which the quick look at the same bytes shows.
-        return cost * min(len(spelt) / max(size * literal_cost(sample, whole), 1), 1)
+        return min(len(spelt) / max(size * literal_cost(sample, whole), 1), 1)
 
 
 @contextmanager

@@ -72,7 +72,8 @@ def _priced(
     damage = replace(damage, in_place=evidence.steady and share > _IN_PLACE_SHARE)
     plan = planner.plan(damage, steps)
     if plan.shape:
-        cost = coverage.literal_cost(gaps, plan.shape.cost_bytes(spans.total(gaps)))
+        stake_bytes = plan.shape.cost_bytes(spans.total(gaps))
+        cost = damage.literal_cost * coverage.trial_share(gaps, stake_bytes)
         if cost < damage.literal_cost:
             damage = replace(damage, literal_cost=cost)
             plan = planner.plan(damage, steps)

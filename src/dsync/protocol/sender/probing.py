@@ -3,6 +3,7 @@
 from statistics import fmean
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsync.base.arrays import I64, U8, padded, rows
 from dsync.base.job import Job, Source
@@ -51,6 +52,11 @@ def read_probes(encoded: bytes, head: Exchange, top: TopLevel, new: Source, job:
     return _Probing(hunt, top.ties, new).read(head, top, job)
 
 
+def _held(best: I64) -> NDArray[np.bool_]:
+    """Which probes are sure of their place."""
+    return best[:, DEPTH] >= _SURE_DEPTH
+
+
 class _Probing:
     def __init__(self, hunt: Hunt, ties: I64, new: Source) -> None:
         self._hunt, self._new, starts = hunt, new, hunt.probes.starts
@@ -61,11 +67,11 @@ class _Probing:
     def read(self, head: Exchange, top: TopLevel, job: Job) -> Reading:
         best, enough = self._near(8), len(self._all) >= FEWEST_PROBES
         slips = scattered = False
-        if enough and 2 * np.count_nonzero(best[:, DEPTH] >= _SURE_DEPTH) < len(best):
+        if enough and 2 * np.count_nonzero(_held(best)) < len(best):
             by_bits = self._near(1)
             if slips := self._have_slipped(best, by_bits):
                 best = by_bits
-        held = np.flatnonzero(best[:, DEPTH] >= _SURE_DEPTH)
+        held = np.flatnonzero(_held(best))
         ties = rows(self._hunt.probes.starts, best[:, PLACE], 0 * self._all)[held]
         strays = max(_STRAY_SHARE * len(best), _FEWEST_WITNESSES)
         may_read = head.passes_left or len(top.windows) <= _MOST_REREAD_WINDOWS
@@ -83,8 +89,8 @@ class _Probing:
         elsewhere = (best[:, DEPTH] > _SURE_DEPTH)[:, None] & (self._facing != best[:, PLACE, None])
         few_off = _SHIFTED_SHARE * len(best)
         runs = self._runs(best, 8 * head.old_size)
-        moved_bits = (best[:, PLACE] - self._hunt.probes.starts)[best[:, DEPTH] >= _SURE_DEPTH]
-        across = np.count_nonzero(moved_bits % runs[best[:, DEPTH] >= _SURE_DEPTH, HELD])
+        moved_bits = (best[:, PLACE] - self._hunt.probes.starts)[_held(best)]
+        across = np.count_nonzero(moved_bits % runs[_held(best), HELD])
         return Reading(
             runs=runs,
             off_grid=bool(across > _OFF_GRID_SHARE * len(moved_bits)),
@@ -139,7 +145,7 @@ class _Probing:
     def _far(self, windows: list[tuple[int, int]], slips: bool, job: Job) -> tuple[I64, bool]:
         """The best places in these windows, and whether bits have slipped."""
         by_bytes = self._anywhere(windows, 8, job)
-        held = np.count_nonzero(by_bytes[:, DEPTH] >= _SURE_DEPTH)
+        held = np.count_nonzero(_held(by_bytes))
         if len(windows) <= _MOST_BIT_WINDOWS and _FEWEST_WITNESSES <= held < len(by_bytes) / 2:
             by_bits = self._anywhere(windows, 1, job)
             if self._have_slipped(by_bytes, by_bits):
@@ -155,7 +161,7 @@ class _Probing:
     def _have_slipped(self, by_bytes: I64, by_bits: I64) -> bool:
         raws = self._hunt.values[:, 0].tolist()
         varied = np.array([len(set(raw.to_bytes(RAW_BYTES))) >= _FEWEST_VALUES for raw in raws])
-        held = varied & (by_bits[:, DEPTH] >= _SURE_DEPTH)
+        held = varied & _held(by_bits)
         count, slipped = held.sum(), (held & (by_bits[:, DEPTH] > by_bytes[:, DEPTH])).sum()
         return bool(slipped >= max(min(_FEWEST_WITNESSES, count // 2 + 1), _SLIPPED_SHARE * count))
 
@@ -190,5 +196,5 @@ class _Probing:
         sizes = np.c_[ends, ends + RAW_BITS, where.sizes, ends + NEVER_FAILED]
         # A run that passes the file's end says nothing by failing.
         failing = np.c_[sizes[:, :2], np.where(inside, where.sizes, NEVER_FAILED), sizes[:, -1:]]
-        places = np.where(depths >= _SURE_DEPTH, best[:, PLACE], self._likely)
+        places = np.where(_held(best), best[:, PLACE], self._likely)
         return rows(sizes[self._all, depths], failing[self._all, depths + 1], places)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dsync.base import spans
-from dsync.base.arrays import U8, Pieces, Ranges, padded, rows
+from dsync.base.arrays import U8, Pieces, Ranges, padded
 from dsync.base.forks import loading
 from dsync.codes import bits, words
 from dsync.protocol.planning.treatments import worthwhile
@@ -43,5 +43,5 @@ def correct(
 
 def _only(window: U8, size_bytes: int, ranges: Ranges) -> U8:
     image = padded(size_bytes)
-    bits.copy_pieces(image, window, rows(ranges[:, 0], ranges[:, 0], spans.lengths(ranges)))
+    bits.copy_ranges(image, window, ranges)
     return image
