@@ -68,3 +68,11 @@ def exchange(old, new, job=QUICK, most_passes=24, **options):
         commit.postpone(plan, handshake.extend, kept.extend, job)
         request, state = bytes(handshake), bytes(kept)
     raise AssertionError(f"not finished after {most_passes} passes")
+
+
+def exchange_within(old, new, passes=2, **options):
+    """One that must give the new file, in no more passes than it was allowed."""
+    transcript = exchange(old, new, passes=passes, **options)
+    assert transcript.rebuilt == new
+    assert len(transcript.deltas) <= passes
+    return transcript

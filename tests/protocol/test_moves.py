@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from engine_support import QUICK, exchange, records
+from engine_support import QUICK, exchange, exchange_within, records
 
 from benchmarks import generators as make
 from dsync.base.arrays import padded_copy
@@ -28,10 +28,7 @@ def pages_shuffled(old, page_bytes, seed):
 
 
 def cost(pair, passes, **options):
-    transcript = exchange(*pair, passes=passes, **options)
-    assert transcript.rebuilt == pair[1]
-    assert len(transcript.deltas) <= passes
-    return transcript.size
+    return exchange_within(*pair, passes, **options).size
 
 
 @pytest.mark.usefixtures("short_sight")

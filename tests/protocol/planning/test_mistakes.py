@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from engine_support import exchange, records
+from engine_support import exchange, exchange_within, records
 
 from benchmarks import generators as make
 from dsync.base.job import Job
@@ -27,10 +27,8 @@ def table(rows, stamp=b"2024-01-01 10:00:00"):
 
 
 def sizes(pair, passes=(1, 2, 15), level=1, **options):
-    transcripts = [exchange(*pair, Job(level=level), passes=count, **options) for count in passes]
-    for count, transcript in zip(passes, transcripts, strict=True):
-        assert transcript.rebuilt == pair[1] and len(transcript.deltas) <= count
-    return [transcript.size for transcript in transcripts]
+    job = Job(level=level)
+    return [exchange_within(*pair, count, job=job, **options).size for count in passes]
 
 
 def sparse(size, seed):
