@@ -7,6 +7,7 @@ import sys
 import tarfile
 import tempfile
 from calendar import timegm
+from collections.abc import Iterable
 from fnmatch import fnmatch
 from pathlib import Path
 from zipfile import ZipFile
@@ -36,18 +37,13 @@ def tarball(package: str, old: str, new: str, *, stamped: bool) -> tuple[bytes, 
     """Each release as a tar file. `stamped` puts the version and the date in every header."""
 
     def pack(version: str) -> bytes:
-        packed, prefix = io.BytesIO(), f"{package}-{version}/" if stamped else ""
-        with (
-            _wheel(package, version) as archive,
-            tarfile.open(fileobj=packed, mode="w", format=tarfile.GNU_FORMAT) as tar,
-        ):
-            for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-                if not entry.is_dir():
-                    header = tarfile.TarInfo(prefix + entry.filename)
-                    header.size = entry.file_size
-                    header.mtime = timegm(entry.date_time) if stamped else 0
-                    tar.addfile(header, io.BytesIO(archive.read(entry)))
-        return packed.getvalue()
+        prefix = f"{package}-{version}/" if stamped else ""
+        with _wheel(package, version) as archive:
+            return _tar(
+                (prefix + entry.filename, archive.read(entry), stamped * timegm(entry.date_time))
+                for entry in sorted(archive.infolist(), key=lambda entry: entry.filename)
+                if not entry.is_dir()
+            )
 
     return pack(old), pack(new)
 
@@ -79,13 +75,7 @@ def reordered_tar(contents: dict[str, bytes], seed: int) -> tuple[bytes, bytes]:
     rng = np.random.default_rng(seed)
 
     def pack() -> bytes:
-        packed = io.BytesIO()
-        with tarfile.open(fileobj=packed, mode="w", format=tarfile.GNU_FORMAT) as tar:
-            for name in rng.permutation(list(contents)).tolist():
-                header = tarfile.TarInfo(name)
-                header.size = len(contents[name])
-                tar.addfile(header, io.BytesIO(contents[name]))
-        return packed.getvalue()
+        return _tar((name, contents[name], 0) for name in rng.permutation(list(contents)).tolist())
 
     return pack(), pack()
 
@@ -100,6 +90,17 @@ def files(package: str, version: str) -> dict[str, bytes]:
     with _wheel(package, version) as archive:
         listed = sorted(archive.namelist())
         return {name: archive.read(name) for name in listed if not name.endswith("/")}
+
+
+def _tar(members: Iterable[tuple[str, bytes, int]]) -> bytes:
+    """From names, contents and times."""
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w", format=tarfile.GNU_FORMAT) as tar:
+        for name, data, mtime in members:
+            header = tarfile.TarInfo(name)
+            header.size, header.mtime = len(data), mtime
+            tar.addfile(header, io.BytesIO(data))
+    return packed.getvalue()
 
 
 def _wheel(package: str, version: str) -> ZipFile:
