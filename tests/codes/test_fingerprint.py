@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dsync.base.arrays import padded_copy
+from dsync.base.arrays import I64, U8, padded_copy
 from dsync.codes import fingerprint, polynomials, single_edit
 from dsync.codes.single_edit import solve
 from dsync.kernels.jit import kernel
@@ -50,7 +50,9 @@ def test_halves_and_wholes_give_each_other():
 
 
 @kernel
-def solve_into(solver, buffer, surplus, value, result):
+def solve_into(
+    solver: single_edit.Solver, buffer: U8, surplus: int, value: int, result: I64
+) -> None:
     result[0], result[1] = solve(solver, buffer, 0, surplus, value)
 
 

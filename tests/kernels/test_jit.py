@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from dsync.base.arrays import I64
+from dsync.base.arrays import I64_2D
 from dsync.kernels import cache as kernel_cache
 from dsync.kernels import compiler, jit, notices
 from dsync.kernels.jit import inline, kernel
@@ -39,7 +39,7 @@ def scale(value: int) -> int:
 
 
 class Pair(NamedTuple):
-    values: I64
+    values: I64_2D
     offset: int
 
 
@@ -171,7 +171,7 @@ def test_numba_s_own_pipeline_is_the_second_choice(
 
 
 def test_plain_compilation_is_the_last(cache: Path, monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(compiler, "machine_code", lambda *arguments: None)
+    monkeypatch.setattr(compiler, "translate", lambda *arguments: None)
     assert compiles()
     assert not cache.exists()
 

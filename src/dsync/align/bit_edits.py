@@ -5,9 +5,9 @@ equal run follows. If none does, the track is lost, and seeds at every bit offse
 """
 
 from dsync.align.index import Reference, nearest_seeds, seed_place, word_hash
-from dsync.base.arrays import I64, U8
+from dsync.base.arrays import I64, I64_2D, U8
 from dsync.codes.bits import equal_bits, read_bits
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel, routine
 from dsync.kernels.primitives import swap_bytes
 
 MOST_EDITS = 20
@@ -25,7 +25,7 @@ _UNREACHED = -1
 
 
 @kernel
-def follow_bits(old: Reference, new: U8, regions: I64, waves: I64, runs: I64) -> int:
+def follow_bits(old: Reference, new: U8, regions: I64_2D, waves: I64_2D, runs: I64_2D) -> int:
     """Fill `runs` with equal (target, source, length), and return how many, or -1 if too many.
 
     `regions` has rows of (start, end, likely shift). `waves` is scratch space of MOST_EDITS + 1
@@ -56,7 +56,7 @@ def follow_bits(old: Reference, new: U8, regions: I64, waves: I64, runs: I64) ->
     return count
 
 
-@kernel
+@routine
 def _equal_bits(old: Reference, new: U8, start: int, end: int, shift: int) -> int:
     end = min(end, 8 * old.size_bytes - shift)
     if start + shift < 0 or start >= end:
@@ -93,7 +93,7 @@ def _search(old: Reference, new: U8, at: int, end: int, shift: int, waves: I64) 
     return 0, 0
 
 
-@kernel
+@routine
 def _origin(waves: I64, edits: int, lane: int) -> tuple[int, int]:
     """Where a lane's run starts after this many edits, and the lane that it came from."""
     start, origin = _UNREACHED, lane

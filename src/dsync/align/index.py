@@ -10,7 +10,7 @@ import numpy as np
 
 from dsync.base.arrays import I32, U8
 from dsync.codes.bits import GOLDEN
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel, routine
 from dsync.kernels.primitives import load_word, prefetch, shift_right, trailing_zeros
 from dsync.wire.coder import widen
 
@@ -97,7 +97,7 @@ def _bucket(seeds: Seeds, hashed: int) -> int:
     return hashed >> TAG_BITS & len(seeds.bounds) - 2
 
 
-@kernel
+@routine
 def nearest_seeds(seeds: Seeds, hashed: int, expected: int, depth: int) -> tuple[int, int]:
     """The stretch of `entries` with this hash's `depth` seeds around the expected place."""
     bucket = _bucket(seeds, hashed)
@@ -122,7 +122,7 @@ def seed_place(seeds: Seeds, entry: int, hashed: int) -> int:
     return -1 if (value ^ hashed) & TAG_MASK else (value >> TAG_BITS) * seeds.step_bytes
 
 
-@kernel
+@routine
 def equal_bytes(old: U8, source: int, new: U8, target: int, most_bytes: int) -> int:
     count = 0
     while count < most_bytes:

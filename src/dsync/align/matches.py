@@ -10,7 +10,7 @@ from dsync.align.index import (
     seed_place,
     word_hash,
 )
-from dsync.base.arrays import I64, U8
+from dsync.base.arrays import I64, I64_2D, U8
 from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import leading_zeros
 
@@ -29,7 +29,14 @@ _LONGEST_STRIDE_BYTES = 61
 
 @kernel
 def find_matches(
-    old: Reference, new: U8, start: int, end: int, shift: int, depth: int, noted: I64, matches: I64
+    old: Reference,
+    new: U8,
+    start: int,
+    end: int,
+    shift: int,
+    depth: int,
+    noted: I64_2D,
+    matches: I64_2D,
 ) -> int:
     """Fill rows of (start, end, shift), at most one for each byte, and return how many.
 

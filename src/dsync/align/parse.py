@@ -15,7 +15,7 @@ from dsync.align.index import (
     nearest_seeds,
     seed_hash,
 )
-from dsync.base.arrays import I64, U8
+from dsync.base.arrays import I64, I64_2D, U8
 from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import leading_zeros
 from dsync.wire.coder import widen
@@ -52,9 +52,9 @@ class ParsePrices(NamedTuple):
 
 
 class Trellis(NamedTuple):
-    lanes: I64
+    lanes: I64_2D
     """Kept from one segment to the next. Lane 0 is the one that the last segment ended in."""
-    nodes: I64
+    nodes: I64_2D
     """Ended pieces. Node 0 stands for all that came before the segment."""
 
 
@@ -64,10 +64,10 @@ def parse(
     new: U8,
     start: int,
     end: int,
-    matches: I64,
+    matches: I64_2D,
     prices: ParsePrices,
     trellis: Trellis,
-    pieces: I64,
+    pieces: I64_2D,
 ) -> int:
     """Fill `pieces` in bytes, the last one first, and return how many. Matches are sorted."""
     lanes, nodes = trellis

@@ -2,7 +2,7 @@
 
 import weakref
 from collections import deque
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,16 @@ I32: TypeAlias = NDArray[np.int32]
 I64: TypeAlias = NDArray[np.int64]
 F64: TypeAlias = NDArray[np.float64]
 
-Pieces: TypeAlias = I64
+# The number is of axes. A kernel is compiled for it, and for one axis where none is given.
+U32_2D: TypeAlias = Annotated[U32, 2]
+I32_2D: TypeAlias = Annotated[I32, 2]
+I64_2D: TypeAlias = Annotated[I64, 2]
+I64_3D: TypeAlias = Annotated[I64, 3]
+
+Pieces: TypeAlias = I64_2D
 """Rows of (target, source, length), in bits, sorted by target and not overlapping there."""
 
-Ranges: TypeAlias = I64
+Ranges: TypeAlias = I64_2D
 """Rows of (start, end), sorted and not overlapping. In bits unless a name says otherwise."""
 
 PAD_BYTES = 32

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dsync.base.arrays import I64, U8
+from dsync.base.arrays import I64, I64_2D, U8
 from dsync.codes.bits import GOLDEN, mix, read_bits
 from dsync.codes.sparse import draw
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import leading_zeros, shift_right
 
 ERASED = 0
@@ -170,14 +170,14 @@ def _tables() -> tuple[I64, I64]:
     return doubt | messages & _SIGN, np.minimum(strength, CERTAIN)
 
 
-@kernel
+@routine
 def _member(part: _Part, group: int) -> tuple[int, int]:
     """The part's bit in a group of `parts` bits, and the word that picks its checks."""
     word = draw(mix(part.key), group)
     return group * part.parts + (word + part.number & part.parts - 1), word
 
 
-@kernel
+@routine
 def _bands(part: _Part, group: int) -> tuple[int, int]:
     """A bit has one check in each of so many bands, of so many checks each."""
     if (group ^ shift_right((group >> 3) * part.stagger, 61)) & _HEAVY_PERIOD - 1:
@@ -185,7 +185,7 @@ def _bands(part: _Part, group: int) -> tuple[int, int]:
     return _HEAVY, part.checks // _HEAVY
 
 
-@kernel
+@routine
 def _check(band: int, word: int, edge: int) -> int:
     # The mask changes nothing, but tells the compiler that the index is not negative.
     return edge * band + (shift_right(word, 32) * band >> 32) & _PART_CHECKS - 1
@@ -219,12 +219,12 @@ def _start(beliefs: _Beliefs, trusts: U8, part: _Part) -> None:
             slot += weight
 
 
-@kernel
+@routine
 def _clamp(belief: int) -> int:
     return max(min(belief, CERTAIN), -CERTAIN)
 
 
-@kernel
+@routine
 def _advice(beliefs: _Beliefs, others: int) -> int:
     """A check's message to a bit, from the sum of the other bits' terms."""
     size = others & ~_SIGN | 1
@@ -234,7 +234,7 @@ def _advice(beliefs: _Beliefs, others: int) -> int:
 
 
 @kernel
-def _sweep(beliefs: _Beliefs, trusts: U8, part: _Part, settled: int, work: I64) -> None:
+def _sweep(beliefs: _Beliefs, trusts: U8, part: _Part, settled: int, work: I64_2D) -> None:
     messages, sums, doubt = beliefs.messages, beliefs.sums, beliefs.doubt
     slot = 0
     for group in range(len(beliefs.totals)):

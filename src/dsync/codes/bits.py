@@ -4,7 +4,7 @@ import numpy as np
 
 from dsync.base.arrays import I64, U8, Pieces, Ranges, padded, padded_copy, rows
 from dsync.base.spans import lengths, offsets, packing, spread, total
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import (
     leading_zeros,
     load_word,
@@ -37,7 +37,7 @@ def read_bits(buffer: U8, at: int, count: int) -> int:
     return shift_right(swap_bytes(load_word(buffer, at >> 3)) << (at & 7), 64 - count)
 
 
-@kernel
+@routine
 def equal_bits(left: U8, left_at: int, right: U8, right_at: int, most_bits: int) -> int:
     """How many bits agree before the first that differs."""
     count = 0
@@ -50,7 +50,7 @@ def equal_bits(left: U8, left_at: int, right: U8, right_at: int, most_bits: int)
     return min(count, most_bits)
 
 
-@kernel
+@routine
 def write_bits(buffer: U8, at: int, count: int, value: int) -> None:
     """Replace from 1 to STEP_BITS bits by the low bits of `value`."""
     below = 64 - count - (at & 7)
@@ -59,7 +59,7 @@ def write_bits(buffer: U8, at: int, count: int, value: int) -> None:
     store_word(buffer, at >> 3, swap_bytes(word & ~mask | (value << below) & mask))
 
 
-@kernel
+@routine
 def copy_bits(target: U8, to: int, source: U8, at: int, count: int) -> None:
     while count > 0:
         if count >= 64 and (to | at) & 7 == 0:

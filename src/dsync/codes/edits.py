@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I32, I64, U8, Ranges
+from dsync.base.arrays import I32, I64, I64_2D, I64_3D, U8, Ranges
 from dsync.base.spans import lengths
 from dsync.codes.bits import STEP_BITS, copy_bits, mix, read_bits, write_bits
 from dsync.codes.sparse import draw
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import trailing_zeros
 
 MOST_EDITS = 5
@@ -30,14 +30,14 @@ _MOST_REPEATS = 4096
 
 
 class _Search(NamedTuple):
-    scripts: I64
+    scripts: I64_2D
     """Each order of the edits, in MOST_EDITS slots. Two go into the table. 0 is no edit."""
     words: I64
-    moves: I64
+    moves: I64_3D
     """For each slot, the rows of (term, new bits before the edit, the same after it, added bit)."""
     counts: I64
     heads: I32
-    entries: I64
+    entries: I64_2D
     """Rows of (XOR of two terms, the two moves, the next entry in the bucket)."""
     found: I64
     """The results so far, the whole hash of the first, and the repeats met."""
@@ -141,12 +141,12 @@ def _fill_hashes(values: I64, buffer: U8, ranges: Ranges, seed: int) -> None:
         values[row] = value
 
 
-@kernel
+@routine
 def _old_bit(source: U8, job: _Job, at: int) -> int:
     return read_bits(source, job.old_start + at, 1) if 0 <= at < job.old_size else 0
 
 
-@kernel
+@routine
 def _ends_run(source: U8, job: _Job, at: int, reach: int) -> bool:
     """Whether the run of equal old bits that holds `at` ends within `reach` bits from there."""
     if at + reach >= job.old_size:
@@ -154,7 +154,7 @@ def _ends_run(source: U8, job: _Job, at: int, reach: int) -> bool:
     return 0 < read_bits(source, job.old_start + at, reach + 1) < (2 << reach) - 1
 
 
-@kernel
+@routine
 def _list_moves(state: _Search, source: U8, job: _Job, script: I64, slot: int, shift: int) -> int:
     """List the places for one edit. Returns the hash of all old bits at the shift that follows it.
 
@@ -183,7 +183,7 @@ def _list_moves(state: _Search, source: U8, job: _Job, script: I64, slot: int, s
     return after
 
 
-@kernel
+@routine
 def _list_all_moves(state: _Search, source: U8, job: _Job, script: I64) -> int:
     """Returns the part of the hash that no edit's place has a bearing on."""
     shift = base = 0
@@ -198,7 +198,7 @@ def _list_all_moves(state: _Search, source: U8, job: _Job, script: I64) -> int:
     return base
 
 
-@kernel
+@routine
 def _fill_table(state: _Search, mask: int) -> None:
     heads, entries, firsts, seconds = state.heads, state.entries, state.moves[0], state.moves[1]
     for bucket in range(mask + 1):
@@ -214,7 +214,7 @@ def _fill_table(state: _Search, mask: int) -> None:
             count += 1
 
 
-@kernel
+@routine
 def _apply(state: _Search, target: U8, source: U8, job: _Job, script: I64) -> None:
     done = shift = 0
     for slot in range(MOST_EDITS + 1):
@@ -229,7 +229,7 @@ def _apply(state: _Search, target: U8, source: U8, job: _Job, script: I64) -> No
             done, shift = move[_AFTER], shift + script[slot]
 
 
-@kernel
+@routine
 def _probe(state: _Search, job: _Job, value: int, entry: int, third: int) -> bool:
     """Count the results in one bucket. True if it held the first, whose moves are then chosen."""
     found, is_first = state.found, False
@@ -252,7 +252,7 @@ def _probe(state: _Search, job: _Job, value: int, entry: int, third: int) -> boo
     return is_first
 
 
-@kernel
+@routine
 def _try_script(state: _Search, target: U8, source: U8, job: _Job, script: I64) -> None:
     base = _list_all_moves(state, source, job, script)
     heads, thirds, fourths, fifths = state.heads, state.moves[2], state.moves[3], state.moves[4]
@@ -275,7 +275,9 @@ def _try_script(state: _Search, target: U8, source: U8, job: _Job, script: I64) 
 
 
 @kernel
-def _search_all(results: I64, state: _Search, target: U8, source: U8, jobs: I64, seed: int) -> None:
+def _search_all(
+    results: I64, state: _Search, target: U8, source: U8, jobs: I64_2D, seed: int
+) -> None:
     key = mix(seed)
     for index in range(len(jobs)):
         row = jobs[index]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I32, I64
+from dsync.base.arrays import I32, I32_2D, I64, I64_2D
 from dsync.codes.bits import mix
 from dsync.codes.sparse import WEIGHT
 from dsync.kernels.jit import kernel
@@ -25,14 +25,14 @@ _OPEN = -2
 class Graph(NamedTuple):
     """Each unknown's cells, and each cell's unknowns as a linked list of places in `table`."""
 
-    table: I32
+    table: I32_2D
     degree: I64
     first_edge: I32
     next_edge: I32
 
 
 class Order(NamedTuple):
-    table: I32
+    table: I32_2D
     steps: I32
     """The unknowns, in the order of their solving."""
     source: I32
@@ -122,7 +122,7 @@ def _link(graph: Graph) -> None:
 
 
 @kernel
-def _peel(graph: Graph, order: Order, stacks: I32) -> int:
+def _peel(graph: Graph, order: Order, stacks: I32_2D) -> int:
     """Fill in the order. The stacks hold cells that came down to one unknown, and to two."""
     singles = pairs = inactive = untried = 0
     for cell in range(len(graph.degree)):
@@ -175,7 +175,7 @@ def _propagate(order: Order, sums: I64, words: I64) -> None:
 
 
 @kernel
-def _factor(dense: I64, rows: I64, pivots: I64, core: int) -> int:
+def _factor(dense: I64_2D, rows: I64, pivots: I64, core: int) -> int:
     """Eliminate the core's columns and then the residue's. The rank, or -1 if the core lacks it.
 
     A bit below a pivot is left standing, as the record that the pivot's row was added there.
@@ -208,7 +208,7 @@ def _factor(dense: I64, rows: I64, pivots: I64, core: int) -> int:
 
 
 @kernel
-def _substitute_back(dense: I64, core: I64) -> None:
+def _substitute_back(dense: I64_2D, core: I64) -> None:
     for row in range(len(core) - 1, -1, -1):
         word = core[row]
         for column in range(row + 1, len(core)):
@@ -217,7 +217,7 @@ def _substitute_back(dense: I64, core: I64) -> None:
 
 
 @kernel
-def _cancel(order: Order, dense: I64, rows: I64, pivots: I64, members: I64) -> None:
+def _cancel(order: Order, dense: I64_2D, rows: I64, pivots: I64, members: I64) -> None:
     """Draw from the rows that came out as zero, and undo elimination and peeling to find cells."""
     for row in range(len(pivots), len(rows)):
         members[rows[row]] = mix(row + 1)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dsync.base.arrays import I32, I64, U8, U32
+from dsync.base.arrays import I32, I64, U8, U32_2D
 from dsync.base.errors import Malformed
 from dsync.codes import elimination
 from dsync.codes.bits import mix
@@ -136,7 +136,7 @@ _SOLVED = 3
 
 
 @kernel
-def _add_values(parity: I64, values: I64, seed: int, chosen: U32) -> None:
+def _add_values(parity: I64, values: I64, seed: int, chosen: U32_2D) -> None:
     """Cells are chosen a batch at a time, in a loop of their own that can use vectors."""
     key = mix(seed)
     for start in range(0, len(values), _BATCH):

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I64, U8
+from dsync.base.arrays import I64, I64_2D, U8
 from dsync.codes import polynomials
 from dsync.codes.bits import read_bits
 from dsync.codes.polynomials import X
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel, routine
 from dsync.kernels.primitives import (
     carryless_high,
     carryless_low,
@@ -36,7 +36,7 @@ class Field(NamedTuple):
     """x**64 divided by the modulus, for Barrett's reduction."""
     folds: I64
     """x**(64 i) for each i of _FOLDED_WORDS: first those of a stride's words, in their order."""
-    residues: I64
+    residues: I64_2D
     """Row i holds each byte times x**(8 i), for processors without carry-less multiplication."""
 
     def shift(self, bits: int) -> int:
@@ -85,7 +85,7 @@ def times(field: Field, left: int, right: int) -> int:
     return reduce(field, product)
 
 
-@kernel
+@routine
 def _word_at(buffer: U8, at: int) -> int:
     word = swap_bytes(load_word(buffer, at >> 3))
     if at & 7:
@@ -121,7 +121,7 @@ def _fold_strides(field: Field, buffer: U8, at: int, end: int) -> tuple[int, int
     return reduce(field, low ^ carryless_low(high, folds[_UP_1])), at
 
 
-@kernel
+@routine
 def fingerprint(field: Field, buffer: U8, at: int, count: int) -> int:
     """Of `count` bits."""
     end, residue = at + count, 0

@@ -7,7 +7,7 @@ the polynomial whose roots are their points, by the algorithm of Berlekamp and M
 import numpy as np
 
 from dsync.base.arrays import I64, U32
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 
 PRIME = (1 << 31) - 1
 MOST_ROWS = 1 << 22
@@ -57,7 +57,7 @@ def _shortest_recurrence(sums: I64) -> I64:
     return current[: degree + 1]
 
 
-@kernel
+@routine
 def _times_point(term: int, row: int) -> int:
     """Congruent to the product, but not fully reduced. The masks select 32-bit vector products."""
     product = (term & _HALF) * ((row + 1) & _HALF)

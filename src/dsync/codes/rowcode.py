@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I64, U32
+from dsync.base.arrays import I64, I64_2D, U32, U32_2D
 from dsync.codes.bits import mix
 from dsync.codes.locator import PRIME as HASH_PRIME
 from dsync.codes.sparse import draw
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import shift_right
 
 PRIME = (1 << 32) + 15
@@ -38,7 +38,7 @@ class Code(NamedTuple):
 class _Tile(NamedTuple):
     """Each array has a column for each row of the table."""
 
-    words: U32
+    words: U32_2D
     coefficients: U32
     totals: I64
 
@@ -114,20 +114,20 @@ def _derive(multipliers: I64, seed: int, salt: int) -> int:
     return key
 
 
-@kernel
+@routine
 def _edge(key: int, row: int, place: int, first: int, end: int) -> tuple[int, int]:
     """A row's cell among those from `first` to `end`, and its coefficient there."""
     word = draw(key, row * WEIGHT + place)
     return first + (shift_right(word, 32) * (end - first) >> 32), (word & 0xFFFF) + 1
 
 
-@kernel
+@routine
 def _hash(total: int) -> int:
     return shift_right(mix(total), 1) % HASH_PRIME
 
 
 @kernel
-def _add_rows(code: Code, cells: I64, hashes: U32, table: U32, first_row: int) -> None:
+def _add_rows(code: Code, cells: I64_2D, hashes: U32, table: U32_2D, first_row: int) -> None:
     for row in range(len(table)):
         total = 0
         for at in range(table.shape[1]):
@@ -142,7 +142,7 @@ def _add_rows(code: Code, cells: I64, hashes: U32, table: U32, first_row: int) -
 
 @kernel
 def _add_narrow_rows(
-    code: Code, cells: I64, hashes: U32, table: U32, first_row: int, tile: _Tile
+    code: Code, cells: I64_2D, hashes: U32, table: U32_2D, first_row: int, tile: _Tile
 ) -> None:
     """The same as `_add_rows`, with every inner loop running across the rows of a tile."""
     for start in range(0, len(table), _TILE_ROWS):
@@ -161,7 +161,7 @@ def _add_narrow_rows(
                     cells[cell, at] += total
 
 
-@kernel
+@routine
 def _turn_and_hash(tile: _Tile, rows: U32, multipliers: I64, hashes: U32) -> None:
     for row in range(len(rows)):
         tile.totals[row] = 0
@@ -176,7 +176,7 @@ def _turn_and_hash(tile: _Tile, rows: U32, multipliers: I64, hashes: U32) -> Non
 
 
 @kernel
-def _place_coefficients(code: Code, matrix: I64, rows: I64) -> None:
+def _place_coefficients(code: Code, matrix: I64_2D, rows: I64) -> None:
     for column in range(len(rows)):
         for place in range(len(code.bounds) - 1):
             first, end = code.bounds[place], code.bounds[place + 1]
@@ -185,7 +185,7 @@ def _place_coefficients(code: Code, matrix: I64, rows: I64) -> None:
 
 
 @kernel
-def _subtract_multiples(matrix: I64, factors: I64, pivot: I64, shifted: I64) -> None:
+def _subtract_multiples(matrix: I64_2D, factors: I64, pivot: I64, shifted: I64) -> None:
     """Each call moves an entry by under 2**50, so 8,000 of them cannot overflow it."""
     for row in range(len(matrix)):
         if factors[row]:

@@ -12,7 +12,7 @@ import numpy as np
 from dsync.base.arrays import I64, U8
 from dsync.codes.bits import read_bits
 from dsync.codes.fingerprint import Field, fingerprint, reduce
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import routine
 
 
 class Solver(NamedTuple):
@@ -27,14 +27,14 @@ def solver(field: Field, block_bits: int, symbol_bits: int) -> Solver:
     return Solver(field, block_bits, symbol_bits, field.shifted_bytes(-symbol_bits))
 
 
-@kernel
+@routine
 def candidates(solver: Solver, surplus: int) -> int:
     """How many blocks one edit can make of a copy, each a chance of a false match."""
     places = solver.block_bits // solver.symbol_bits
     return places if surplus > 0 else places << solver.symbol_bits
 
 
-@kernel
+@routine
 def solve(solver: Solver, buffer: U8, at: int, surplus: int, value: int) -> tuple[int, int]:
     """Where in the block the edit is, in bits, and the block's symbol there. -1 unless unique.
 

@@ -1,8 +1,8 @@
 """Seeded words, and the erasure code's sparse graph, in which every item lies in four cells."""
 
-from dsync.base.arrays import I32, I64
+from dsync.base.arrays import I32_2D, I64
 from dsync.codes.bits import GOLDEN, mix
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import shift_right
 
 WEIGHT = 4
@@ -17,7 +17,7 @@ def draw(key: int, index: int) -> int:
     return mix(key + (index + 1) * GOLDEN)
 
 
-@kernel
+@routine
 def cells_of(word: int, cells: int) -> tuple[int, int, int, int]:
     """Four distinct cells from a random word, by Floyd's method of sampling."""
     more = mix(word)
@@ -32,7 +32,7 @@ def cells_of(word: int, cells: int) -> tuple[int, int, int, int]:
 
 
 @kernel
-def list_cells(table: I32, items: I64, cells: int, seed: int) -> None:
+def list_cells(table: I32_2D, items: I64, cells: int, seed: int) -> None:
     """Fill each row of the table with the cells of one item."""
     key = mix(seed)
     for row in range(len(items)):

@@ -8,10 +8,10 @@ plus the sum of the bytes modulo 256.
 
 import numpy as np
 
-from dsync.base.arrays import I64, U8, Ranges
+from dsync.base.arrays import I64, I64_2D, U8, Ranges
 from dsync.base.spans import lengths
 from dsync.codes.bits import STEP_BITS, copy_bits, read_bits, write_bits
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import count_ones
 
 # Mask k selects the bits of a word whose distance from its low end has bit k set.
@@ -54,7 +54,7 @@ def recover(
     return places
 
 
-@kernel
+@routine
 def _weigh_bits(buffer: U8, start: int, count: int) -> tuple[int, int]:
     """The number of ones, and the sum of their positions."""
     ones = moment = 0
@@ -75,7 +75,7 @@ def _fill_bit_syndromes(values: I64, buffer: U8, ranges: Ranges) -> None:
         values[row] = _weigh_bits(buffer, ranges[row, 0], count)[1] % (count + 1)
 
 
-@kernel
+@routine
 def _place_after(buffer: U8, start: int, count: int, bit: int, wanted: int) -> int:
     """The first place that has `wanted` bits of this value before it, or `count`."""
     place = 0
@@ -91,7 +91,7 @@ def _place_after(buffer: U8, start: int, count: int, bit: int, wanted: int) -> i
     return place
 
 
-@kernel
+@routine
 def _lost_bit(source: U8, start: int, count: int, syndrome: int) -> tuple[int, int]:
     """The place and value of the bit that `count` bits lack.
 
@@ -104,7 +104,7 @@ def _lost_bit(source: U8, start: int, count: int, syndrome: int) -> tuple[int, i
     return _place_after(source, start, count, 0, deficit - ones - 1), 1
 
 
-@kernel
+@routine
 def _extra_bit(source: U8, start: int, count: int, syndrome: int) -> int:
     """The place of the bit that `count` bits have too many, or -1."""
     ones, moment = _weigh_bits(source, start, count)
@@ -119,7 +119,7 @@ def _extra_bit(source: U8, start: int, count: int, syndrome: int) -> int:
 
 
 @kernel
-def _recover_bits(places: I64, target: U8, source: U8, jobs: I64) -> None:
+def _recover_bits(places: I64, target: U8, source: U8, jobs: I64_2D) -> None:
     for row in range(len(jobs)):
         to, at, syndrome = jobs[row, 0], jobs[row, 2], jobs[row, 4]
         wanted, count = jobs[row, 1] - to, jobs[row, 3] - at
@@ -134,7 +134,7 @@ def _recover_bits(places: I64, target: U8, source: U8, jobs: I64) -> None:
             _splice(target, to, wanted, source, at, count, place, bit)
 
 
-@kernel
+@routine
 def _splice(
     target: U8, to: int, wanted: int, source: U8, at: int, count: int, place: int, symbol: int
 ) -> None:
@@ -147,7 +147,7 @@ def _splice(
     copy_bits(target, to + wanted - rest, source, at + count - rest, rest)
 
 
-@kernel
+@routine
 def _weigh_bytes(buffer: U8, start: int, count: int) -> tuple[int, int, int]:
     """The sum of the bytes, the number of rises, and the sum of the rises' positions."""
     total = rises = moment = 0
@@ -167,7 +167,7 @@ def _fill_byte_syndromes(values: I64, buffer: U8, ranges: Ranges) -> None:
         values[row] = moment % max(count, 1) << 8 | total & 255
 
 
-@kernel
+@routine
 def _edited_byte(source: U8, start: int, count: int, wanted: int, syndrome: int) -> tuple[int, int]:
     """The place and value of the lost or extra byte, or a place of -1.
 
@@ -195,7 +195,7 @@ def _edited_byte(source: U8, start: int, count: int, wanted: int, syndrome: int)
 
 
 @kernel
-def _recover_bytes(places: I64, target: U8, source: U8, jobs: I64) -> None:
+def _recover_bytes(places: I64, target: U8, source: U8, jobs: I64_2D) -> None:
     for row in range(len(jobs)):
         to, at = jobs[row, 0], jobs[row, 2]
         wanted, count = jobs[row, 1] - to, jobs[row, 3] - at

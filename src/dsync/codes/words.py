@@ -17,7 +17,7 @@ from dsync.base.arrays import I64, U8, U32, Ranges, rows
 from dsync.codes.bits import GOLDEN, mix
 from dsync.codes.fingerprint import Field, field, times
 from dsync.codes.sparse import draw
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel, routine
 from dsync.kernels.primitives import shift_right
 
 WORD_BYTES = 4
@@ -133,7 +133,7 @@ def _add_words(code: _Code, sums: I64, covered: Stretches) -> None:
             _add(code, sums, index, int(covered.words[index]) & _LOW)
 
 
-@kernel
+@routine
 def _lone_index(code: _Code, both: int) -> int:
     """The index of the word that a cell would hold if it held only one."""
     power, tag = both & _LOW, shift_right(both, 32)
@@ -144,7 +144,7 @@ def _lone_index(code: _Code, both: int) -> int:
     return ((tag ^ tag >> 16) * code.inverse & _LOW) - 1
 
 
-@kernel
+@routine
 def _is_covered(ranges: Ranges, index: int) -> bool:
     low, high = 0, len(ranges)
     while low < high:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import F64, I64, U8
+from dsync.base.arrays import F64, I64, I64_2D, U8
 from dsync.codes.bits import read_bits
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import count_ones, leading_zeros, trailing_zeros
 
 UNMATCHED = -1
@@ -69,7 +69,7 @@ class _Model(NamedTuple):
     cell_bits: int
     drift: int
     """The bits that old gains in 2**32 of new."""
-    edges: I64
+    edges: I64_2D
     """The price of a slip, by the layers skipped and by the slip plus _MOST_SLIP."""
     radii: I64
     """How far to search, by the distance in cells from a known place."""
@@ -125,7 +125,7 @@ def _model(pivot_bits: int, cell_bits: int, rates: Rates) -> _Model:
     )
 
 
-@kernel
+@routine
 def _reach(
     layers: Layers, vertices: I64, model: _Model, vertex: int, layer: int, start: int
 ) -> int:
@@ -138,7 +138,7 @@ def _reach(
     return int(vertices[vertex, _SCORE] - price)
 
 
-@kernel
+@routine
 def _offer(
     layers: Layers,
     vertices: I64,
@@ -170,7 +170,7 @@ def _offer(
         vertices[rank, _SCORE], vertices[rank, _PARENT] = score, parent
 
 
-@kernel
+@routine
 def _compare(model: _Model, value: int, old: U8, old_bits: int, at: int) -> tuple[int, int]:
     """The likeliest way for the pivot to start here: its length in old, and its gain."""
     width = model.pivot_bits
@@ -186,7 +186,7 @@ def _compare(model: _Model, value: int, old: U8, old_bits: int, at: int) -> tupl
     return length, width * _PER_BIT - price if at + length <= old_bits else _NEVER
 
 
-@kernel
+@routine
 def _band(model: _Model, start: int, known_start: int, known_old_start: int) -> tuple[int, int]:
     """The places in old to search for a bit of new, given the place of another."""
     distance = start - known_start
@@ -196,7 +196,7 @@ def _band(model: _Model, start: int, known_start: int, known_old_start: int) -> 
 
 
 @kernel
-def _best_path(layers: Layers, vertices: I64, model: _Model, old: U8, old_bits: int) -> None:
+def _best_path(layers: Layers, vertices: I64_2D, model: _Model, old: U8, old_bits: int) -> None:
     best = 0
     vertices[0, _START], vertices[0, _END] = layers.old_starts[0], layers.old_ends[0]
     for vertex in range(len(vertices)):
@@ -221,7 +221,7 @@ def _best_path(layers: Layers, vertices: I64, model: _Model, old: U8, old_bits: 
     _trace(layers, vertices, model, best)
 
 
-@kernel
+@routine
 def _trace(layers: Layers, vertices: I64, model: _Model, vertex: int) -> None:
     """Follow the path back from its last vertex."""
     later = vertex

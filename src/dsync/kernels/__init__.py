@@ -1,1 +1,1 @@
-"""Compiles the functions marked `@kernel` to machine code, keeps that code, and loads it."""
+"""Runs the functions marked `@kernel` as machine code, shipped or compiled on demand."""

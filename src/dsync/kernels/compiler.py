@@ -1,7 +1,7 @@
-"""The half of the kernel loader that needs numba. Only a run with a cold cache imports it.
+"""Has numba translate a kernel to LLVM's code. Only a build, or a cold cache, imports it.
 
 Left to itself, numba optimises and assembles each callee, and again inside each of its callers.
-Here it only translates, and LLVM optimises the whole kernel, which cuts a first run by a third.
+Here it only translates, and LLVM optimises the whole kernel, which saves a third of the time.
 """
 
 from collections.abc import Iterator
@@ -17,16 +17,10 @@ from numba.core.codegen import AOTCodeLibrary
 from numba.core.compiler import Compiler
 
 from dsync.kernels.definition import Definition
+from dsync.kernels.forms import Form
 from dsync.kernels.intrinsics import INTRINSICS, array_at
-from dsync.kernels.processor import target_machine
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# These live in numba or the interpreter, and LLVM ends the process on a symbol it cannot find.
-RUNTIME_PREFIXES = ("NRT_", "numba_", "Py", "_Py", "_ZN")
-# numba keeps a large constant array by its address, which holds for this process alone.
-ADDRESS_PREFIX = "numba.dynamic.globals"
-# The second round cleans up after inlining, and makes the range coder a third faster.
-OPTIMISER_ROUNDS = 2
 
 
 class _Translation(AOTCodeLibrary):  # type: ignore[misc]
@@ -99,14 +93,9 @@ def dispatcher(target: Definition) -> Any:
     return numba.njit(_twin(target, Compiler), **OPTIONS)
 
 
-def machine_code(
-    target: Definition, call: str, classes: dict[str, type], name: str
-) -> bytes | None:
-    """An object file that calls the kernel, or None if this numba cannot give a free-standing one.
-
-    `call` is the text of the kernel's arguments in terms of `w`, an array of 64-bit words, and
-    `name` is the function that takes that array.
-    """
+def translate(target: Definition, form: Form, name: str) -> str | None:
+    """LLVM's code for a function of this name, which takes the words of the kernel's arguments."""
+    call, classes = form.source()
     body = f"return np.int64(run({call}))" if target.returns else f"run({call}); return 0"
     signature = numba.int64(numba.types.CPointer(numba.int64))
     # Translation leans on numba's inner workings, so its own way comes next. A mistake in the
@@ -119,22 +108,5 @@ def machine_code(
             entry = numba.njit(signature, **options)(scope["entry"]).overloads[signature.args]
             module = llvm.parse_assembly(entry.library.get_llvm_str())
             module.get_function(entry.fndesc.mangled_name).name = name
-            return _free_standing(module, name)
+            return str(module)
     return None
-
-
-def _free_standing(module: Any, entry_name: str) -> bytes | None:
-    for function in module.functions:
-        if not function.is_declaration and function.name != entry_name:
-            function.linkage = "internal"
-    machine = target_machine()
-    tuning = llvm.create_pipeline_tuning_options(3)
-    tuning.loop_vectorization, tuning.slp_vectorization = True, False
-    for _ in range(OPTIMISER_ROUNDS):
-        builder = llvm.create_pass_builder(machine, tuning)
-        builder.getModulePassManager().run(module, builder)
-    for symbol in (*module.functions, *module.global_variables):
-        missing = symbol.is_declaration and symbol.name.startswith(RUNTIME_PREFIXES)
-        if missing or symbol.name.startswith(ADDRESS_PREFIX):
-            return None
-    return bytes(machine.emit_object(module))

@@ -1,4 +1,4 @@
-"""A kernel as it is written, which is all that the compiler and the cache's key need of it."""
+"""A kernel or routine as it is written, which is all that the compiler needs of it."""
 
 from collections.abc import Callable, Iterator
 from types import FunctionType
@@ -11,7 +11,11 @@ class Definition:
     def __init__(self, function: FunctionType, *, inline: bool = False) -> None:
         self.function = function
         self.inline = inline
-        self.returns = function.__annotations__.get("return") not in (None, "None")
+        self.name = f"{function.__module__}.{function.__name__}"
+        self.returns = function.__annotations__.get("return") is not None
+
+    def __call__(self, *arguments: Any) -> int:
+        raise TypeError(f"only kernels can call {self.name}; declare it a @kernel")
 
     def globals_used(self) -> Iterator[tuple[str, Any]]:
         scope = self.function.__globals__

@@ -8,10 +8,9 @@ from numba import types
 from numba.core import cgutils, config
 from numba.extending import intrinsic
 
-from dsync.kernels.processor import processor
+from dsync.kernels.carryless import stand_in
 
 WORD = ir.IntType(64)
-PAIR = ir.VectorType(WORD, 2)
 INTRINSICS: dict[str, Any] = {}
 
 
@@ -33,53 +32,11 @@ class Emitter:
     def word_address(self, buffer: Any, at: Any) -> Any:
         return self.builder.bitcast(self.address(buffer, at, WORD(8)), WORD.as_pointer())
 
-    def carryless(self, left: Any, right: Any, half: int) -> Any:
-        if not _has_carryless():
-            return WORD(0)
-        builder, lane = self.builder, ir.IntType(32)
-        kind = ir.FunctionType(PAIR, [PAIR, PAIR, ir.IntType(8)])
-        multiply = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.pclmulqdq")
-        pairs = [builder.insert_element(PAIR(None), word, lane(0)) for word in (left, right)]
-        return builder.extract_element(
-            builder.call(multiply, [*pairs, ir.IntType(8)(0)]), lane(half)
-        )
+    def carryless(self, name: str, *values: Any) -> Any:
+        return self.builder.call(stand_in(self.builder.module, name), values)
 
-
-def _has(feature: str) -> bool:
-    return f"+{feature}" in processor()[1].split(",")
-
-
-def _has_carryless() -> bool:
-    return _has("pclmul")
-
-
-def _fold(call: Emitter, buffer: Any, at: Any, factors: Any, half: int) -> Any:
-    """With the widest vectors that the processor multiplies."""
-    if not _has_carryless():
-        return WORD(0)
-    builder, index = call.builder, ir.IntType(32)
-    lanes = 2 if not (_has("vpclmulqdq") and _has("avx2")) else 8 if _has("avx512bw") else 4
-    vector, suffix = ir.VectorType(WORD, lanes), f".{64 * lanes}" if lanes > 2 else ""
-
-    def apply(name: str, *values: Any) -> Any:
-        kind = ir.FunctionType(vector, [value.type for value in values])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
-
-    def load(base: Any, part: int) -> Any:
-        address = builder.gep(builder.bitcast(base, vector.as_pointer()), [index(part)])
-        return builder.load(address, align=1)
-
-    words, total = call.address(buffer, at, WORD(64)), vector(None)
-    for part in range(8 // lanes):
-        swapped = apply(f"llvm.bswap.v{lanes}i64", load(words, part))
-        for even_or_odd in (0x00, 0x11):
-            operands = swapped, load(factors.data, part), ir.IntType(8)(even_or_odd)
-            total = builder.xor(total, apply("llvm.x86.pclmulqdq" + suffix, *operands))
-    while lanes > 2:
-        lanes //= 2
-        picks = (ir.VectorType(index, lanes)(list(range(n, n + lanes))) for n in (0, lanes))
-        total = builder.xor(*(builder.shuffle_vector(total, total, pick) for pick in picks))
-    return builder.extract_element(total, index(half))
+    def fold(self, name: str, buffer: Any, at: Any, factors: Any) -> Any:
+        return self.carryless(name, self.address(buffer, at, WORD(64)), factors.data)
 
 
 def _define(name: str, arity: int, emit: Callable[..., Any], result: Any = types.int64) -> None:
@@ -129,11 +86,11 @@ _define("shift_right", 2, lambda call, word, places: call.builder.lshr(word, pla
 _define("count_ones", 1, lambda call, word: call.builder.ctpop(word))
 _define("leading_zeros", 1, lambda call, word: call.builder.ctlz(word, cgutils.false_bit))
 _define("trailing_zeros", 1, lambda call, word: call.builder.cttz(word, cgutils.false_bit))
-_define("has_carryless", 0, lambda call: ir.IntType(1)(_has_carryless()), types.boolean)
-_define("carryless_low", 2, lambda call, left, right: call.carryless(left, right, 0))
-_define("carryless_high", 2, lambda call, left, right: call.carryless(left, right, 1))
-_define("fold_low", 3, lambda call, buffer, at, factors: _fold(call, buffer, at, factors, 0))
-_define("fold_high", 3, lambda call, buffer, at, factors: _fold(call, buffer, at, factors, 1))
+_define("has_carryless", 0, lambda call: call.carryless("present"), types.boolean)
+_define("carryless_low", 2, lambda call, *words: call.carryless("low", *words))
+_define("carryless_high", 2, lambda call, *words: call.carryless("high", *words))
+_define("fold_low", 3, lambda call, *values: call.fold("fold_low", *values))
+_define("fold_high", 3, lambda call, *values: call.fold("fold_high", *values))
 
 
 def _array_at(typing_context: Any, address: Any, shape: Any, item: Any) -> Any:

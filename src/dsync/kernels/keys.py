@@ -11,13 +11,15 @@ import numpy as np
 from xxhash import xxh3_128
 
 from dsync.kernels.definition import Definition
-from dsync.kernels.processor import processor
+from dsync.kernels.forms import Form
+from dsync.kernels.processor import host
 
-COMPILER_MODULES = ("jit", "loader", "processor", "compiler", "intrinsics")
+COMPILER_MODULES = ("assembler", "calling", "carryless", "compiler", "intrinsics", "processor")
 
 
-def code_name(target: Definition, call: str, classes: dict[str, type]) -> str:
+def code_name(target: Definition, form: Form) -> str:
     """The name of the cached file, and of the function in it."""
+    call, classes = form.source()
     key = xxh3_128(_environment() + call.encode() + _source_key(target))
     key.update(repr([getattr(kind, "_fields", ()) for kind in classes.values()]).encode())
     return f"{target.function.__name__}-{key.hexdigest()}"
@@ -29,7 +31,7 @@ def _environment() -> bytes:
     import llvmlite
 
     checked = os.environ.get("NUMBA_BOUNDSCHECK", "0")
-    facts = (sys.version, sys.platform, llvmlite.__version__, np.__version__, processor(), checked)
+    facts = (sys.version, sys.platform, llvmlite.__version__, np.__version__, host(), checked)
     digest = xxh3_128(repr(facts).encode())
     numba = find_spec("numba")
     numba_version = os.path.join(os.path.dirname((numba and numba.origin) or ""), "_version.py")

@@ -1,24 +1,42 @@
-"""The processor that kernels are compiled for."""
+"""A processor that kernels are compiled for."""
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Processor(NamedTuple):
+    """In LLVM's terms."""
+
+    triple: str
+    cpu: str
+    features: str = ""
+    for_library: bool = False
+    """The code is for a shared library, not for llvmlite to link."""
+
+    def has(self, *features: str) -> bool:
+        return {f"+{feature}" for feature in features} <= set(self.features.split(","))
 
 
 @cache
-def processor() -> tuple[str, str]:
+def host() -> Processor:
     import llvmlite.binding as llvm
 
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
-        return llvm.get_host_cpu_name(), ""
+        features = ""
+    return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
-def target_machine() -> Any:
+def target_machine(processor: Processor) -> Any:
     import llvmlite.binding as llvm
 
-    cpu, features = processor()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu, features, opt=3, codemodel="jitdefault", jit=True)
+    if processor.for_library:
+        model = {"reloc": "pic", "codemodel": "small"}
+    else:
+        model = {"reloc": "default", "codemodel": "jitdefault"}
+    return llvm.Target.from_triple(processor.triple).create_target_machine(
+        processor.cpu, processor.features, opt=3, jit=not processor.for_library, **model
+    )

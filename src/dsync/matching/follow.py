@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I64, U8, rows
+from dsync.base.arrays import I64, I64_2D, U8, rows
 from dsync.codes import single_edit
 from dsync.codes.fingerprint import fingerprint
 from dsync.codes.single_edit import Solver, candidates, solve
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.matching.doubt import Doubt, comparisons
 from dsync.matching.scan import Blocks
 
@@ -47,7 +47,7 @@ class _Sweep(NamedTuple):
     """Whether such a place touches the block on its _LEFT and on its _RIGHT."""
     credit: I64
     """What is left for trials, which both sweeps share."""
-    outcome: I64
+    outcome: I64_2D
     """Rows of (where it starts, the copy's surplus in bits, the edit's offset, its symbol)."""
 
 
@@ -121,7 +121,7 @@ def _sweep_both_ways(
     return tried
 
 
-@kernel
+@routine
 def _recover(
     solver: Solver, stream: U8, size_bits: int, at: int, surplus: int, value: int, outcome: I64
 ) -> int:
@@ -137,7 +137,7 @@ def _recover(
     return 0
 
 
-@kernel
+@routine
 def _sweep(
     blocks: Blocks, solver: Solver, stream: U8, size_bits: int, sweep: _Sweep, way: int, reward: int
 ) -> int:

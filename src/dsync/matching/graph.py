@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I64
-from dsync.kernels.jit import kernel
+from dsync.base.arrays import I64, I64_2D
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import leading_zeros
 
 DESCRIBED, FOUND, LENGTH, GAIN = range(4)
@@ -52,7 +52,7 @@ def longest_path(vertices: I64, prices: EdgePrices) -> I64:
     return work[3, :count][::-1].copy()
 
 
-@kernel
+@routine
 def _price(vertices: I64, prices: EdgePrices, before: int, after: int) -> int:
     found = vertices[after, FOUND] - vertices[before, FOUND]
     described = vertices[after, DESCRIBED] - vertices[before, DESCRIBED]
@@ -64,7 +64,7 @@ def _price(vertices: I64, prices: EdgePrices, before: int, after: int) -> int:
 
 
 @kernel
-def _longest_path(vertices: I64, prices: EdgePrices, work: I64) -> int:
+def _longest_path(vertices: I64_2D, prices: EdgePrices, work: I64_2D) -> int:
     score, parent, leader, path = work[0], work[1], work[2], work[3]
     for vertex in range(len(vertices)):
         best, chosen = -prices.start, -1

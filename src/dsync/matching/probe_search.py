@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I64, U8
+from dsync.base.arrays import I64, I64_2D, U8
 from dsync.codes import single_edit
 from dsync.codes.bits import GOLDEN, read_bits
 from dsync.codes.fingerprint import Field, field, fingerprint
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel, routine
 from dsync.kernels.primitives import shift_right
 from dsync.matching.follow import symbols_at
 from dsync.matching.probes import NARROW, RAW_BITS, WIDE, Probes
@@ -25,7 +25,7 @@ _END = -1
 
 class Hunt(NamedTuple):
     probes: Probes
-    values: I64
+    values: I64_2D
     narrow: Field
     wide: Field
 
@@ -69,7 +69,7 @@ def _slot(raw: int) -> int:
     return shift_right(raw * GOLDEN, 64 - _SLOT_BITS)
 
 
-@kernel
+@routine
 def _depth(hunt: Hunt, probe: int, stream: U8, at: int, best: I64) -> int:
     probes = hunt.probes
     for run in range(probes.sizes.shape[1]):
@@ -92,7 +92,7 @@ def _look(
     start: int,
     end: int,
     step: int,
-    best: I64,
+    best: I64_2D,
 ) -> None:
     """`first` and `following` chain the probes of each slot. One that is done leaves its chain."""
     for row in range(len(chosen)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from dsync.base.arrays import I64, U8, Ranges, rows
+from dsync.base.arrays import I64, I64_2D, U8, Ranges, rows
 from dsync.codes import bits
 from dsync.codes.fingerprint import field, fingerprints
 from dsync.wire.layout import PROBE_BYTES, Exchange
@@ -29,10 +29,10 @@ class Probes(NamedTuple):
 
     starts: I64
     """Of the raw bytes."""
-    leads: I64
+    leads: I64_2D
     """How far each run starts before them."""
-    sizes: I64
-    widths: I64
+    sizes: I64_2D
+    widths: I64_2D
 
     @property
     def ranges(self) -> Ranges:

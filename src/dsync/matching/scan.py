@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I64, U8, Ranges
+from dsync.base.arrays import I64, I64_2D, U8, Ranges
 from dsync.base.spans import total
 from dsync.codes.bits import GOLDEN, read_bits
 from dsync.codes.fingerprint import Field, fingerprint
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel, routine
 from dsync.matching.filler import Filler, filler_of
 
 _LOW = (1 << 31) - 1
@@ -63,7 +63,7 @@ class _Roller(NamedTuple):
 
 
 class Sightings(NamedTuple):
-    matches: I64
+    matches: I64_2D
     """Rows of (described, found, length), sorted by found."""
     tally: I64
     """Places rolled over, stretches of them, and comparisons that a known neighbour led to."""
@@ -130,7 +130,7 @@ def _roll(blocks: Blocks, roller: _Roller, stream: U8, at: int, value: int) -> i
     return int(value ^ leaving ^ roller.carried[value >> blocks.field.width])
 
 
-@kernel
+@routine
 def _roll_to_hit(
     index: Index, roller: _Roller, stream: U8, at: int, end: int, value: int
 ) -> tuple[int, int]:
@@ -152,7 +152,7 @@ def _roll_to_hit(
     return at, value
 
 
-@kernel
+@routine
 def _first_above(keys: I64, low: int, high: int, key: int) -> int:
     while low < high:
         middle = low + high >> 1
@@ -163,7 +163,7 @@ def _first_above(keys: I64, low: int, high: int, key: int) -> int:
     return low
 
 
-@kernel
+@routine
 def _nearest(index: Index, low: int, high: int, wanted: int) -> int:
     """Of equal keys, the block that starts closest to `wanted`."""
     starts, high = index.blocks.starts, high - 1
@@ -177,7 +177,7 @@ def _nearest(index: Index, low: int, high: int, wanted: int) -> int:
     return int(early if wanted - starts[early] <= starts[late] - wanted else late)
 
 
-@kernel
+@routine
 def _run_length(blocks: Blocks, stream: U8, row: int, at: int, end: int) -> int:
     """How many bits match from a block that does, going on while blocks start before `end`."""
     size = length = blocks.block_bits
@@ -190,7 +190,7 @@ def _run_length(blocks: Blocks, stream: U8, row: int, at: int, end: int) -> int:
     return length
 
 
-@kernel
+@routine
 def _leap(
     blocks: Blocks, roller: _Roller, stream: U8, row: int, at: int, length: int, end: int
 ) -> int:
@@ -209,7 +209,7 @@ def _leap(
     return at
 
 
-@kernel
+@routine
 def _note(found: Sightings, count: int, described: int, at: int, length: int) -> int:
     if count == len(found.matches):
         return count
@@ -225,7 +225,7 @@ def _scan(
     stream: U8,
     areas: Ranges,
     shift: int,
-    recent: I64,
+    recent: I64_2D,
     found: Sightings,
 ) -> int:
     blocks, keys, step = index.blocks, index.keys, roller.symbol_bits

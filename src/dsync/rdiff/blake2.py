@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsync.base.arrays import I64, U8
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import routine
 from dsync.kernels.primitives import shift_right, store_word
 from dsync.rdiff.lanes import DIGEST_BYTES, LANES, word_before
 
@@ -32,7 +32,7 @@ ORDERS = np.array(
 ).view(np.int64)  # fmt: skip
 
 
-@kernel
+@routine
 def blake2(buffer: U8, at: int, length: int, lanes: int, work: I64, digests: U8) -> None:
     """Hash `lanes` blocks of `length` bytes, at least one, that lie end to end from `at`."""
     for word in range(8):
@@ -47,14 +47,14 @@ def blake2(buffer: U8, at: int, length: int, lanes: int, work: I64, digests: U8)
             store_word(digests, lane * DIGEST_BYTES + 8 * word, work[(CHAIN + word) * LANES + lane])
 
 
-@kernel
+@routine
 def _load(buffer: U8, at: int, left_bytes: int, work: I64, lane: int) -> None:
     for word in range(16):
         value = word_before(buffer, at + 8 * word, left_bytes - 8 * word)
         work[(MESSAGE + word) * LANES + lane] = value
 
 
-@kernel
+@routine
 def _compress(work: I64, lanes: int, counter: int, is_last: bool) -> None:
     for word in range(8):
         tweak = counter * (word == 4) - (is_last and word == 6)
@@ -67,7 +67,7 @@ def _compress(work: I64, lanes: int, counter: int, is_last: bool) -> None:
         work[CHAIN * LANES + place] ^= work[place] ^ work[8 * LANES + place]
 
 
-@kernel
+@routine
 def _round(work: I64, lanes: int, order: int) -> None:
     for lane in range(min(lanes, LANES)):
         _mix(work, lane, 0, 4, 8, 12, order >> 56)
@@ -80,7 +80,7 @@ def _round(work: I64, lanes: int, order: int) -> None:
         _mix(work, lane, 3, 4, 9, 14, order)
 
 
-@kernel
+@routine
 def _mix(work: I64, lane: int, i: int, j: int, k: int, m: int, digits: int) -> None:
     """The function G on four rows of the state. Two digits name its words of the message."""
     a, b = work[i * LANES + lane], work[j * LANES + lane]
@@ -96,6 +96,6 @@ def _mix(work: I64, lane: int, i: int, j: int, k: int, m: int, digits: int) -> N
     work[k * LANES + lane], work[m * LANES + lane] = c, d
 
 
-@kernel
+@routine
 def _rotate(word: int, places: int) -> int:
     return shift_right(word, places) | word << 64 - places

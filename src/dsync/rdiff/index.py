@@ -8,7 +8,7 @@ import numpy as np
 from dsync.base.arrays import I32, U8, padded
 from dsync.base.job import Source
 from dsync.codes.bits import mix, read_bits
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import shift_right
 from dsync.rdiff.formats import HEADER, WEAK_BYTES, Header
 from dsync.rdiff.lanes import word_before
@@ -63,19 +63,19 @@ def _fill(index: BlockTable) -> None:
         index.by_both[_full_slot(index, weak, index.entries, strong_at)] = block
 
 
-@kernel
+@routine
 def may_have_weak(bits: U8, key: int, shift: int, weak: int) -> bool:
     """Takes the filter's fields apart from the index, so that a loop keeps them in registers."""
     bit = shift_right(weak * key, shift)
     return bool(bits[bit >> 3] >> (bit & 7) & 1)
 
 
-@kernel
+@routine
 def has_weak(index: BlockTable, weak: int) -> bool:
     return bool(index.by_weak[_weak_slot(index, weak)] != NO_BLOCK)
 
 
-@kernel
+@routine
 def find_block(index: BlockTable, weak: int, digests: U8, at: int, likely: int) -> int:
     """A block with these sums, `likely` if that is one, or NO_BLOCK."""
     if 0 <= likely < index.blocks and _has_sums(index, likely, weak, digests, at):
@@ -84,7 +84,7 @@ def find_block(index: BlockTable, weak: int, digests: U8, at: int, likely: int) 
     return block
 
 
-@kernel
+@routine
 def _weak_slot(index: BlockTable, weak: int) -> int:
     mask = len(index.by_weak) - 1
     slot = mix(weak ^ index.key) & mask
@@ -93,7 +93,7 @@ def _weak_slot(index: BlockTable, weak: int) -> int:
     return slot
 
 
-@kernel
+@routine
 def _full_slot(index: BlockTable, weak: int, digests: U8, at: int) -> int:
     mask, slot = len(index.by_both) - 1, mix(weak ^ index.key)
     for done in range(0, index.strong_bytes, 8):
@@ -106,7 +106,7 @@ def _full_slot(index: BlockTable, weak: int, digests: U8, at: int) -> int:
         slot += 1
 
 
-@kernel
+@routine
 def _has_sums(index: BlockTable, block: int, weak: int, digests: U8, at: int) -> bool:
     differing = _weak_of(index, block) ^ weak
     strong_at = _entry_at(index, block) + WEAK_BYTES
@@ -117,11 +117,11 @@ def _has_sums(index: BlockTable, block: int, weak: int, digests: U8, at: int) ->
     return differing == 0
 
 
-@kernel
+@routine
 def _weak_of(index: BlockTable, block: int) -> int:
     return read_bits(index.entries, 8 * _entry_at(index, block), 8 * WEAK_BYTES)
 
 
-@kernel
+@routine
 def _entry_at(index: BlockTable, block: int) -> int:
     return block * (WEAK_BYTES + index.strong_bytes)

@@ -5,7 +5,7 @@ loops over lanes are the inner ones, and the compiler turns them into vector cod
 """
 
 from dsync.base.arrays import U8
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import routine
 from dsync.kernels.primitives import load_word
 
 LANES = 16
@@ -13,7 +13,7 @@ DIGEST_BYTES = 32
 """The room for each lane's digest."""
 
 
-@kernel
+@routine
 def word_before(buffer: U8, at: int, left_bytes: int) -> int:
     """A little-endian word, with zeros where the block has ended."""
     if left_bytes >= 8:

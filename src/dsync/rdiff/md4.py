@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsync.base.arrays import I32, U8
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import routine
 from dsync.kernels.primitives import store_word
 from dsync.rdiff.lanes import DIGEST_BYTES, LANES, word_before
 
@@ -15,7 +15,7 @@ WORK_WORDS = (MESSAGE + 16) * LANES
 INITIAL = np.array([0x67452301, 0xEFCDAB89, 0x98BADCFE, 0x10325476], np.uint32).view(np.int32)
 
 
-@kernel
+@routine
 def md4(buffer: U8, at: int, length: int, lanes: int, work: I32, digests: U8) -> None:
     """Hash `lanes` blocks of `length` bytes that lie end to end from `at`."""
     for place in range(MESSAGE * LANES):
@@ -31,7 +31,7 @@ def md4(buffer: U8, at: int, length: int, lanes: int, work: I32, digests: U8) ->
             store_word(digests, lane * DIGEST_BYTES + 8 * half, high << 32 | low & LOW)
 
 
-@kernel
+@routine
 def _load(buffer: U8, at: int, left_bytes: int, length: int, work: I32, lane: int) -> None:
     for pair in range(8):
         left = left_bytes - 8 * pair
@@ -45,7 +45,7 @@ def _load(buffer: U8, at: int, left_bytes: int, length: int, work: I32, lane: in
         work[(MESSAGE + 2 * pair + 1) * LANES + lane] = value >> 32
 
 
-@kernel
+@routine
 def _compress(work: I32, lanes: int) -> None:
     for lane in range(min(lanes, LANES)):
         a, b = work[lane], work[LANES + lane]
@@ -72,7 +72,7 @@ def _compress(work: I32, lanes: int) -> None:
         work[3 * LANES + lane] += d
 
 
-@kernel
+@routine
 def _step(work: I32, lane: int, word: int, total: int, places: int) -> int:
     value: int = (total + work[(MESSAGE + word) * LANES + lane]) & LOW
     return (value << places | value >> 32 - places) & LOW

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dsync.base.arrays import I64, U8
-from dsync.kernels.jit import kernel
+from dsync.base.arrays import I64, I64_2D, U8
+from dsync.kernels.jit import kernel, routine
 from dsync.rdiff.formats import WEAK_BYTES, Header
 from dsync.rdiff.index import NO_BLOCK, BlockTable, find_block, has_weak, may_have_weak
 from dsync.rdiff.lanes import DIGEST_BYTES, LANES
@@ -36,7 +36,13 @@ def find_runs(header: Header, index: BlockTable, buffer: U8, starts: int, likely
 
 @kernel
 def _search(
-    hasher: Hasher, index: BlockTable, buffer: U8, starts: int, likely: int, weaks: I64, runs: I64
+    hasher: Hasher,
+    index: BlockTable,
+    buffer: U8,
+    starts: int,
+    likely: int,
+    weaks: I64,
+    runs: I64_2D,
 ) -> int:
     length = hasher.block_bytes
     at = count = wasted_bytes = 0
@@ -62,7 +68,7 @@ def _search(
     return count
 
 
-@kernel
+@routine
 def _next_hit(
     hasher: Hasher, index: BlockTable, buffer: U8, at: int, earliest: int, starts: int, weaks: I64
 ) -> int:
@@ -79,7 +85,7 @@ def _next_hit(
     return starts
 
 
-@kernel
+@routine
 def _hits_in_a_row(
     hasher: Hasher, index: BlockTable, buffer: U8, at: int, starts: int, weaks: I64
 ) -> int:
@@ -94,7 +100,7 @@ def _hits_in_a_row(
     return LANES
 
 
-@kernel
+@routine
 def _add_block(runs: I64, count: int, at: int, block: int, length: int) -> int:
     if count:
         blocks = runs[count - 1, 2]

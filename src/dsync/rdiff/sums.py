@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.base.arrays import I32, I64, U8, padded
-from dsync.kernels.jit import kernel
+from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import move_bytes
 from dsync.rdiff.blake2 import WORK_WORDS as BLAKE2_WORDS
 from dsync.rdiff.blake2 import blake2
@@ -74,7 +74,7 @@ def _fill_entries(hasher: Hasher, buffer: U8, size_bytes: int, entries: U8) -> N
             at, to = at + length, to + hasher.strong_bytes
 
 
-@kernel
+@routine
 def strong_sums(hasher: Hasher, buffer: U8, at: int, length: int, lanes: int) -> None:
     """Put the digests of up to LANES blocks in a row into `hasher.digests`."""
     if hasher.is_md4:
@@ -83,13 +83,13 @@ def strong_sums(hasher: Hasher, buffer: U8, at: int, length: int, lanes: int) ->
         blake2(buffer, at, length, lanes, hasher.blake2_work, hasher.digests)
 
 
-@kernel
+@routine
 def weak_sum(is_rabinkarp: int, buffer: U8, at: int, length: int) -> int:
     block = buffer[at : at + length]
     return _rabinkarp(block) if is_rabinkarp else _rollsum(block)
 
 
-@kernel
+@routine
 def _rabinkarp(block: U8) -> int:
     weak, head = 1, len(block) % STRIDE_BYTES
     for place in range(head):
@@ -102,7 +102,7 @@ def _rabinkarp(block: U8) -> int:
     return weak & LOW
 
 
-@kernel
+@routine
 def _rollsum(block: U8) -> int:
     plain = weighted = np.int32(0)
     for place in range(len(block)):
@@ -112,12 +112,12 @@ def _rollsum(block: U8) -> int:
     return _join(plain, weighted)  # type: ignore[arg-type]
 
 
-@kernel
+@routine
 def _join(plain: int, weighted: int) -> int:
     return (weighted & 0xFFFF) << 16 | plain & 0xFFFF
 
 
-@kernel
+@routine
 def roll(is_rabinkarp: int, weak: int, leaving: int, entering: int, length: int, power: int) -> int:
     """The weak sum one byte on. `power` is MULTIPLIER to the block's length."""
     if is_rabinkarp:

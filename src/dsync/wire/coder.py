@@ -11,7 +11,7 @@ import numpy as np
 
 from dsync.base.arrays import I64, U8
 from dsync.base.errors import Malformed
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel, routine
 
 ODDS_BITS = 16
 """A chance is a number from 1 to 2**ODDS_BITS - 1."""
@@ -35,6 +35,7 @@ def widen(value: Any) -> int:
     return int(np.int64(value))
 
 
+@kernel
 @inline
 def code_bit(coder: Coder, bit: int, chance: int) -> int:
     """Code a bit that is 1 with this chance."""
@@ -58,7 +59,7 @@ def code_bit(coder: Coder, bit: int, chance: int) -> int:
     return bit
 
 
-@kernel
+@routine
 def _put_byte(data: U8, at: int, value: int) -> None:
     """Store a byte, and carry what exceeds it into the bytes before."""
     while value and 0 <= at < len(data):
@@ -67,7 +68,7 @@ def _put_byte(data: U8, at: int, value: int) -> None:
         value, at = value >> 8, at - 1
 
 
-@kernel
+@routine
 def exhausted(coder: Coder) -> bool:
     """Whether a decoder has read further than any encoder would have let it."""
     return bool(coder.state[DECODING] and coder.state[AT] > len(coder.data) + _REGISTER_BYTES)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I64
+from dsync.base.arrays import I64, I64_2D, I64_3D
 from dsync.codes.bits import GOLDEN
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, routine
 from dsync.kernels.primitives import leading_zeros, prefetch, shift_right
 from dsync.wire.coder import Coder, code_bit, widen
 from dsync.wire.logistic import squash, stretch
@@ -34,11 +34,11 @@ _FIRST_WEIGHTS = np.array([0, 8000, 10000, 12000, 14000, 16000])
 
 class Model(NamedTuple):
     slots: I64
-    weights: I64
+    weights: I64_3D
     """By field and stage of the spelling, by input, and by the trust in that input."""
     contexts: I64
     """What the caller knows before a number. It fills this in."""
-    inputs: I64
+    inputs: I64_2D
     """For each input of the current decision: its slot, its trust and its logit."""
 
 
@@ -50,30 +50,30 @@ def new_model(contexts: int, numbers: int) -> Model:
     return Model(slots, weights, np.zeros(contexts, np.int64), np.zeros((inputs, 3), np.int64))
 
 
-@kernel
+@routine
 def bit_length(value: int) -> int:
     return 64 - leading_zeros(value)
 
 
-@kernel
+@routine
 def join(context: int, value: int) -> int:
     """A context that stands for both."""
     word = (context + 1) * GOLDEN
     return (word ^ shift_right(word, 29)) + value
 
 
-@kernel
+@routine
 def fold(value: int) -> int:
     """0, -1, 1, -2 and so on as 0, 1, 2, 3."""
     return value << 1 ^ value >> 63
 
 
-@kernel
+@routine
 def unfold(value: int) -> int:
     return value >> 1 ^ -(value & 1)
 
 
-@kernel
+@routine
 def code_number(coder: Coder, model: Model, field: int, value: int, guess: int) -> int:
     """Code a value from 0 to 2**63 - 1, whose low bits may tend to be those of `guess`."""
     length = code_symbol(coder, model, field, bit_length(value), LENGTH_BITS)
@@ -86,7 +86,7 @@ def code_number(coder: Coder, model: Model, field: int, value: int, guess: int) 
     return known
 
 
-@kernel
+@routine
 def code_symbol(coder: Coder, model: Model, field: int, value: int, bits: int) -> int:
     """Code a value of a fixed number of bits."""
     node = 1
@@ -95,7 +95,7 @@ def code_symbol(coder: Coder, model: Model, field: int, value: int, bits: int) -
     return node - (1 << bits)
 
 
-@kernel
+@routine
 def _decide(
     coder: Coder, model: Model, field: int, stage: int, node: int, aside: int, bit: int
 ) -> int:

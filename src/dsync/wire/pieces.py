@@ -10,7 +10,7 @@ import numpy as np
 
 from dsync.base.arrays import I64, Pieces, no_rows
 from dsync.base.errors import Malformed
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import inline, kernel, routine
 from dsync.wire import coder as coding
 from dsync.wire.coder import DECODING, Coder, exhausted, widen
 from dsync.wire.limits import most_rows
@@ -188,7 +188,7 @@ def _remember(shifts: I64, shift: int) -> None:
             break
 
 
-@kernel
+@routine
 def _field(
     coder: Coder, model: Model, walk: _Walk, field: int, value: int, given: int, guess: int
 ) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsync.base.arrays import I64, no_rows
+from dsync.base.arrays import I64, I64_2D, no_rows
 from dsync.base.errors import Malformed
 from dsync.kernels.jit import kernel
 from dsync.wire import coder as coding
@@ -52,7 +52,7 @@ def decode_table(data: bytes, columns: int, most_rows: int) -> I64:
 
 
 @kernel
-def _code_table(coder: Coder, model: Model, table: I64) -> int:
+def _code_table(coder: Coder, model: Model, table: I64_2D) -> int:
     contexts, before = model.contexts, 0
     for row in range(len(table)):
         for column in range(table.shape[1]):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsync.base.arrays import I32, I64, U8
+from dsync.base.arrays import I32, I64, I64_2D, U8
 from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import load_word, prefetch, shift_right, store_word
 from dsync.wire.coder import DECODING, Coder, code_bit, exhausted, widen
@@ -66,7 +66,7 @@ class Mixer(NamedTuple):
     """Buckets of a check byte and the 15 histories of one half of a byte."""
     weights: I32
     """A weight in the upper 24 bits, and how often it has learned in the lower 8."""
-    scratch: I64
+    scratch: I64_2D
     """Rows for each context's hash, each context's bucket, and the chosen weights."""
     contexts: int
     sure_bytes: int
@@ -85,7 +85,7 @@ def new_mixer(text: U8, learned_bytes: int, contexts: int, sure_bytes: int) -> M
 
 
 @kernel
-def run_mixer(coder: Coder, mixer: Mixer, steps: I64, literals: U8) -> None:
+def run_mixer(coder: Coder, mixer: Mixer, steps: I64_2D, literals: U8) -> None:
     """Carry out rows of (action, start, end, where an encoder finds the bytes in `literals`)."""
     for row in range(len(steps)):
         action, start, end = steps[row, 0], steps[row, 1], steps[row, 2]

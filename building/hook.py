@@ -1,0 +1,54 @@
+"""Puts the kernels' machine code into the wheel, or leaves it out if it cannot be made here."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+from packaging.tags import sys_tags
+
+FOLDER_IN_WHEEL = "dsync/kernels/built"
+SETTING = "DSYNC_KERNELS"
+
+
+class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
+    _folder: str | None = None
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        choice = os.environ.get(SETTING)
+        if version == "editable" or choice == "compiled":
+            return
+        # Not in the checkout, where an editable install would find the code and it would go stale.
+        self._folder = tempfile.mkdtemp(prefix="dsync-build-")
+        if self._compile(self._folder):
+            build_data["force_include"][self._folder] = FOLDER_IN_WHEEL
+            build_data.update(pure_python=False, tag=f"py3-none-{_platform()}")
+            return
+        self._remove_folder()
+        if choice:
+            raise RuntimeError(f"the kernels could not be compiled, and {SETTING} requires them")
+        self.app.display_warning("The kernels could not be compiled. dsync will on first use.")
+
+    def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
+        self._remove_folder()
+
+    def _compile(self, folder: str) -> bool:
+        """In a process of its own, which may crash. The user's settings for numba are not ours."""
+        settings = {name: value for name, value in os.environ.items() if name[:6] != "NUMBA_"}
+        paths = os.path.join(self.root, "src"), self.root, settings.get("PYTHONPATH")
+        settings["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        command = sys.executable, "-B", "-m", "building", folder
+        return not subprocess.run(command, env=settings, stdin=subprocess.DEVNULL).returncode
+
+    def _remove_folder(self) -> None:
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def _platform() -> str:
+    """Only auditwheel may promise manylinux or musllinux."""
+    platforms = (tag.platform for tag in sys_tags())
+    return next(name for name in platforms if not name.startswith(("manylinux", "musllinux")))
