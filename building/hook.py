@@ -12,6 +12,8 @@ from packaging.tags import sys_tags
 
 FOLDER_IN_WHEEL = "dsync/kernels/built"
 SETTING = "DSYNC_KERNELS"
+# PYTHONPATH would not do: pip's isolation drops the paths that an editable install has named.
+PROGRAM = "import sys; sys.path[:0] = sys.argv[2:]; from building.main import main; main(sys.argv[1])"
 
 
 class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
@@ -38,9 +40,8 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
     def _compile(self, folder: str) -> bool:
         """In a process of its own, which may crash. The user's settings for numba are not ours."""
         settings = {name: value for name, value in os.environ.items() if name[:6] != "NUMBA_"}
-        paths = os.path.join(self.root, "src"), self.root, settings.get("PYTHONPATH")
-        settings["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
-        command = sys.executable, "-B", "-m", "building", folder
+        paths = os.path.join(self.root, "src"), self.root
+        command = sys.executable, "-B", "-c", PROGRAM, folder, *paths
         return not subprocess.run(command, env=settings, stdin=subprocess.DEVNULL).returncode
 
     def _remove_folder(self) -> None:
