@@ -13,7 +13,9 @@ from packaging.tags import sys_tags
 FOLDER_IN_WHEEL = "dsync/kernels/built"
 SETTING = "DSYNC_KERNELS"
 # PYTHONPATH would not do: pip's isolation drops the paths that an editable install has named.
-PROGRAM = "import sys; sys.path[:0] = sys.argv[2:]; from building.main import main; main(sys.argv[1])"
+PROGRAM = (
+    "import sys; sys.path[:0] = sys.argv[2:]; from building.main import main; main(sys.argv[1])"
+)
 
 
 class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]

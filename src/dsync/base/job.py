@@ -2,12 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import partial
 from queue import SimpleQueue
 from threading import Event
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
+from dsync.base.frozen import Frozen
 from dsync.base.machine import usable_threads
 from dsync.base.origin import NO_ORIGIN, Origin
 from dsync.base.shortages import start_if_possible
@@ -115,8 +116,7 @@ def image_on(source: Source, size: int) -> Source:
     return Prefix(source, size) if source.origin.kind == "disk" and size < source.size else source
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(Frozen):
     """How to run one operation. Only `level` has a bearing on the bytes that it writes."""
 
     level: int = DEFAULT_LEVEL

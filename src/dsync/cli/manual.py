@@ -2,21 +2,20 @@
 
 import inspect
 import textwrap
-from dataclasses import dataclass
 from typing import Any
+
+from dsync.base.frozen import Frozen
 
 EXAMPLES_HEADING = "Examples:"
 
 
-@dataclass(frozen=True)
-class Argument:
+class Argument(Frozen):
     metavar: str
     help: str
     required: bool
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(Frozen):
     names: tuple[str, ...]
     metavar: str
     """Empty for a flag."""
@@ -27,14 +26,12 @@ class Option:
         return self.metavar.split("|") if "|" in self.metavar else []
 
 
-@dataclass(frozen=True)
-class Example:
+class Example(Frozen):
     purpose: str
     lines: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Page:
+class Page(Frozen):
     path: str
     """Such as "dsync sign"."""
     summary: str

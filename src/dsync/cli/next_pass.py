@@ -4,14 +4,13 @@ import os
 import re
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from dsync.base.frozen import Frozen
 from dsync.cli.streams import is_nameless
 from dsync.files.names import STANDARD_STREAM, with_suffix
 
 
-@dataclass(frozen=True)
-class NextPass:
+class NextPass(Frozen):
     old: str
     new: str
     """A guess at the sender's name for its file."""

@@ -5,12 +5,12 @@ solves a cell that has one unknown left. Where it stalls, one unknown is set asi
 and it goes on. Those set aside form a small dense core, which the cells left over determine.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dsync.base.arrays import I32, I32_2D, I64, I64_2D
+from dsync.base.frozen import Frozen
 from dsync.codes.bits import mix
 from dsync.codes.sparse import WEIGHT
 from dsync.kernels.jit import kernel
@@ -39,8 +39,7 @@ class Order(NamedTuple):
     """The cell that gives each unknown, or _INACTIVE."""
 
 
-@dataclass(frozen=True)
-class System:
+class System(Frozen):
     """Equations of full rank, reduced."""
 
     order: Order

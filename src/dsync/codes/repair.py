@@ -5,13 +5,13 @@ and the LDPC code then solves for them as erasures (`rowcode`). The parity descr
 the choice of a cut is no part of the format.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from dsync.base.arrays import I64, U8, U32
 from dsync.base.errors import Malformed
+from dsync.base.frozen import Frozen
 from dsync.codes import locator, rowcode
 
 HEADER_BYTES = 2
@@ -29,8 +29,7 @@ _ROW_CYCLES = 30
 _EDGE_CYCLES = 14
 
 
-@dataclass(frozen=True)
-class RowCut:
+class RowCut(Frozen):
     size_bytes: int
     row_words: int
     wrong_rows: int

@@ -1,19 +1,17 @@
 """An answer for a dense window, and what both sides must compute alike to write and read it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from xxhash import xxh3_64_digest
 
 from dsync.base import spans
 from dsync.base.arrays import I64, U8
+from dsync.base.frozen import Frozen
 from dsync.codes import bits, vt
 from dsync.wire import dense as wire
 from dsync.wire.dense import Action, Request
 
 
-@dataclass(frozen=True, kw_only=True)
-class Answer:
+class Answer(Frozen, kw_only=True):
     """The bytes of the paper's three modules."""
 
     pivots: bytes

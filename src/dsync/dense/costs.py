@@ -1,12 +1,13 @@
 """The sender's choice of pivots for a dense window, and what the exchange is likely to cost."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dsync.base.arrays import U8, rows
+from dsync.base.frozen import Frozen
 from dsync.codes import belief, edits
 from dsync.codes.bits import read_fields
 from dsync.dense.anchors import ANCHOR_BITS
@@ -39,8 +40,7 @@ _NEAR_SHIFTS = 2
 _HEADER_BITS = 8 * 50
 
 
-@dataclass(frozen=True)
-class EditProfile:
+class EditProfile(Frozen):
     """The sender's rough estimates, for each bit of new."""
 
     slip_rate: float
@@ -49,8 +49,7 @@ class EditProfile:
     """The bits that new has more than old. This one is exact, but counts whole stretches too."""
 
 
-@dataclass(frozen=True)
-class Design:
+class Design(Frozen):
     grid: Grid
     rates: Rates
     check_bits: int = 0

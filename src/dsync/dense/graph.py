@@ -7,12 +7,12 @@ path so far and near a guide, and keeps its few best vertices, so the time is li
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dsync.base.arrays import F64, I64, I64_2D, U8
+from dsync.base.frozen import Frozen
 from dsync.codes.bits import read_bits
 from dsync.kernels.jit import kernel, routine
 from dsync.kernels.primitives import count_ones, leading_zeros, trailing_zeros
@@ -35,8 +35,7 @@ _CLOSE = 3 * _PER_BIT
 _MIXTURE = ((0.989, 1), (0.01, 4), (0.001, 16))
 
 
-@dataclass(frozen=True)
-class Rates:
+class Rates(Frozen):
     """How often a bit of new is missing from old, follows an extra bit there, or is flipped."""
 
     lost: float

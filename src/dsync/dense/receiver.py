@@ -1,11 +1,10 @@
 """The receiver's side of a dense window: each answer goes through the paper's three modules."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dsync.base.arrays import U8, no_rows, padded
 from dsync.base.errors import Malformed
+from dsync.base.frozen import Frozen
 from dsync.codes import bits
 from dsync.dense import parity, pivots, planner, recovery
 from dsync.dense.answers import Answer, check_of, hint_widths
@@ -17,8 +16,7 @@ from dsync.wire.literals.stream import decode_literals
 from dsync.wire.records import Cursor, unpack
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(Frozen):
     """The window, or else a request and the state to keep until its answer comes."""
 
     window: U8 | None

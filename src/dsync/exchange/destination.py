@@ -5,10 +5,10 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import PurePath
 
 from dsync.base.errors import FileError, UsageError
+from dsync.base.frozen import Frozen
 from dsync.base.job import Memory, Source
 from dsync.files.access import ANYONE, Permit
 from dsync.files.drafts import exists_error
@@ -17,8 +17,7 @@ from dsync.files.outputs import Output, open_output, status_of
 from dsync.files.sources import open_source
 
 
-@dataclass(frozen=True)
-class Destination:
+class Destination(Frozen):
     path: PurePath
     """Not a string, because "-" is an ordinary name here."""
     old: Source

@@ -1,10 +1,9 @@
 """Describe: the pivots of a stream, and erasure-coded levels of ever finer blocks below them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dsync.base.arrays import I64, U8, Ranges
+from dsync.base.frozen import Frozen
 from dsync.base.spans import total
 from dsync.codes import erasure, fingerprint
 from dsync.codes.bits import gather, pack, unpack
@@ -12,8 +11,7 @@ from dsync.codes.fingerprint import Field
 from dsync.wire.layout import Description
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(Frozen):
     """How to describe a stream."""
 
     width: int

@@ -5,8 +5,10 @@ nearly independent, so the number of false matches of each size is Poisson. The 
 edit that repeats: if it passes for a changed symbol once, it does so everywhere.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from math import ceil, exp, lgamma, log
+
+from dsync.base.frozen import Frozen
 
 BURST_TOLERANCE = 2.0**-13
 """The chance of that exception which may go uncovered where passes are left."""
@@ -14,8 +16,7 @@ BURST_TOLERANCE = 2.0**-13
 _NEGLIGIBLE = 2.0**-48
 
 
-@dataclass(frozen=True)
-class Doubt:
+class Doubt(Frozen):
     expected: dict[int, float] = field(default_factory=dict)
     """The expected number of false matches, by the bytes that one can get wrong."""
     burst: tuple[int, int] = (0, 0)

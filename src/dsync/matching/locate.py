@@ -11,6 +11,7 @@ import numpy as np
 
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, padded, padded_copy, rows
+from dsync.base.frozen import Frozen
 from dsync.codes import bits, erasure, fingerprint
 from dsync.matching import scan
 from dsync.matching.describe import finest, level_seed, parity_of, pivots_of, pyramid
@@ -32,8 +33,7 @@ _MOST_FALSE_SHARE = 0.02
 _COVERED_RANK = 12
 
 
-@dataclass(frozen=True)
-class Haystack:
+class Haystack(Frozen):
     """The stream that is searched."""
 
     stream: U8
@@ -86,8 +86,7 @@ class Located:
         bits.copy_pieces(into, packed, spans.compose(places, lone))
 
 
-@dataclass(frozen=True)
-class HeadStart:
+class HeadStart(Frozen):
     """The outcome of a scan for the top level that has been made elsewhere."""
 
     found: I64

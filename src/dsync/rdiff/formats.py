@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from dsync.base.errors import MessageError, UsageError
 from dsync.base.faults import Fault
+from dsync.base.frozen import Frozen
 from dsync.base.job import Source, read_bytes
 from dsync.rdiff.commands import DELTA_MAGIC, damaged, read_commands
 from dsync.rdiff.tally import Tally
@@ -30,8 +31,7 @@ LEAST_RECOMMENDED_BYTES = 256
 RECOMMENDED_STEP_BYTES = 128
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(Frozen):
     rollsum: str
     hash: str
     block_bytes: int

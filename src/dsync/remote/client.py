@@ -5,9 +5,10 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from dsync.base.errors import UsageError, advising
+from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Source
 from dsync.base.warning import gathering
 from dsync.exchange.destination import open_destination
@@ -60,8 +61,7 @@ def sync(
     return replace(result, warnings=tuple(warnings))
 
 
-@dataclass(frozen=True)
-class _Transfer:
+class _Transfer(Frozen):
     source: Place
     destination: Place
     shell: str

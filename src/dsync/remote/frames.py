@@ -3,10 +3,10 @@
 import os
 import re
 import zlib
-from dataclasses import dataclass
 from enum import IntEnum
 
 from dsync.base.errors import Malformed
+from dsync.base.frozen import Frozen
 from dsync.files.names import printable
 from dsync.remote.errors import LinkError
 from dsync.wire.records import Cursor, Record, varint
@@ -33,8 +33,7 @@ class FrameKind(IntEnum):
     LAST_PART = 3
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(Frozen):
     kind: FrameKind
     payload: bytes
     """Without the check that a checked record ends with."""

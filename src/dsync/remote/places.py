@@ -5,10 +5,10 @@ import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import PurePath
 
 from dsync.base.errors import FileError, UsageError
+from dsync.base.frozen import Frozen
 from dsync.base.job import Source
 from dsync.files.disks import is_raw_disk
 from dsync.files.names import (
@@ -31,8 +31,7 @@ EXPANSION = re.compile(r"[*?$]")
 MOST_PATH_BYTES = 4096
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(Frozen):
     host: str | None
     """With the user, as the remote shell takes it."""
     path: str

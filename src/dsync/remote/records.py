@@ -1,6 +1,5 @@
 """What the two sides say besides the signature, the handshakes and the deltas."""
 
-from dataclasses import dataclass
 from typing import ClassVar
 
 from dsync.base.errors import Malformed
@@ -15,16 +14,14 @@ MOST_TIMEOUT_MS = 1_000_000_000
 MOST_SIZE = (1 << 63) - 1
 
 
-@dataclass(frozen=True, kw_only=True)
-class Hello(Record):
+class Hello(Record, kw_only=True):
     """The client's first words. No other record holds a path, so the server cannot name one."""
 
     timeout_ms: int = number(MOST_TIMEOUT_MS)
     path: bytes = string("framing")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Push(Hello):
+class Push(Hello, kw_only=True):
     TAG: ClassVar[int] = 1
     passes: int = number(MOST_PASSES, 1)
     name: bytes = string("framing")
@@ -35,16 +32,14 @@ class Push(Hello):
             raise Malformed("the source's name leads out of the destination")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Pull(Hello):
+class Pull(Hello, kw_only=True):
     TAG: ClassVar[int] = 2
     level: int = number(LEVELS[-1], LEVELS[0])
     old_size: int = number(MOST_SIZE)
     """Spares the sender its digest when the files cannot be equal."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Offer(Record):
+class Offer(Record, kw_only=True):
     """Sent before the digest is ready, so that the receiver can start meanwhile."""
 
     TAG: ClassVar[int] = 3
@@ -52,22 +47,19 @@ class Offer(Record):
     mode: int = number(0o777)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Digest(Record):
+class Digest(Record, kw_only=True):
     TAG: ClassVar[int] = 4
     blake3: bytes = string("framing")
     """Empty if the sender knows that the sizes differ."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Done(Record):
+class Done(Record, kw_only=True):
     TAG: ClassVar[int] = 5
     outcome: int = number(2)
     """An index into `OUTCOMES`."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Failure(Record):
+class Failure(Record, kw_only=True):
     TAG: ClassVar[int] = 6
     exit_status: int = number(5, 1)
     text: bytes = string("framing")
@@ -77,8 +69,7 @@ class Failure(Record):
             raise Malformed("a failure asks for another pass")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Agreed(Record):
+class Agreed(Record, kw_only=True):
     """A server's first record, if the client has announced a later link than the first."""
 
     TAG: ClassVar[int] = 7
@@ -87,8 +78,7 @@ class Agreed(Record):
     """The newest link that both know."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Receipt(Record):
+class Receipt(Record, kw_only=True):
     """A server's answer to each record that came without a check, before it acts on that."""
 
     TAG: ClassVar[int] = 8
@@ -96,8 +86,7 @@ class Receipt(Record):
     check: bytes = fixed(CHECK_BYTES)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Caution(Record):
+class Caution(Record, kw_only=True):
     """A warning for the client's user."""
 
     TAG: ClassVar[int] = 9

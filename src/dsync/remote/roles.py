@@ -2,10 +2,11 @@
 
 import threading
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from dsync.base.errors import Malformed
+from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Source
 from dsync.base.origin import Access
 from dsync.exchange import receiving, sending
@@ -21,8 +22,7 @@ from dsync.remote.options import OUTCOMES, Outcome
 from dsync.remote.records import Digest, Done, Offer
 
 
-@dataclass(frozen=True)
-class Ending:
+class Ending(Frozen):
     outcome: Outcome
     new_size: int
     rounds: int

@@ -1,6 +1,6 @@
 """The bytes of a dense window's exchange. docs/internals/format-dense.md specifies them."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from dsync.base import spans
 from dsync.base.arrays import I64, Ranges, rows
 from dsync.base.errors import Malformed
+from dsync.base.frozen import Frozen
 from dsync.codes.belief import FEWEST_BYTES
 from dsync.wire.dense_grid import DEPTH, FEWEST_CELL_BITS, MOST_PIVOT_BITS, Grid
 from dsync.wire.limits import DENSE_WINDOW_BYTES, MOST_PASS_NUMBER
@@ -34,8 +35,7 @@ class Action(IntEnum):
     """A VT syndrome as well as the hash."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Spacing(Record):
+class Spacing(Record, kw_only=True):
     cells: int = number(_MOST_BITS // FEWEST_CELL_BITS, 1)
     pivot_bits: int = number(MOST_PIVOT_BITS, 1)
 
@@ -46,8 +46,7 @@ class Spacing(Record):
         return grid
 
 
-@dataclass(frozen=True, kw_only=True)
-class Terms(Record):
+class Terms(Record, kw_only=True):
     """What the opening settles for the whole exchange."""
 
     passes_left: int = number(MOST_PASS_NUMBER, 1)
@@ -65,8 +64,7 @@ class Terms(Record):
             raise Malformed("a dense window must have one kind of audit")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Opening(Record):
+class Opening(Record, kw_only=True):
     TAG = 1
     terms: Terms = field(metadata=NESTED)
     anchor_period: int = number(_MOST_BITS, 1)
@@ -74,8 +72,7 @@ class Opening(Record):
     pivots: bytes = string("pivot_table")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sequel(Record):
+class Sequel(Record, kw_only=True):
     """Heads each answer after the opening."""
 
     TAG = 2
@@ -83,8 +80,7 @@ class Sequel(Record):
     pivots: bytes = string("pivot_table")
 
 
-@dataclass(frozen=True, kw_only=True)
-class PackedRequest(Record):
+class PackedRequest(Record, kw_only=True):
     TAG = 3
     spacing: Spacing = field(metadata=NESTED)
     closing: int = number(1)
@@ -93,8 +89,7 @@ class PackedRequest(Record):
     gaps: bytes = string("pivot_table")
 
 
-@dataclass(frozen=True, kw_only=True)
-class PackedState(Record):
+class PackedState(Record, kw_only=True):
     TAG = 4
     terms: Terms = field(metadata=NESTED)
     doubt: tuple[int, ...] = numbers(3, 1 << 62)
@@ -111,8 +106,7 @@ ASK = np.dtype(
 down for a split, or the bits to add to the `hash_bits` that the receiver has."""
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(Frozen):
     grid: Grid
     asks: np.ndarray
     """Of type ASK, in order."""

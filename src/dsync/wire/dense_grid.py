@@ -1,10 +1,9 @@
 """The places of the paper's pivots: equally spaced, and halfway between at each further level."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dsync.base.arrays import I64, Ranges, rows
+from dsync.base.frozen import Frozen
 
 DEPTH = 14
 """The times that a cell can be halved."""
@@ -12,8 +11,7 @@ FEWEST_CELL_BITS = 28
 MOST_PIVOT_BITS = 24
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(Frozen):
     """Points are numbered at the finest level, so a cell of level 0 spans 2**DEPTH of them."""
 
     size_bits: int

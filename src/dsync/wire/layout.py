@@ -1,6 +1,6 @@
 """The records of the four messages. Each is a head, any number of middles and a tail."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from dsync.base.errors import Malformed
 from dsync.wire import limits
@@ -18,8 +18,7 @@ _MOST_SEED = (1 << 64) - 1
 _MOST_BITS = 8 * limits.MOST_FILE_BYTES
 
 
-@dataclass(frozen=True, kw_only=True)
-class Description(Record):
+class Description(Record, kw_only=True):
     """Fingerprints of a stream's blocks, and parity over those of ever finer levels."""
 
     TAG = 2
@@ -48,16 +47,14 @@ class Description(Record):
                 raise Malformed("a description's fingerprints do not match its size")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Audit(Record):
+class Audit(Record, kw_only=True):
     """Repair parity over the fingerprints of a window that has zeros in its gaps."""
 
     block_bytes: int = number(limits.MOST_BLOCK_BYTES)
     parity: bytes = string("ldpc_parity")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Exchange(Record):
+class Exchange(Record, kw_only=True):
     """The head of every message."""
 
     TAG = 1
@@ -79,15 +76,13 @@ class Exchange(Record):
         return self.version > 1
 
 
-@dataclass(frozen=True, kw_only=True)
-class SignatureTail(Record):
+class SignatureTail(Record, kw_only=True):
     TAG = 3
     old_check: bytes = fixed(CHECK_BYTES)
     probes: bytes = string("pivot_table")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Window(Record):
+class Window(Record, kw_only=True):
     """Any record about one window of the new file."""
 
     size_bytes: int = number(limits.WINDOW_BYTES, 1)
@@ -97,8 +92,7 @@ class Window(Record):
             raise Malformed("a window's guide has only one end")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Unsettled(Window):
+class Unsettled(Window, kw_only=True):
     """A window with gaps."""
 
     symbol_bits: int = number(8, 1)
@@ -111,8 +105,7 @@ class Unsettled(Window):
             raise Malformed(f"a symbol cannot have {self.symbol_bits} bits")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Dense(Window):
+class Dense(Window, kw_only=True):
     """A window that goes by the paper's own protocol."""
 
     def validate(self) -> None:
@@ -121,8 +114,7 @@ class Dense(Window):
             raise Malformed("a dense window is over the size limit")
 
 
-@dataclass(frozen=True, kw_only=True)
-class ClosedWindow(Window):
+class ClosedWindow(Window, kw_only=True):
     TAG = 4
     check: bytes = fixed(CHECK_BYTES)
     pieces: bytes = string("pivot_table")
@@ -134,8 +126,7 @@ class ClosedWindow(Window):
     literals: bytes = string("recovery_hints")
 
 
-@dataclass(frozen=True, kw_only=True)
-class OpenWindow(Unsettled):
+class OpenWindow(Unsettled, kw_only=True):
     TAG = 5
     guide: tuple[int, ...] = numbers(2, _MOST_BITS)
     """In a first pass, where the window's two ends probably lie in the old file."""
@@ -146,8 +137,7 @@ class OpenWindow(Unsettled):
     syndromes: bytes = string("recovery_hints")
 
 
-@dataclass(frozen=True, kw_only=True)
-class WordWindow(OpenWindow):
+class WordWindow(OpenWindow, kw_only=True):
     """An open window that takes part in parity over words: it answers some, or invites some."""
 
     TAG = 15
@@ -164,8 +154,7 @@ class WordWindow(OpenWindow):
             raise Malformed(f"a sketch cannot have {len(self.sketch)} counters")
 
 
-@dataclass(frozen=True, kw_only=True)
-class DenseWindow(Dense):
+class DenseWindow(Dense, kw_only=True):
     TAG = 6
     check: bytes = fixed(CHECK_BYTES)
     guide: tuple[int, ...] = numbers(2, _MOST_BITS)
@@ -174,16 +163,14 @@ class DenseWindow(Dense):
     parity: bytes = string("ldpc_parity")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Tail(Record):
+class Tail(Record, kw_only=True):
     """What the tails of all messages after the signature share."""
 
     old_check: bytes = fixed(CHECK_BYTES)
     new_size: int = number(limits.MOST_FILE_BYTES)
 
 
-@dataclass(frozen=True, kw_only=True)
-class DeltaTail(Tail):
+class DeltaTail(Tail, kw_only=True):
     TAG = 7
     digest: bytes = fixed(DIGEST_BYTES)
     request: bytes = fixed(SHORT_CHECK_BYTES)
@@ -193,8 +180,7 @@ class DeltaTail(Tail):
     change_map: bytes = fixed(MAP_CELLS // 4)
 
 
-@dataclass(frozen=True, kw_only=True)
-class GapRequest(Unsettled):
+class GapRequest(Unsettled, kw_only=True):
     TAG = 8
     start_bytes: int = number(limits.MOST_FILE_BYTES)
     gaps: bytes = string("pivot_table")
@@ -205,8 +191,7 @@ class GapRequest(Unsettled):
         return self.description.size_bits
 
 
-@dataclass(frozen=True, kw_only=True)
-class TurnRequest(GapRequest):
+class TurnRequest(GapRequest, kw_only=True):
     """In place of a description, it asks the sender for a finer one of its own."""
 
     TAG = 16
@@ -220,8 +205,7 @@ class TurnRequest(GapRequest):
             raise Malformed(f"a frame of type {self.TAG} has a description")
 
 
-@dataclass(frozen=True, kw_only=True)
-class WordRequest(TurnRequest):
+class WordRequest(TurnRequest, kw_only=True):
     """In place of a description, it has parity over the words that lie opposite some gaps."""
 
     TAG = 17
@@ -241,29 +225,25 @@ class WordRequest(TurnRequest):
             raise Malformed("it has parity over words for edits of bits")
 
 
-@dataclass(frozen=True, kw_only=True)
-class DenseRequest(Dense):
+class DenseRequest(Dense, kw_only=True):
     TAG = 9
     start_bytes: int = number(limits.MOST_FILE_BYTES)
     request: bytes = string("pivot_table")
 
 
-@dataclass(frozen=True, kw_only=True)
-class HandshakeTail(Tail):
+class HandshakeTail(Tail, kw_only=True):
     TAG = 10
     digest_start: bytes = fixed(CHECK_BYTES)
 
 
-@dataclass(frozen=True, kw_only=True)
-class FinishedState(Window):
+class FinishedState(Window, kw_only=True):
     TAG = 11
     check: bytes = fixed(CHECK_BYTES)
     pieces: bytes = string("pivot_table")
     residue: bytes = string("recovery_hints")
 
 
-@dataclass(frozen=True, kw_only=True)
-class OpenState(Window):
+class OpenState(Window, kw_only=True):
     TAG = 12
     failures: int = number(limits.MOST_PASS_NUMBER)
     guide: tuple[int, ...] = numbers(2, _MOST_BITS)
@@ -274,15 +254,13 @@ class OpenState(Window):
     """The ranges of the old file that the handshake describes."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class DenseState(Dense):
+class DenseState(Dense, kw_only=True):
     TAG = 13
     guide: tuple[int, ...] = numbers(2, _MOST_BITS)
     state: bytes = string("recovery_hints")
 
 
-@dataclass(frozen=True, kw_only=True)
-class StateTail(Tail):
+class StateTail(Tail, kw_only=True):
     TAG = 14
     digest: bytes = fixed(DIGEST_BYTES)
     request: bytes = fixed(SHORT_CHECK_BYTES)

@@ -1,10 +1,11 @@
 """Frozen dataclasses as bytes: their fields in order, numbers as varints, strings counted."""
 
 from collections import Counter
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from typing import Any, ClassVar, Literal, TypeVar, cast
 
 from dsync.base.errors import Malformed
+from dsync.base.frozen import Frozen
 
 Part = Literal["pivot_table", "recovery_hints", "ldpc_parity", "framing"]
 SomeRecord = TypeVar("SomeRecord", bound="Record")
@@ -70,8 +71,7 @@ NESTED = {"form": "nested"}
 """The metadata of a field that is a record itself, written without its tag."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Record:
+class Record(Frozen, kw_only=True):
     TAG: ClassVar[int]
     """The first byte of a frame that holds this record."""
     SINCE: ClassVar[int] = 1

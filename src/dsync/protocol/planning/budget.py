@@ -1,9 +1,10 @@
 """How a signature spends its bytes, before anything is known about the new file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil, inf, isqrt, log2, sqrt
 
 from dsync.base.errors import UsageError
+from dsync.base.frozen import Frozen
 from dsync.codes.erasure import cells_for
 from dsync.matching.describe import Shape
 from dsync.protocol.planning import planner
@@ -37,8 +38,7 @@ _FRAMING_BYTES = 64
 _GROUP_FRAMING_BYTES = 48
 
 
-@dataclass(frozen=True)
-class Budget:
+class Budget(Frozen):
     shape: Shape
     """Of each group."""
     groups: list[tuple[int, int]]

@@ -1,6 +1,6 @@
 """What is believed about a window's gaps: how much of them stays open at each block size."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from math import ceil, log2
 from statistics import NormalDist
@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from dsync.base.arrays import F64
+from dsync.base.frozen import Frozen
 from dsync.matching.doubt import BURST_TOLERANCE
 from dsync.matching.search import margin_bits
 from dsync.wire import limits
@@ -43,8 +44,7 @@ def rank(block_bytes: float) -> int:
     return min(int(log2(max(block_bytes, 1))), len(SIZES) - 1)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Damage:
+class Damage(Frozen, kw_only=True):
     size_bytes: float
     open_shares: F64
     """A row for each of some equally likely cases, and a column for each of `SIZES`."""

@@ -1,6 +1,6 @@
 """What one step of an exchange tells about the damage that it leaves open."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import log
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dsync.base import spans
 from dsync.base.arrays import U8, Ranges, rows
+from dsync.base.frozen import Frozen
 from dsync.base.spans import packing
 from dsync.codes import bits
 from dsync.matching.follow import can_recover
@@ -38,8 +39,7 @@ _MOSTLY_RELATED = 0.95
 _RECOVERED_SHARE = 0.2
 
 
-@dataclass(frozen=True, kw_only=True)
-class Evidence:
+class Evidence(Frozen, kw_only=True):
     block_bytes: int
     """The finest size that was searched for."""
     open_share: float

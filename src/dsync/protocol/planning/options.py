@@ -1,8 +1,7 @@
 """What the receiver may choose when it signs."""
 
-from dataclasses import dataclass
-
 from dsync.base.errors import UsageError
+from dsync.base.frozen import Frozen
 from dsync.wire.limits import MOST_PASSES
 from dsync.wire.versions import FORMATS
 
@@ -12,8 +11,7 @@ def check_passes(passes: int) -> None:
         raise UsageError(f"passes must be from 1 to {MOST_PASSES}, not {passes!r}")
 
 
-@dataclass(frozen=True)
-class SignOptions:
+class SignOptions(Frozen):
     passes: int = 1
     edits: int | None = None
     """How many edits to expect."""

@@ -4,12 +4,13 @@ Nothing here is part of the format. A poor guess costs bytes, and never a wrong 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from math import ceil, exp, sqrt
 
 import numpy as np
 
 from dsync.base.arrays import F64, I64
+from dsync.base.frozen import Frozen
 from dsync.codes.erasure import cells_for
 from dsync.matching.describe import Shape
 from dsync.protocol.planning.damage import SIZES, Damage, rank
@@ -41,8 +42,7 @@ _OVERHEAD_BYTES = 3000
 _MOST_WAGER = 0.008
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(Frozen):
     cost_bytes: float
     """Of all that is left of the exchange."""
     shape: Shape | None = None

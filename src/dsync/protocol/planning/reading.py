@@ -1,12 +1,13 @@
 """What a signature's probes tell about the edits."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from math import exp
 
 import numpy as np
 
 from dsync.base.arrays import F64, I64, no_rows
+from dsync.base.frozen import Frozen
 
 _RATES = np.geomspace(1e-6, 0.1, 121)
 _RELATED_SHARES = np.array([1, 0.8, 0.6, 0.4, 0.2, 0.1])
@@ -20,8 +21,7 @@ HELD, FAILED, NEW_PLACE = range(3)
 NEVER_FAILED = 1 << 40
 
 
-@dataclass(frozen=True, kw_only=True)
-class Reading:
+class Reading(Frozen, kw_only=True):
     runs: I64 = field(default_factory=lambda: no_rows(3))
     """A row for each probe that was tried: the bits of its longest run that held, or 0, those of
     the next one, and its place in the new file, or the likely one."""

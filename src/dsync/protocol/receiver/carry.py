@@ -6,10 +6,11 @@ their next coded level decode, whose blocks may have moved too, and so on.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from dsync.base import spans
 from dsync.base.arrays import Ranges, no_rows
+from dsync.base.frozen import Frozen
 from dsync.base.job import Job
 from dsync.matching.leads import Lead
 from dsync.protocol.receiver import requests, state
@@ -25,8 +26,7 @@ _BATCH_BYTES = 96 << 20
 _BYTES_A_STRAY = 128
 
 
-@dataclass(frozen=True)
-class Carried:
+class Carried(Frozen):
     task: WindowTask
     request: layout.Window | None
     kept: layout.Window

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from dsync.base import spans
 from dsync.base.arrays import U8, Ranges, no_rows
+from dsync.base.frozen import Frozen
 from dsync.codes import bits
 from dsync.matching.doubt import Doubt
 from dsync.protocol.planning import effort
@@ -18,8 +19,7 @@ _TRIAL_STRETCHES = 2
 _TRIAL_STRETCH_BYTES = 24 << 10
 
 
-@dataclass(frozen=True, kw_only=True)
-class Coverage:
+class Coverage(Frozen, kw_only=True):
     window: U8
     size_bytes: int
     file_bytes: int

@@ -1,13 +1,14 @@
 """The sender's answer to a handshake."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, Pieces, Ranges, no_rows, rows
 from dsync.base.forks import loading
+from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Source
 from dsync.base.spans import packed_places, packing
 from dsync.codes import bits
@@ -31,8 +32,7 @@ from dsync.wire.message import MIDDLES, Message
 from dsync.wire.pieces import encode_pieces
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Step:
+class _Step(Frozen, kw_only=True):
     """What a request gives the sender."""
 
     pieces: Pieces = field(default_factory=lambda: no_rows(3))

@@ -1,7 +1,7 @@
 """All that a signature gives the sender: its top level, and each group's coded levels below."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from dsync.base import spans
 from dsync.base.arrays import I64, Pieces, Ranges, no_rows, rows
+from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Scratch, Source
 from dsync.base.spans import first_bits, packed_places, packing
 from dsync.codes.fingerprint import Field, fingerprints
@@ -35,8 +36,7 @@ _CACHED_BITS = 8 * (4 << 20)
 _MOST_HAYSTACK_BITS = 10 * limits.GROUP_BYTES
 
 
-@dataclass(frozen=True)
-class Matched:
+class Matched(Frozen):
     """What the signature gives for one window."""
 
     pieces: Pieces

@@ -3,13 +3,14 @@
 Every window is scanned for all of them, so that moves match over any distance.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from dsync.base import spans
 from dsync.base.arrays import I64, Ranges
+from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Scratch, Source, read_bytes
 from dsync.base.spans import block_pieces
 from dsync.codes import fingerprint
@@ -31,8 +32,7 @@ _FEWEST_TWINS = 3
 _SHARED_BITS = 8 * limits.GROUP_BYTES
 
 
-@dataclass(frozen=True)
-class Scanned:
+class Scanned(Frozen):
     """One window."""
 
     stored: tuple[int, int]

@@ -1,12 +1,11 @@
 """Literals under the mixing model: what it learns from, and in which order."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dsync.base import spans
 from dsync.base.arrays import I64, U8, Ranges, padded, rows
 from dsync.base.errors import Malformed
+from dsync.base.frozen import Frozen
 from dsync.codes import bits
 from dsync.wire import coder as coding
 from dsync.wire.coder import Coder
@@ -21,8 +20,7 @@ MOST_TRAINED_BYTES = 2 << 20
 _STEP_BYTES = 1 << 18
 
 
-@dataclass(frozen=True)
-class Recipe:
+class Recipe(Frozen):
     train_reach: int
     index_reach: int
     contexts: int
