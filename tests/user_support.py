@@ -8,7 +8,7 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.generators import edited, noise
-from dsync.cli.app import run
+from dsync.cli.running import run
 
 # Enough edits that a second pass pays.
 OLD, NEW = edited(noise(300_000, 1), 40, 8, seed=1)

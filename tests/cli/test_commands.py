@@ -11,7 +11,7 @@ import pytest
 from user_support import NEW, OLD, attempt, dsync, listing
 
 from benchmarks.generators import bit_deletions, edited, noise
-from dsync.cli.app import run
+from dsync.cli.running import run
 
 pytestmark = pytest.mark.usefixtures("pair")
 

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from dsync.base.arrays import I64, U8, padded_copy
+from dsync.base.arrays import padded_copy
 from dsync.codes import fingerprint, polynomials, single_edit
-from dsync.codes.single_edit import solve
-from dsync.kernels.jit import kernel
 
 DATA = np.random.default_rng(1).bytes(400)
 
@@ -49,13 +47,6 @@ def test_halves_and_wholes_give_each_other():
     assert (fingerprint.join(field, np.c_[halves[::2], wholes], 200) == halves[1::2]).all()
 
 
-@kernel
-def solve_into(
-    solver: single_edit.Solver, buffer: U8, surplus: int, value: int, result: I64
-) -> None:
-    result[0], result[1] = solve(solver, buffer, 0, surplus, value)
-
-
 @pytest.mark.parametrize("step", [1, 8])
 @pytest.mark.parametrize("surplus", [-1, 0, 1])
 def test_every_single_edit_is_recovered(step, surplus):
@@ -69,9 +60,8 @@ def test_every_single_edit_is_recovered(step, surplus):
     for place in range(len(block)):
         other = f"{int(block[place], 2) ^ 1:0{step}b}"
         copy = block[:place] + [other] * (surplus >= 0) + block[place + (surplus <= 0) :]
-        result = np.zeros(2, np.int64)
         buffer = padded_copy(int("".join(copy).ljust(144, "0"), 2).to_bytes(18))
-        solve_into(solver, buffer, surplus, value, result)
+        result = single_edit.solution(solver, buffer, 0, surplus, value)
         at, symbol = result[0] // step, f"{result[1]:0{step}b}"
         assert at >= 0
         assert copy[:at] + [symbol] * (surplus <= 0) + copy[at + (surplus >= 0) :] == block

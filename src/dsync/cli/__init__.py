@@ -15,7 +15,7 @@ BLAS_THREAD_SETTINGS = (
 
 
 def main() -> None:
-    """The whole process. `app.run` is the part that leaves the process as it found it."""
+    """The whole process. `running.run` is the part that leaves the process as it found it."""
     if signal.getsignal(signal.SIGINT) == signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # There is nothing to clean up yet.
     os.environ.update(dict.fromkeys(BLAS_THREAD_SETTINGS, "1"))
@@ -35,12 +35,13 @@ def main() -> None:
 
 
 def _run() -> int:
-    from dsync.cli.allocator import keep_freed_memory
+    from dsync.cli.allocator import keep_freed_memory, seek_cycles_rarely
     from dsync.cli.signals import stopping_cleanly
 
     keep_freed_memory()
+    seek_cycles_rarely()
     with stopping_cleanly():
-        from dsync.cli.app import run
+        from dsync.cli.running import run
 
         status = run(sys.argv[1:])
         for stream in (sys.stdout, sys.stderr):

@@ -1,19 +1,15 @@
-"""Finds the command, runs it, and turns whatever goes wrong into one line and a status."""
+"""Builds the commands, and finds the one that a command line names."""
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import dsync
-from dsync.api.ways_out import IN_A_SHELL, ways_out
-from dsync.base.errors import DsyncError, UsageError, advising
-from dsync.base.shortages import naming_shortages
-from dsync.cli.messages import say, write_output
+from dsync.base.errors import UsageError
+from dsync.cli.messages import write_output
 from dsync.cli.parsing import PlainCommand, PlainGroup
-from dsync.files.names import FOLDER_ADVICE
 
 COMMANDS = ("sign", "delta", "patch", "diff", "sync", "info", "serve")
 ALIASES = {"signature": "sign"}
@@ -78,32 +74,9 @@ def build(names: Iterable[str] = NAMES) -> Any:
     return typer.main.get_command(app)
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run one command line, and return its exit status."""
-    try:
-        with advising(ways_out(IN_A_SHELL)), naming_shortages():
-            return _dispatch(list(arguments))
-    except DsyncError as error:
-        say(f"{error}{_folder_advice(error)}")
-        return error.exit_status
-    except Exception as error:
-        if os.environ.get("DSYNC_DEBUG"):
-            raise
-        say(f"internal error: {error!r}; DSYNC_DEBUG=1 shows where")
-    return DsyncError.exit_status
-
-
-def _folder_advice(error: DsyncError) -> str:
-    if not isinstance(error.__cause__, IsADirectoryError):
-        return ""
-    if str(error).startswith("cannot write"):
-        return "; name a file in it"
-    return f"; {FOLDER_ADVICE}"
-
-
-def _dispatch(words: list[str]) -> int:
+def dispatch(words: list[str]) -> int:
     if not words:
-        _dispatch(["--help"])
+        dispatch(["--help"])
         return UsageError.exit_status
     if words[0] in ("help", "version"):
         words = [*words[1:2], f"--{words[0]}"]

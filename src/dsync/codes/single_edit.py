@@ -12,7 +12,7 @@ import numpy as np
 from dsync.base.arrays import I64, U8
 from dsync.codes.bits import read_bits
 from dsync.codes.fingerprint import Field, fingerprint, reduce
-from dsync.kernels.jit import routine
+from dsync.kernels.jit import kernel, routine
 
 
 class Solver(NamedTuple):
@@ -59,3 +59,15 @@ def solve(solver: Solver, buffer: U8, at: int, surplus: int, value: int) -> tupl
             found, symbol, previous = place, error ^ (here if surplus == 0 else 0), place
         error = error >> step ^ lowered[np.uint64(error & mask)]
     return found, symbol
+
+
+@kernel
+def _solve_into(solver: Solver, buffer: U8, at: int, surplus: int, value: int, out: I64) -> None:
+    out[0], out[1] = solve(solver, buffer, at, surplus, value)
+
+
+def solution(solver: Solver, buffer: U8, at: int, surplus: int, value: int) -> tuple[int, int]:
+    """`solve`, for Python to call."""
+    out = np.empty(2, np.int64)
+    _solve_into(solver, buffer, at, surplus, value, out)
+    return int(out[0]), int(out[1])

@@ -71,7 +71,7 @@ def _flatten(values: tuple[_Value, ...], arguments: Sequence[Any], words: list[i
         if item is not None:
             if not (
                 isinstance(argument, np.ndarray)
-                and argument.dtype == item
+                and (argument.dtype == item or not argument.size)
                 and argument.ndim == axes
                 and argument.flags.c_contiguous
             ):

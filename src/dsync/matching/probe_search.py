@@ -58,7 +58,7 @@ def lone_change(hunt: Hunt, probe: int, run: int, stream: U8, place: int) -> int
     )
     for surplus, before in ((0, 0), (1, 0), (1, 1), (-1, 0), (-1, 1)):
         at = start - 8 * surplus * before
-        offset, symbol = single_edit.solve(solver, stream, at, surplus, value)
+        offset, symbol = single_edit.solution(solver, stream, at, surplus, value)
         if offset >= 0:
             return 0 if surplus else symbol ^ int(symbols_at(stream, np.array([at + offset]), 8)[0])
     return None

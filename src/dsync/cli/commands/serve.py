@@ -1,11 +1,7 @@
 """dsync serve."""
 
-import sys
-
-from dsync.api.arguments import make_job
-from dsync.base.errors import UsageError
 from dsync.cli.options import Threads
-from dsync.cli.streams import is_terminal
+from dsync.cli.serving import serve_client
 
 
 def serve(threads: Threads = None) -> int:
@@ -19,8 +15,4 @@ def serve(threads: Threads = None) -> int:
 
         command="dsync serve",restrict ssh-ed25519 AAAA...
     """
-    if is_terminal(sys.stdin):
-        raise UsageError("serve is started by 'dsync sync' on the other machine, not by hand")
-    from dsync.remote.server import serve as serve_link
-
-    return serve_link(make_job(threads, None))
+    return serve_client(threads)
