@@ -35,13 +35,14 @@ sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
 """
 
 
-@pytest.mark.parametrize("module", ["dsync.api.kinds", "dsync.matching.describe", "llvmlite"])
+@pytest.mark.parametrize("module", ["dsync.api.kinds", "dsync.matching.describe"])
 def test_a_fork_while_another_thread_loads(module):
     assert not subprocess.run([sys.executable, "-c", PROGRAM, module]).returncode
 
 
-def test_a_fork_while_another_thread_compiles(tmp_path):
-    cold = os.environ | {"DSYNC_CACHE_DIR": str(tmp_path / "cache")}
+@pytest.mark.parametrize("module", ["llvmlite", "numba"])
+def test_a_fork_while_another_thread_compiles(module, tmp_path):
+    cold = os.environ | {"DSYNC_CACHE_DIR": str(tmp_path / "cache"), "DSYNC_KERNELS": "compiled"}
     assert not subprocess.run(
-        [sys.executable, "-c", PROGRAM, "numba"], env=cold, timeout=200
+        [sys.executable, "-c", PROGRAM, module], env=cold, timeout=200
     ).returncode

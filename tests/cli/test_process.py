@@ -1,5 +1,6 @@
 """What only a real process shows: pipes, signals, the terminal, and what it loads at the start."""
 
+import gc
 import os
 import pty
 import select
@@ -11,7 +12,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pytest
+from remote_support import shell as far_shell
 from user_support import OLD, dsync, listing
 
 import dsync as library
@@ -62,8 +65,41 @@ def test_warm_commands_load_no_compiler_and_no_display() -> None:
     for line in ("sign old sig", "delta sig new delta", "patch old delta out", "diff old new d"):
         dsync(*line.split())
         loaded = modules_loaded(*line.split(), "-f")
-        assert "llvmlite" in loaded
+        assert "numpy" in loaded
         assert not loaded & {"numba", "pydantic", "rich"}
+
+
+def test_the_far_side_loads_no_parser() -> None:
+    far = far_shell('PYTHONPROFILEIMPORTTIME=1 exec sh -c "$*" 2>imports')
+    dsync("sync", "new", "far:old", "-e", far)
+    loaded = {line.split("|")[-1].strip() for line in Path("imports").read_text().splitlines()}
+    assert "numpy" in loaded and not loaded & {"typer", "rich"}
+
+
+def test_ssh_starts_before_the_engine_is_loaded() -> None:
+    loaded = shell("dsync sync new far:old -e ./no-such-shell", PYTHONPROFILEIMPORTTIME="1").stderr
+    assert b"cannot run ./no-such-shell" in loaded and b"numpy" not in loaded
+
+
+def test_no_array_waits_for_the_search_for_cycles() -> None:
+    """The command searches rarely, so such arrays would pile up."""
+
+    def work() -> None:
+        for line in ("sign old sig -f", "delta sig new delta -f", "diff old new delta -f"):
+            dsync(*line.split())
+        dsync("patch", "old", "delta", "out", "-f")
+        dsync("sync", "old", "out")
+
+    work()  # Compiling makes cycles of its own.
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        work()
+        gc.collect()
+        assert not [x for x in gc.get_referents(*gc.garbage) if isinstance(x, np.ndarray)]
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
 
 
 def test_a_first_run_from_a_read_only_install_says_that_it_compiles(pair: Path) -> None:
@@ -72,6 +108,7 @@ def test_a_first_run_from_a_read_only_install_says_that_it_compiles(pair: Path) 
     subprocess.run(["chmod", "-R", "a-w", "site"], check=True)
     line = f"{sys.executable} -B -m dsync sign old"
     where = {"PYTHONPATH": "site", "DSYNC_CACHE_DIR": "cache", "TMPDIR": str(pair)}
+    where["DSYNC_KERNELS"] = "compiled"
     first, second = shell(line, **where), shell(line, **where)
     subprocess.run(["chmod", "-R", "u+w", "site"], check=True)
     assert first.stderr.startswith(b"dsync: compiling") and first.stderr.count(b"\n") == 1

@@ -13,6 +13,7 @@ import pytest
 from remote_support import shell
 from system_support import only_if
 from user_support import NEW, OLD, attempt, dsync
+from wheel_support import IS_WHEEL
 
 from dsync.base.shortages import naming_shortages
 from dsync.exchange import sending
@@ -123,12 +124,17 @@ def test_no_thread_to_be_had(monkeypatch):
 
 
 def test_numba_s_switch_for_debugging_is_not_for_dsync(pair):
-    assert not failure(PATCH, NUMBA_DISABLE_JIT="1", DSYNC_CACHE_DIR=str(pair / "cache"))
+    cold = {"DSYNC_KERNELS": "compiled", "DSYNC_CACHE_DIR": str(pair / "cache")}
+    assert not failure(PATCH, NUMBA_DISABLE_JIT="1", **cold)
 
 
 @only_if(sys.platform == "linux" and ctypes.CDLL(None).prctl(PR_GET_MDWE, 0, 0, 0, 0) == 0)
 def test_no_executable_memory():
-    said = failure(PATCH, lambda: ctypes.CDLL(None).prctl(PR_SET_MDWE, 1, 0, 0, 0))
+    def deny():
+        ctypes.CDLL(None).prctl(PR_SET_MDWE, 1, 0, 0, 0)
+
+    assert (not failure(PATCH, deny)) == IS_WHEEL
+    said = failure(PATCH, deny, DSYNC_KERNELS="compiled")
     assert "denied executable memory" in said and "MemoryDenyWriteExecute" in said
 
 

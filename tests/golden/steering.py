@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from unittest.mock import patch
 
 import numpy as np
@@ -16,8 +15,7 @@ from dsync.protocol.sender.opening import Course, Outlook
 from dsync.wire.gaps import Treatment
 
 
-@dataclass(frozen=True, kw_only=True)
-class GivenReading(Reading):
+class GivenReading(Reading, kw_only=True):
     """Its rate is given, and not fitted to probes."""
 
     rate: float = 0.0

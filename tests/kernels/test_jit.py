@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 from dsync.base.arrays import I64_2D
+from dsync.base.errors import DsyncError, UsageError
 from dsync.kernels import cache as kernel_cache
-from dsync.kernels import compiler, jit, notices
+from dsync.kernels import compiler, jit, notices, on_demand
 from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import prefetch
 
@@ -83,11 +84,6 @@ def compiles() -> bool:
 
 def test_arrays_named_tuples_and_inlined_callees() -> None:
     assert _total(Pair(np.arange(6).reshape(3, 2), 10)) == 1 + 3 + 5 + 30
-
-
-def test_a_strided_array_is_refused() -> None:
-    with pytest.raises(TypeError, match="contiguous"):
-        _total(Pair(np.arange(12).reshape(3, 4)[:, ::2], 0))
 
 
 def test_only_the_first_run_compiles_and_it_leaves_only_the_cache(cache: Path) -> None:
@@ -174,6 +170,18 @@ def test_plain_compilation_is_the_last(cache: Path, monkeypatch: pytest.MonkeyPa
     monkeypatch.setattr(compiler, "translate", lambda *arguments: None)
     assert compiles()
     assert not cache.exists()
+
+
+def test_without_numba_the_error_says_what_to_install(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr(on_demand, "find_spec", lambda name: None)
+    with pytest.raises(DsyncError, match="pip install numba"):
+        compiles()
+
+
+def test_a_wrong_setting_is_named(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setenv("DSYNC_KERNELS", "avx")
+    with pytest.raises(UsageError, match="DSYNC_KERNELS must be shipped, baseline, avx2, "):
+        compiles()
 
 
 def test_three_first_runs_at_once_then_a_warm_one_then_a_changed_callee(cache: Path) -> None:

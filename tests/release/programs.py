@@ -14,7 +14,7 @@ FOLDER = Path(__file__).parent
 LINES = (FOLDER / "releases.txt").read_text().splitlines()
 RELEASES = dict(line.split() for line in LINES if not line.startswith("#"))
 # Each program keeps its own compiled code, even when the other one starts it.
-SETTINGS = ("DSYNC_CACHE_DIR", "NUMBA_BOUNDSCHECK", "PYTHONPATH")
+SETTINGS = ("DSYNC_CACHE_DIR", "DSYNC_KERNELS", "NUMBA_BOUNDSCHECK", "PYTHONPATH")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """`sync` between a release and this checkout, with either as the client."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -55,8 +55,7 @@ def refusal(mode):
 def test_a_newer_request_to_the_first_release_asks_for_an_upgrade(mode, monkeypatch):
     kind = Push if mode == "push" else Pull
 
-    @dataclass(frozen=True, kw_only=True)
-    class Later(kind):
+    class Later(kind, kw_only=True):
         TAG = 99
         SINCE = 2
 

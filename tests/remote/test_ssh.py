@@ -14,7 +14,7 @@ from dsync.remote.errors import LinkError
 SSHD = shutil.which("sshd", path=f"{os.environ.get('PATH', '')}:/usr/sbin:/usr/local/sbin")
 HOST = "127.0.0.1"
 # The far side must find the same kernels as this one, and ssh passes no environment on.
-PASSED_ON = ("DSYNC_CACHE_DIR", "XDG_CACHE_HOME", "NUMBA_BOUNDSCHECK")
+PASSED_ON = ("DSYNC_CACHE_DIR", "DSYNC_KERNELS", "XDG_CACHE_HOME", "NUMBA_BOUNDSCHECK")
 
 pytestmark = pytest.mark.skipif(
     not (SSHD and shutil.which("ssh") and shutil.which("ssh-keygen")),

@@ -3,7 +3,6 @@
 import os
 import zlib
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 
 import pytest
 from engine_support import signature
@@ -20,8 +19,7 @@ from dsync.remote.versions import LINKS
 from dsync.wire.container import HEADER_BYTES
 
 
-@dataclass(frozen=True, kw_only=True)
-class Later(Done):
+class Later(Done, kw_only=True):
     TAG = 99
     SINCE = 2
 

@@ -10,6 +10,7 @@ from itertools import count
 from typing import Annotated, Any, NamedTuple, get_args, get_origin
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dsync.kernels.definition import Definition
 
@@ -56,14 +57,12 @@ def _declared(name: str, kind: Any) -> _Value:
         fields = (_declared(f"{name}.{key}", each) for key, each in kind.__annotations__.items())
         return _Value(name, group=kind, fields=tuple(fields))
     array, axes = get_args(kind) if get_origin(kind) is Annotated else (kind, 1)
-    # Which of these two an NDArray holds depends on numpy's version.
-    for item in (each for part in get_args(array) for each in (part, *get_args(part))):
-        if get_origin(array) is not tuple and item in _ITEMS:
+    # An NDArray holds its item's type bare or in a dtype, depending on numpy's version.
+    parts = get_args(array) if get_origin(array) in (np.ndarray, NDArray) else ()
+    for item in (each for part in parts for each in (part, *get_args(part))):
+        if isinstance(item, type) and issubclass(item, np.number):
             return _Value(name, np.dtype(item), axes)
     raise TypeError(f"{name} must be declared an int, an array or a named tuple, not {kind}")
-
-
-_ITEMS = np.uint8, np.uint16, np.uint32, np.int8, np.int16, np.int32, np.int64, np.float64
 
 
 def _flatten(values: tuple[_Value, ...], arguments: Sequence[Any], words: list[int]) -> None:
