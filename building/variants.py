@@ -37,12 +37,17 @@ class _Level(NamedTuple):
     """All that the code may use, those which `cpu` implies among them."""
     saved_registers: int
     """The bits of XCR0 by which the system says that it saves the vector registers."""
+    tuning: tuple[str, ...] = ()
+
+    def switches(self) -> str:
+        return ",".join([*(f"+{name}" for name in self.features), *self.tuning])
 
 
 X86_LEVELS = (
     _Level("x86-64", [], 0),
     _Level("x86-64-v3", [name for name in FEATURES if name not in WIDE_FEATURES], 0x06),
-    _Level("x86-64-v4", list(FEATURES), 0xE6),
+    # The first processors with AVX-512 slow down for its widest vectors, but lack "vpclmulqdq".
+    _Level("x86-64-v4", list(FEATURES), 0xE6, ("-prefer-256-bit",)),
 )
 
 
@@ -52,8 +57,8 @@ def processors(triple: str) -> dict[str, Processor]:
     for_library = "-linux" in triple and architecture in (m.name for m in MACHINES.values())
     levels = X86_LEVELS if architecture == "x86_64" else [_Level("", [], 0)]
     return {
-        variant: Processor(triple, cpu, ",".join(f"+{name}" for name in features), for_library)
-        for variant, (cpu, features, _) in zip(VARIANTS, levels, strict=False)
+        variant: Processor(triple, level.cpu, level.switches(), for_library)
+        for variant, level in zip(VARIANTS, levels, strict=False)
     }
 
 
