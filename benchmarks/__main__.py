@@ -23,6 +23,7 @@ from benchmarks import (
     reliability,
     sizes,
     speed,
+    startup,
 )
 from benchmarks.exchanges import MODES
 from benchmarks.pairs import ALL_PAIRS
@@ -50,7 +51,8 @@ PUBLISHED: dict[str, Callable[[Settings], Iterator[Report]]] = {
     "sizes": sizes.run,
     "every-mode": every_mode.run,
     "speed": speed.run,
-    "startup": speed.run_startup,
+    "startup": startup.run,
+    "kernels": startup.run_kernels,
     "large": speed.run_large,
     "awkward": growth.run_awkward,
     "growth": growth.run_bits,

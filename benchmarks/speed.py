@@ -1,20 +1,18 @@
 """Time and memory beside rdiff and rsync."""
 
 import shutil
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import pairs
 from benchmarks.generators import MIB, Pair, edited, noise
-from benchmarks.processes import Usage, measure, typical
-from benchmarks.races import HEADER, STEPS, Timing, add_rows, race, update
+from benchmarks.processes import Usage
+from benchmarks.races import HEADER, Timing, add_rows, race
 from benchmarks.reports import Report, size_name
 from benchmarks.settings import Settings
 
 TOOLS = ("dsync", "dsync, two passes", "rdiff", "rsync")
 MOST_OF_RDIFF = 0.6
-MOST_OF_NUMPY = 3.5
 MOST_GROWTH = 12
 LARGE_GIB = 10
 
@@ -70,31 +68,6 @@ def run_large(settings: Settings) -> Iterator[Report]:
     report.state("Its CPU time", after.cpu_seconds / before.cpu_seconds, MOST_GROWTH)
     ours, copying = (large[tool].seconds / cached[tool].seconds for tool in ("dsync", "cp"))
     report.notes.append(f"Its time against the cached run: {ours:.1f}. For cp: {copying:.1f}.")
-    yield report
-
-
-def run_startup(settings: Settings) -> Iterator[Report]:
-    """A 100 kB file: the first run, which compiles the kernels, and later ones."""
-    report = Report("Start-up, in seconds on 100 kB", ["Run", *STEPS, "total", "peak MiB"])
-    runs = 3 * settings.runs
-    with settings.scratch() as work, settings.scratch() as empty_cache:
-        pairs.write(work, edited(noise(100_000, 12), 20, 8, seed=12))
-        # TMPDIR holds the spare cache, which may be warm too.
-        caches = {"DSYNC_CACHE_DIR": str(empty_cache), "TMPDIR": str(empty_cache)}
-        first = Timing(update(work, "dsync", variables=caches))
-        update(work, "dsync")
-        later = race(work, ("dsync", "rdiff"), runs)
-    rows = {"dsync, first": first, "dsync, later": later["dsync"], "rdiff": later["rdiff"]}
-    for name, timing in rows.items():
-        seconds = [timing.steps[step].seconds for step in STEPS]
-        report.rows.append([name, *seconds, timing.total.seconds, round(timing.total.peak_mib)])
-    numpy, helping = (
-        typical([measure(*command) for _ in range(runs)]).seconds
-        for command in ((sys.executable, "-c", "import numpy"), ("dsync", "--help"))
-    )
-    report.notes.append(f"Importing numpy takes {numpy:.3f} s, and `dsync --help` {helping:.3f} s.")
-    slowest = max(usage.seconds for usage in later["dsync"].steps.values())
-    report.state("Slowest later command / importing numpy", slowest / numpy, MOST_OF_NUMPY)
     yield report
 
 
