@@ -28,8 +28,11 @@ NUMBERS = (
     "1000s. In a count, k and M are a thousand and a million. Digits may be grouped, as in 10_000."
 )
 ENVIRONMENT = {
-    "DSYNC_CACHE_DIR": "Where compiled code is kept. Default: $XDG_CACHE_HOME/dsync, or "
-    "~/.cache/dsync. The first run fills it, and it is safe to delete.",
+    "DSYNC_KERNELS": "Which compiled code runs. Default: the fastest that came with the install, "
+    "or if there is none, code compiled on demand. shipped forbids compiling. baseline, avx2 and "
+    "avx512 do too, and limit the instructions. compiled ignores the code that came with it.",
+    "DSYNC_CACHE_DIR": "Where code that is compiled on demand is kept. Default: "
+    "$XDG_CACHE_HOME/dsync, or ~/.cache/dsync. It is safe to delete.",
     "TMPDIR": "Where pipes that need seeking are spooled.",
     "NO_COLOR": "If it is set, no colour is used.",
     "DSYNC_DEBUG": "If it is set, an internal error prints a traceback.",

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-# The same examples on every run. No deadline, because a first call compiles its kernels.
+# The same examples on every run. No deadline, because a first call may compile kernels.
 settings.register_profile(
     "seeded",
     derandomize=True,
