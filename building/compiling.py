@@ -1,8 +1,6 @@
 """Compiles kernels for each variant of an architecture, on all cores."""
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -11,6 +9,7 @@ import llvmlite.binding as llvm
 
 from building import variants
 from building.elf.library import shared_library
+from building.workers import spread
 from dsync.base.machine import memory_bytes, usable_threads
 from dsync.kernels import shipped
 from dsync.kernels.assembler import assemble
@@ -31,7 +30,8 @@ def compile_into(folder: Path, kernels: Sequence[Definition], triple: str) -> No
     objects = {chooser: _assemble(variants.chooser(triple), chooser, baseline)}
     # The longest go first, so that no core is left with one at the end.
     names = [kernel.name for kernel in sorted(kernels, key=_size, reverse=True)]
-    for compiled in _on_all_cores(names, processors):
+    workers = min(usable_threads(), memory_bytes() // WORKER_BYTES, len(names))
+    for compiled in spread(partial(_compile, processors), names, workers):
         objects |= compiled
     if baseline.for_library:
         code = [objects[symbol] for symbol in sorted(objects)]
@@ -44,19 +44,6 @@ def compile_into(folder: Path, kernels: Sequence[Definition], triple: str) -> No
 def _size(target: Definition) -> int:
     callees = (value for _, value in target.globals_used() if isinstance(value, Definition))
     return len(target.function.__code__.co_code) + sum(map(_size, callees))
-
-
-def _on_all_cores(names: list[str], processors: dict[str, Processor]) -> Iterator[Objects]:
-    """Where processes cannot be had, or one is killed for its memory, this one does the rest."""
-    work, done = partial(_compile, processors), 0
-    workers = min(usable_threads(), memory_bytes() // WORKER_BYTES, len(names))
-    if workers > 1:
-        failures = OSError, NotImplementedError, BrokenExecutor
-        with suppress(*failures), ProcessPoolExecutor(workers) as pool:
-            for objects in pool.map(work, names):
-                done += 1
-                yield objects
-    yield from map(work, names[done:])
 
 
 def _compile(processors: dict[str, Processor], name: str) -> Objects:

@@ -1,10 +1,12 @@
 """Puts the kernels' machine code into the wheel, or leaves it out if it cannot be made here."""
 
+import atexit
 import os
-import shutil
+import platform
 import subprocess
 import sys
-import tempfile
+from contextlib import ExitStack
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
@@ -19,25 +21,21 @@ PROGRAM = (
 
 
 class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
-    _folder: str | None = None
-
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         choice = os.environ.get(SETTING)
         if version == "editable" or choice == "compiled":
             return
         # Not in the checkout, where an editable install would find the code and it would go stale.
-        self._folder = tempfile.mkdtemp(prefix="dsync-build-")
-        if self._compile(self._folder):
-            build_data["force_include"][self._folder] = FOLDER_IN_WHEEL
-            build_data.update(pure_python=False, tag=f"py3-none-{_platform()}")
-            return
-        self._remove_folder()
-        if choice:
-            raise RuntimeError(f"the kernels could not be compiled, and {SETTING} requires them")
-        self.app.display_warning("The kernels could not be compiled. dsync will on first use.")
-
-    def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
-        self._remove_folder()
+        with ExitStack() as stack:
+            folder = stack.enter_context(TemporaryDirectory(prefix="dsync-build-"))
+            if self._compile(folder):
+                build_data["force_include"][folder] = FOLDER_IN_WHEEL
+                build_data.update(pure_python=False, tag=f"py3-none-{_platform()}")
+                atexit.register(stack.pop_all().close)
+            elif choice:
+                raise RuntimeError(f"the kernels could not be compiled; {SETTING} requires them")
+            else:
+                self.app.display_warning("No kernels are shipped; they will compile on demand.")
 
     def _compile(self, folder: str) -> bool:
         """In a process of its own, which may crash. The user's settings for numba are not ours."""
@@ -46,12 +44,10 @@ class KernelsHook(BuildHookInterface):  # type: ignore[type-arg]
         command = sys.executable, "-B", "-c", PROGRAM, folder, *paths
         return not subprocess.run(command, env=settings, stdin=subprocess.DEVNULL).returncode
 
-    def _remove_folder(self) -> None:
-        if self._folder:
-            shutil.rmtree(self._folder, ignore_errors=True)
-
 
 def _platform() -> str:
     """Only auditwheel may promise manylinux or musllinux."""
+    if sys.platform == "darwin":  # Object files suit older releases than the one that built them.
+        return f"macosx_11_0_{platform.machine()}"
     platforms = (tag.platform for tag in sys_tags())
     return next(name for name in platforms if not name.startswith(("manylinux", "musllinux")))

@@ -27,9 +27,21 @@ class Twin(Point):
     pass
 
 
+def test_a_field_may_be_hidden_but_not_left_out():
+    class Shy(Frozen):
+        secret: int = field(repr=False)
+
+    assert repr(Shy(1)) == "Shy()"
+    with pytest.raises(TypeError, match="all its fields"):
+
+        class Loose(Frozen):
+            note: str = field(compare=False)
+
+
 def test_fields_come_by_position_by_name_or_by_default():
     assert asdict(Point(1)) == asdict(Point(y=2, x=1)) == {"x": 1, "y": 2}
     assert repr(Marked(1, 3, marks=[4])) == "Marked(x=1, y=3, marks=[4])"
+    assert list(vars(Marked(marks=[], x=1))) == ["x", "y", "marks"]
     assert Marked(1).marks == [] and Marked(1).marks is not Marked(1).marks
 
 

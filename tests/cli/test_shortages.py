@@ -138,7 +138,9 @@ def test_no_executable_memory():
     assert "denied executable memory" in said and "MemoryDenyWriteExecute" in said
 
 
-@pytest.mark.parametrize("error", [KeyError("a bug"), ImportError("a bad install")])
+@pytest.mark.parametrize(
+    "error", [KeyError("a bug"), ImportError("a bad install"), OSError("failed to map segment")]
+)
 def test_other_errors_are_not_taken_for_a_shortage(error):
     with pytest.raises(type(error)), naming_shortages():
         raise error

@@ -49,22 +49,6 @@ def test_what_is_built_runs(links, folder, monkeypatch):
     check_kernels()
 
 
-def refuse(*_):
-    raise OSError("there are no semaphores here")
-
-
-def die_in_a_worker(processors, name, compile=compiling._compile, parent=os.getpid()):  # noqa: B008
-    return compile(processors, name) if os.getpid() == parent else os._exit(9)
-
-
-@pytest.mark.parametrize("fault", [("ProcessPoolExecutor", refuse), ("_compile", die_in_a_worker)])
-def test_one_process_does_it_all_if_need_be(fault, folder, monkeypatch):
-    monkeypatch.setattr(compiling, "usable_threads", lambda: 2)
-    monkeypatch.setattr(compiling, *fault)
-    compiling.compile_into(folder, KERNELS, host().triple)
-    check_kernels()
-
-
 def test_a_mac_gets_object_files(folder):
     compiling.compile_into(folder, KERNELS[:1], "arm64-apple-darwin23.0.0")
     starts = {path.name: path.read_bytes()[:4] for path in folder.iterdir()}

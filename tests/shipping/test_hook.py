@@ -37,7 +37,7 @@ def contents(folder, name):
 def test_without_a_compiler_the_wheel_compiles_on_demand(tmp_path, capfd):
     assert "dsync/kernels/compiler.py" in contents(tmp_path, backend.build_wheel(str(tmp_path)))
     assert (tmp_path / "tried").exists()
-    assert "could not be compiled" in capfd.readouterr().err
+    assert "will compile on demand" in capfd.readouterr().err
 
 
 def test_a_packager_can_insist(tmp_path, monkeypatch):

@@ -18,7 +18,7 @@ for options in "" "--format rdiff" "-H md4 -R rollsum"; do
 done
 for level in 1 9; do dsync diff old new --level $level | dsync patch old - out; same; done
 dsync sign old request --passes 3
-until dsync delta request new delta -f; dsync patch old delta out --handshake reply; do
+until dsync delta request new delta -f || exit; dsync patch old delta out --handshake reply; do
     [ $? = 3 ]; cp reply request
 done; same
 dsync info delta

@@ -23,6 +23,8 @@ class Frozen:
         cls.__doc__ = cls.__doc__ or cls.__name__  # Or dataclass works one out, slowly.
         bare = dataclass(init=False, repr=False, eq=False, kw_only=kw_only)
         entries = fields(bare(cls))  # type: ignore[arg-type]
+        if not all(each.init and each.compare for each in entries):
+            raise TypeError(f"{cls.__name__} must take and compare all its fields")
         cls._defaults = {each.name: each.default for each in entries}
         cls._factories = {
             each.name: each.default_factory
@@ -57,7 +59,8 @@ class Frozen:
         return hash(self._values())
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{name}={getattr(self, name)!r}" for name in self._defaults)
+        names = (each.name for each in fields(self) if each.repr)  # type: ignore[arg-type]
+        shown = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
         return f"{type(self).__name__}({shown})"
 
     def __delattr__(self, name: str, *_: object) -> None:

@@ -11,10 +11,12 @@ from contextlib import contextmanager, suppress
 from dsync.base.errors import DsyncError
 
 _NO_MEMORY = re.compile(
-    "cannot allocate memory|failed to map segment|cannot map zero-fill|not enough memory"
-    "|out of memory|bad_alloc|can't allocate",
+    "cannot allocate memory|cannot map zero-fill|not enough memory|out of memory|bad_alloc"
+    "|can't allocate",
     re.IGNORECASE,
 )
+# The system's loader says this also of a library on a mount that forbids running code.
+_NOT_MAPPED = "failed to map segment"
 _NO_THREAD = "can't start new thread"
 # What native code and half-loaded modules turn a failed allocation into, with no word of it.
 _VAGUE = ImportError, SystemError
@@ -59,7 +61,8 @@ def _shortage_behind(error: BaseException) -> str | None:
         return f"cannot start a thread; raise the limit on tasks ('ulimit -u', TasksMax){memory}"
     kinds = (MemoryError, *_VAGUE) if is_bounded else (MemoryError,)
     failed = [each for each in chain if not isinstance(each, ModuleNotFoundError)]
-    if _NO_MEMORY.search(text) or any(isinstance(each, kinds) for each in failed):
+    is_said = _NO_MEMORY.search(text) or (is_bounded and _NOT_MAPPED in text)
+    if is_said or any(isinstance(each, kinds) for each in failed):
         if is_bounded:
             return f"out of memory; raise 'ulimit -v', which is {space >> 10}"
         return "out of memory; --threads 1 needs the least"
