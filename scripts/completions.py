@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Iterator
 
-from dsync.cli.app import ALIASES
+from dsync.cli.commands import ALIASES
 from dsync.cli.manual import Option, Page
 
 ORIGIN = "# Made by scripts/generate.py from the commands' definitions."

@@ -6,7 +6,7 @@ import pytest
 from user_support import NEW, attempt, dsync, listing
 
 import dsync as library
-from dsync.cli.app import COMMANDS
+from dsync.cli.commands import COMMANDS
 
 pytestmark = pytest.mark.usefixtures("pair")
 

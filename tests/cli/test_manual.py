@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from dsync.cli.app import COMMANDS, build
+from dsync.cli.app import build
+from dsync.cli.commands import COMMANDS
 from scripts.generate import ROOT, generated
 
 PATIENCE_SECONDS = 60

@@ -61,12 +61,12 @@ def test_help_and_info_load_no_kernel() -> None:
         assert not modules_loaded(*words) & {"numpy", "llvmlite", "numba", "pydantic"}
 
 
-def test_warm_commands_load_no_compiler_and_no_display() -> None:
+def test_warm_commands_load_no_compiler_no_parser_and_no_display() -> None:
     for line in ("sign old sig", "delta sig new delta", "patch old delta out", "diff old new d"):
         dsync(*line.split())
         loaded = modules_loaded(*line.split(), "-f")
         assert "numpy" in loaded
-        assert not loaded & {"numba", "pydantic", "rich"}
+        assert not loaded & {"numba", "typer", "rich"}
 
 
 def test_the_far_side_loads_no_parser() -> None:

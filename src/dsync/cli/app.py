@@ -1,19 +1,16 @@
 """Builds the commands, and finds the one that a command line names."""
 
 from collections.abc import Iterable
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import dsync
 from dsync.base.errors import UsageError
+from dsync.cli.commands import ALIASES, NAMES, command_function
 from dsync.cli.messages import write_output
-from dsync.cli.parsing import PlainCommand, PlainGroup
+from dsync.cli.parsing import PlainCommand, PlainGroup, for_typer
 
-COMMANDS = ("sign", "delta", "patch", "diff", "sync", "info", "serve")
-ALIASES = {"signature": "sign"}
-NAMES = (*COMMANDS, *ALIASES)
 # rdiff takes any start of a command's name. Its "s" and "d" would be ambiguous here.
 SHORT_FORMS = {
     name[:length]: name
@@ -60,7 +57,7 @@ def overview(
 
 
 def build(names: Iterable[str] = NAMES) -> Any:
-    """The group of these commands. Each is the function of its name in the module of its name."""
+    """The group of these commands."""
     app = typer.Typer(
         cls=PlainGroup,
         add_completion=False,
@@ -68,8 +65,7 @@ def build(names: Iterable[str] = NAMES) -> Any:
     )
     app.callback()(overview)
     for name in names:
-        real = ALIASES.get(name, name)
-        function = getattr(import_module(f"dsync.cli.commands.{real}"), real)
+        function = for_typer(command_function(name))
         app.command(name, cls=PlainCommand, hidden=name in ALIASES)(function)
     return typer.main.get_command(app)
 

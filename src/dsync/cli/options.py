@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from dsync.base.job import DEFAULT_LEVEL, LEVELS
-from dsync.cli.parsing import argument, flag, option
+from dsync.cli.parameters import argument, flag, option
 from dsync.cli.quantities import parse_count
 from dsync.wire.versions import FORMATS
 

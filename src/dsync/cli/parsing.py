@@ -1,48 +1,31 @@
 """typer's command classes, with dsync's own conversions, errors and help."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from types import FunctionType
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from dsync.base.errors import UsageError
+from dsync.cli.parameters import Parameter, declared
 
 
-def option(
-    *names: str,
-    metavar: str,
-    help: str = "",
-    parse: Callable[[str], object] = str,
-    as_in_rdiff: bool = False,
-) -> Any:
-    """An option that takes a value. `parse` raises ValueError with what it expected.
+def for_typer(function: Any) -> Any:
+    """A copy of a command's function, with its parameters declared in typer's terms."""
+    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
+    for key, parameter in declared(function).items():
+        kind = function.__annotations__[key].__origin__
+        copy.__annotations__[key] = Annotated[kind, _in_typer_s_terms(parameter)]
+    return copy
 
-    The metavar also says how to complete the value: FILE, COMMAND, or choices between bars.
-    An option without help is accepted but not shown. rdiff's may be written as -b=2048.
-    """
 
-    def convert(value: str) -> object:
-        if as_in_rdiff:
-            value = value.removeprefix("=")
-        try:
-            if "|" in metavar and value not in metavar.split("|"):
-                *others, last = metavar.split("|")
-                raise ValueError(f"expected {', '.join(others)} or {last}")
-            return parse(value)
-        except ValueError as error:
-            raise UsageError(f"{names[-1]}: {error}, not '{value}'") from None
-
+def _in_typer_s_terms(parameter: Parameter) -> Any:
+    names, metavar, help, convert = parameter
+    if not names:
+        return typer.Argument(metavar=metavar, help=help)
+    if not metavar:
+        return typer.Option(*names, help=help, hidden=not help)
     return typer.Option(*names, metavar=metavar, help=help, hidden=not help, callback=convert)
-
-
-def flag(*names: str, help: str = "") -> Any:
-    return typer.Option(*names, help=help, hidden=not help)
-
-
-def argument(metavar: str, help: str) -> Any:
-    return typer.Argument(metavar=metavar, help=help)
 
 
 def _process_value(parameter: Any, context: Any, value: object) -> object:
@@ -54,7 +37,7 @@ def _process_value(parameter: Any, context: Any, value: object) -> object:
 
 
 class _Plain:
-    """Leaves values as the user typed them, for the callbacks above to convert.
+    """Leaves values as the user typed them, for the parameters' own conversions.
 
     typer's own conversion imports pydantic, which takes longer than a small file's whole job.
     """

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from dsync.api.ways_out import IN_A_SHELL, ways_out
 from dsync.base.errors import DsyncError, advising
 from dsync.base.shortages import naming_shortages
+from dsync.cli.commands import NAMES, command_function
 from dsync.cli.messages import say
+from dsync.cli.parameters import plain_values
 from dsync.files.names import FOLDER_ADVICE
 
 
@@ -26,11 +28,10 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _start(words: list[str]) -> int:
-    # Every sync waits for this one to start, and it needs no parser.
-    if words == ["serve"]:
-        from dsync.cli.serving import serve_client
-
-        return serve_client(threads=None)
+    if words and words[0] in NAMES:
+        function = command_function(words[0])
+        if (values := plain_values(function, words[1:])) is not None:
+            return function(**values) or 0
     from dsync.cli.app import dispatch
 
     return dispatch(words)

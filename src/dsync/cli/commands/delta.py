@@ -7,7 +7,7 @@ import dsync
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.cli import options
 from dsync.cli.deltas import write_delta
-from dsync.cli.parsing import argument, option
+from dsync.cli.parameters import argument, option
 from dsync.cli.quantities import parse_count
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name

@@ -17,7 +17,7 @@ from dsync.cli.options import (
     Threads,
     format_number,
 )
-from dsync.cli.parsing import argument, option
+from dsync.cli.parameters import argument, option
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name
 

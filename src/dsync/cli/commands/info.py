@@ -7,7 +7,7 @@ from typing import Annotated
 
 import dsync
 from dsync.cli.messages import write_output
-from dsync.cli.parsing import argument, flag
+from dsync.cli.parameters import argument, flag
 from dsync.cli.streams import input_name
 from dsync.files.names import STANDARD_STREAM
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import dsync
 from dsync.cli import next_pass, options
-from dsync.cli.parsing import argument, option
+from dsync.cli.parameters import argument, option
 from dsync.cli.quantities import parse_size, rounded_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import beside, input_name, output_name

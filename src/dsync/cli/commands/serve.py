@@ -1,7 +1,11 @@
 """dsync serve."""
 
+import sys
+
+from dsync.api.arguments import make_job
+from dsync.base.errors import UsageError
 from dsync.cli.options import Threads
-from dsync.cli.serving import serve_client
+from dsync.cli.streams import is_terminal
 
 
 def serve(threads: Threads = None) -> int:
@@ -15,4 +19,8 @@ def serve(threads: Threads = None) -> int:
 
         command="dsync serve",restrict ssh-ed25519 AAAA...
     """
-    return serve_client(threads)
+    if is_terminal(sys.stdin):
+        raise UsageError("serve is started by 'dsync sync' on the other machine, not by hand")
+    from dsync.remote.server import serve as serve_link
+
+    return serve_link(make_job(threads, None))

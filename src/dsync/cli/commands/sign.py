@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import dsync
 from dsync.cli.options import FORMAT_NUMBERS, Force, Json, Quiet, Stats, Threads, format_number
-from dsync.cli.parsing import argument, option
+from dsync.cli.parameters import argument, option
 from dsync.cli.quantities import parse_count, parse_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name, message_name

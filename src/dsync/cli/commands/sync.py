@@ -6,7 +6,7 @@ from typing import Annotated
 from dsync.api.arguments import make_job
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.cli.options import Json, Level, Quiet, Stats, Threads
-from dsync.cli.parsing import argument, flag, option
+from dsync.cli.parameters import argument, flag, option
 from dsync.cli.quantities import parse_count, parse_seconds
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name
