@@ -62,9 +62,7 @@ def _assemble(text: str, name: str, processor: Processor, suffix: str = "") -> b
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     llvm.initialize_native_asmparser()
-    module = llvm.parse_assembly(text)
-    module.get_function(name).name = name + suffix
-    code = assemble(str(module), name + suffix, processor)
+    code = assemble(text, name, processor, suffix)
     if code is None:
         raise RuntimeError(f"{name} needs numba at run time: it allocates, or has a large constant")
     return code

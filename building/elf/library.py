@@ -1,6 +1,6 @@
 """Joins object files, resolves their references, and tells the loader about the rest."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from building.elf import structures as elf
 from building.elf.image import NUMBERS, Image
@@ -50,28 +50,39 @@ def shared_library(codes: Iterable[bytes]) -> bytes:
 
 def _stubs(sections: Sequence[Section], machine: Machine) -> list[Section]:
     """Sends each call of the C library to a stub."""
-    stubs: dict[Symbol, Section] = {}
-    for section in sections:
-        for at, (offset, kind, symbol, addend) in enumerate(section.relocations):
-            if kind in machine.calls and not symbol.section:
-                jump = [Relocation(o, k, symbol, a) for o, k, a in machine.stub_relocations]
-                stub = Section(".plt", elf.SHF_EXECINSTR, 16, machine.stub, jump)
-                start = Symbol("", stubs.setdefault(symbol, stub), 0, 0)
-                section.relocations[at] = Relocation(offset, kind, start, addend)
-    return list(stubs.values())
+
+    def stub(kind: int, symbol: Symbol) -> Section | None:
+        if kind not in machine.calls or symbol.section:
+            return None
+        jump = [Relocation(o, k, symbol, a) for o, k, a in machine.stub_relocations]
+        return Section(".plt", elf.SHF_EXECINSTR, 16, machine.stub, jump)
+
+    return _redirect(sections, stub)
 
 
 def _slots(sections: Sequence[Section], machine: Machine) -> list[Section]:
     """Gives each symbol whose address is loaded from memory a place there."""
-    slots: dict[Symbol, Section] = {}
+
+    def slot(kind: int, symbol: Symbol) -> Section | None:
+        if kind not in machine.through_slot:
+            return None
+        pointer = [Relocation(0, machine.absolute, symbol, 0)]
+        return Section(".got", elf.SHF_WRITE, 8, bytes(elf.ADDRESS.size), pointer)
+
+    return _redirect(sections, slot)
+
+
+def _redirect(
+    sections: Sequence[Section], go_between: Callable[[int, Symbol], Section | None]
+) -> list[Section]:
+    """Points each relocation that needs a go-between at it. A symbol gets only one."""
+    made: dict[Symbol, Section] = {}
     for section in sections:
-        for at, (offset, kind, symbol, addend) in enumerate(section.relocations):
-            if kind in machine.through_slot:
-                pointer = [Relocation(0, machine.absolute, symbol, 0)]
-                slot = Section(".got", elf.SHF_WRITE, 8, bytes(elf.ADDRESS.size), pointer)
-                start = Symbol("", slots.setdefault(symbol, slot), 0, 0)
-                section.relocations[at] = Relocation(offset, kind, start, addend)
-    return list(slots.values())
+        for at, each in enumerate(section.relocations):
+            if between := go_between(each.kind, each.symbol):
+                start = Symbol("", made.setdefault(each.symbol, between), 0, 0)
+                section.relocations[at] = each._replace(symbol=start)
+    return list(made.values())
 
 
 def _part_for(section: Section, machine: Machine) -> str:

@@ -13,8 +13,11 @@ ADDRESS_PREFIX = "numba.dynamic.globals"
 OPTIMISER_ROUNDS = 2
 
 
-def assemble(text: str, entry_name: str, processor: Processor) -> bytes | None:
-    """An object file that exports only the entry, or None if it would not stand on its own."""
+def assemble(text: str, entry_name: str, processor: Processor, suffix: str = "") -> bytes | None:
+    """An object file that exports only the entry, or None if it would not stand on its own.
+
+    The suffix is added to the entry's name.
+    """
     machine = target_machine(processor)
     module, products = map(llvm.parse_assembly, (text, carryless.definitions(processor)))
     for each in (module, products):
@@ -24,6 +27,7 @@ def assemble(text: str, entry_name: str, processor: Processor) -> bytes | None:
         is_kept = symbol.name == entry_name or symbol.name.startswith(ADDRESS_PREFIX)
         if not (is_kept or symbol.is_declaration):
             symbol.linkage = "internal"
+    module.get_function(entry_name).name = entry_name + suffix
     tuning = llvm.create_pipeline_tuning_options(3)
     tuning.loop_vectorization, tuning.slp_vectorization = True, False
     for _ in range(OPTIMISER_ROUNDS):

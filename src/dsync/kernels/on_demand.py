@@ -54,7 +54,7 @@ def _run_by_numba(target: Definition, form: Form) -> Entry:
         plain = dispatcher(target)
 
     def entry(arguments: tuple[Any, ...]) -> int:
-        form.words(arguments)
+        form.words(arguments)  # Only to refuse what machine code would.
         types = tuple(map(plain.typeof_pyval, arguments))
         if types not in plain.overloads:
             with loading, jit_enabled():
