@@ -30,9 +30,13 @@ class Timing:
 def race(folder: Path, tools: Sequence[str], runs: int, *, cold: bool = False) -> dict[str, Timing]:
     """The tools take turns, so that a change in the machine's load falls on all of them."""
     rounds = [{tool: update(folder, tool, cold=cold) for tool in tools} for _ in range(runs)]
+    return typical_timings(rounds)
+
+
+def typical_timings(rounds: Sequence[Mapping[str, Steps]]) -> dict[str, Timing]:
     return {
-        tool: Timing({step: typical([turn[tool][step] for turn in rounds]) for step in steps})
-        for tool, steps in rounds[0].items()
+        name: Timing({step: typical([turn[name][step] for turn in rounds]) for step in steps})
+        for name, steps in rounds[0].items()
     }
 
 

@@ -8,8 +8,8 @@ from statistics import median
 
 from benchmarks import pairs
 from benchmarks.generators import edited, noise
-from benchmarks.processes import measure, require_same, typical
-from benchmarks.races import STEPS, Timing, race, update
+from benchmarks.processes import measure, require_same
+from benchmarks.races import STEPS, Timing, race, typical_timings, update
 from benchmarks.reports import Report
 from benchmarks.settings import Settings
 from benchmarks.speed import gibibyte
@@ -36,10 +36,7 @@ def run(settings: Settings) -> Iterator[Report]:
             numpy.append(measure(sys.executable, "-c", "import numpy").seconds)
             helping.append(measure("dsync", "--help").seconds)
         rdiff = race(work, ["rdiff"], 3 * settings.runs)["rdiff"]
-    shipped, later = (
-        Timing({step: typical([turn[name][step] for turn in turns]) for step in STEPS})
-        for name in choices
-    )
+    shipped, later = typical_timings(turns).values()
     rows = {"dsync": shipped, "rdiff": rdiff, "On demand, first": first, "On demand, later": later}
     for name, timing in rows.items():
         seconds = [timing.steps[step].seconds for step in STEPS]

@@ -40,7 +40,11 @@ def modules_loaded(*words: str) -> set[str]:
         [sys.executable, "-X", "importtime", "-m", "dsync", *words], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    return modules_in(done.stderr)
+
+
+def modules_in(import_times: str) -> set[str]:
+    return {line.split("|")[-1].strip() for line in import_times.splitlines()}
 
 
 def test_the_pipeline() -> None:
@@ -72,7 +76,7 @@ def test_warm_commands_load_no_compiler_no_parser_and_no_display() -> None:
 def test_the_far_side_loads_no_parser() -> None:
     far = far_shell('PYTHONPROFILEIMPORTTIME=1 exec sh -c "$*" 2>imports')
     dsync("sync", "new", "far:old", "-e", far)
-    loaded = {line.split("|")[-1].strip() for line in Path("imports").read_text().splitlines()}
+    loaded = modules_in(Path("imports").read_text())
     assert "numpy" in loaded and not loaded & {"typer", "rich"}
 
 

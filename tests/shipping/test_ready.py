@@ -9,7 +9,7 @@ from remote_support import shell
 from system_support import only_if
 from wheel_support import IS_WHEEL
 
-from benchmarks.generators import edited, noise
+from benchmarks.generators import bit_deletions, edited, noise
 
 EVERY_MODE = """
 same() { cmp out new; rm -f out; }
@@ -33,9 +33,7 @@ def text():
 
 
 def lost_bits():
-    new = noise(20_000, 2)
-    bits = "".join(bit for at, bit in enumerate(f"{int.from_bytes(new):0160000b}") if at % 401)
-    return int(bits[:159_000], 2).to_bytes(19_875), new
+    return bit_deletions(160_000, 1 / 400, seed=2)
 
 
 @only_if(IS_WHEEL)
