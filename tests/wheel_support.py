@@ -12,6 +12,7 @@ from dsync.kernels import shipped
 
 # The setting counts too, so that a wheel without its kernels fails these tests.
 IS_WHEEL = os.path.isdir(shipped.FOLDER) or os.environ.get(shipped.SETTING) == "shipped"
+HAS_LIBRARY = os.path.exists(os.path.join(shipped.FOLDER, shipped.LIBRARY))
 IS_X86_LINUX = (sys.platform, platform.machine()) == ("linux", "x86_64")
 
 

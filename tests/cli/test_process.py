@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from remote_support import shell as far_shell
 from user_support import OLD, dsync, listing
+from wheel_support import HAS_LIBRARY
 
 import dsync as library
 
@@ -70,7 +71,9 @@ def test_warm_commands_load_no_compiler_no_parser_and_no_display() -> None:
         dsync(*line.split())
         loaded = modules_loaded(*line.split(), "-f")
         assert "numpy" in loaded
-        assert not loaded & {"numba", "typer", "rich"}
+        assert ("llvmlite" in loaded) == (not HAS_LIBRARY)
+        assert not loaded & {"numba", "pydantic", "typer", "rich"}
+    assert not modules_loaded("sign", "old", "sig", "-fq") & {"numba", "pydantic", "rich"}
 
 
 def test_the_far_side_loads_no_parser() -> None:

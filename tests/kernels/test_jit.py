@@ -86,6 +86,11 @@ def test_arrays_named_tuples_and_inlined_callees() -> None:
     assert _total(Pair(np.arange(6).reshape(3, 2), 10)) == 1 + 3 + 5 + 30
 
 
+def test_a_strided_array_is_refused() -> None:
+    with pytest.raises(TypeError, match="contiguous"):
+        _total(Pair(np.arange(12).reshape(3, 4)[:, ::2], 0))
+
+
 def test_only_the_first_run_compiles_and_it_leaves_only_the_cache(cache: Path) -> None:
     assert compiles()
     assert not compiles()

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import shutil
 import subprocess
 
 import llvmlite.binding as llvm
@@ -77,6 +78,8 @@ def object_file(text, architecture="x86_64"):
 @only_if(IS_X86_LINUX)
 @pytest.mark.parametrize("tool", [["true"], ["strip"]], ids=["whole", "stripped"])
 def test_every_function_is_found_and_works(tool, tmp_path):
+    if not shutil.which(tool[0]):
+        pytest.skip(f"{tool[0]} is not installed (Debian: binutils)")
     names = [f"a.long.enough.name.{number}" for number in range(12)]
     path = tmp_path / "library.so"
     path.write_bytes(shared_library(object_file(PROGRAM + RETURNING.format(name=n)) for n in names))
