@@ -5,11 +5,11 @@ context: the last few bytes, the current word, or the byte that an earlier match
 inside a match, one decision codes the whole byte, so time follows novelty rather than length.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from dsync.base.arrays import I32, I64, I64_2D, U8
+from dsync.base.arrays import I32, I64_2D, U8
 from dsync.kernels.jit import inline, kernel
 from dsync.kernels.primitives import load_word, prefetch, shift_right, store_word
 from dsync.wire.coder import DECODING, Coder, code_bit, exhausted, widen
@@ -30,7 +30,11 @@ INDEX, TRAIN, CODE = range(3)
 
 FEWEST_CONTEXTS, MOST_CONTEXTS = 2, 7
 
-_CONTEXT, _BUCKET, _CHOSEN = range(3)
+_Seven: TypeAlias = tuple[int, int, int, int, int, int, int]
+"""A value for each context. Unlike an array, a tuple stays in the processor's registers."""
+# Large literals, which take the most time, get this many. Their loops are compiled apart.
+_QUICK_CONTEXTS = 3
+
 _SELECTORS = 12
 _BUCKET_BYTES = 16
 _MOST_HISTORY_BITS = 23
@@ -66,8 +70,6 @@ class Mixer(NamedTuple):
     """Buckets of a check byte and the 15 histories of one half of a byte."""
     weights: I32
     """A weight in the upper 24 bits, and how often it has learned in the lower 8."""
-    scratch: I64_2D
-    """Rows for each context's hash, each context's bucket, and the chosen weights."""
     contexts: int
     sure_bytes: int
     """From this length of match on, a byte is first coded as a hit or a miss."""
@@ -80,8 +82,7 @@ def new_mixer(text: U8, learned_bytes: int, contexts: int, sure_bytes: int) -> M
     # Before any learning, a history already leans towards the bit that it has seen more often.
     leaning = 40960 * (_ONES - _ZEROS) // (_ONES + _ZEROS + 1)
     weights[:_STEADY] = np.tile(leaning * MOST_CONTEXTS // contexts << 8, _STEADY // 256)
-    scratch = np.zeros((3, 16), np.int64)
-    return Mixer(text, places, histories, weights, scratch, contexts, sure_bytes)
+    return Mixer(text, places, histories, weights, contexts, sure_bytes)
 
 
 @kernel
@@ -115,8 +116,12 @@ def _model(
             if _code_sure(coder, mixer, coding, byte, last, steady):
                 byte = widen(text[steady.place])
             else:
-                _set_contexts(mixer, last, word, steady)
-                byte = _code_bits(coder, mixer, coding, byte, steady, fresh)
+                contexts, count = _contexts(mixer, last, word, steady), mixer.contexts
+                if count == _QUICK_CONTEXTS:
+                    count = _QUICK_CONTEXTS
+                    byte = _code_bits(coder, mixer, coding, byte, contexts, count, steady, fresh)
+                else:
+                    byte = _code_bits(coder, mixer, coding, byte, contexts, count, steady, fresh)
         steady, fresh = follow(text, steady, byte, True), follow(text, fresh, byte, False)
         text[at] = byte
         in_word = 97 <= byte | 32 <= 122 or byte > 127
@@ -130,54 +135,80 @@ def _code_sure(
     """Whether a long match predicts the byte. `last` is the eight bytes before it."""
     if steady.length < mixer.sure_bytes:
         return 0
-    scratch, expected = mixer.scratch, widen(mixer.text[steady.place])
-    scratch[_CHOSEN, 0] = _SURE + (grade(steady) << 8 | steady.misses & 255)
-    scratch[_CHOSEN, 1] = _AFTER_TWO + shift_right(scramble(last >> 48, expected << 16), 50)
-    scratch[_CHOSEN, 2] = _AFTER_SIX + shift_right(scramble(last >> 16, expected << 48), 50)
-    scratch[_CHOSEN, 3] = _NODE + 256 + expected
-    return _decide(coder, mixer, coding, 4, widen(byte == expected))
+    weights, expected = mixer.weights, widen(mixer.text[steady.place])
+    chosen = (
+        _SURE + (grade(steady) << 8 | steady.misses & 255),
+        _AFTER_TWO + shift_right(scramble(last >> 48, expected << 16), 50),
+        _AFTER_SIX + shift_right(scramble(last >> 16, expected << 48), 50),
+        _NODE + 256 + expected,
+    )
+    total = 0
+    for index in range(len(chosen)):
+        total += _weight(weights, chosen[index])
+    hit, error = _decide(coder, coding, total, widen(byte == expected))
+    if error:
+        for index in range(len(chosen)):
+            _learn(weights, chosen[index], error)
+    return hit
 
 
 @inline
-def _set_contexts(mixer: Mixer, last: int, word: int, steady: Match) -> None:
+def _contexts(mixer: Mixer, last: int, word: int, steady: Match) -> _Seven:
     """The most useful come first, since a quick model has only the first few."""
-    scratch, expected = mixer.scratch, widen(mixer.text[steady.place])
-    refused = widen(steady.length >= mixer.sure_bytes)
-    scratch[_CONTEXT, 0] = last >> 48
-    scratch[_CONTEXT, 1] = last >> 32
-    scratch[_CONTEXT, 2] = expected | min(steady.length, 2) << 8 | refused << 10
-    scratch[_CONTEXT, 3] = word if word else last >> 56
-    scratch[_CONTEXT, 4] = last >> 40
-    scratch[_CONTEXT, 5] = last >> 32 & 0xFFFF00
-    scratch[_CONTEXT, 6] = last >> 16
+    expected, refused = widen(mixer.text[steady.place]), widen(steady.length >= mixer.sure_bytes)
+    return (
+        last >> 48,
+        last >> 32,
+        expected | min(steady.length, 2) << 8 | refused << 10,
+        word if word else last >> 56,
+        last >> 40,
+        last >> 32 & 0xFFFF00,
+        last >> 16,
+    )
 
 
 @inline
 def _code_bits(
-    coder: Coder, mixer: Mixer, coding: bool, byte: int, steady: Match, fresh: Match
+    coder: Coder,
+    mixer: Mixer,
+    coding: bool,
+    byte: int,
+    contexts: _Seven,
+    count: int,
+    steady: Match,
+    fresh: Match,
 ) -> int:
-    scratch, histories, count = mixer.scratch, mixer.histories, mixer.contexts
+    """Code or learn a byte under the first `count` contexts."""
+    histories, weights = mixer.histories, mixer.weights
     refused = widen(steady.length >= mixer.sure_bytes)
     steady_row = _STEADY + ((grade(steady) << 4 | steady.misses & 15) << 1 | refused) * 3
     steady_path, fresh_path = _path(mixer.text, steady), _path(mixer.text, fresh)
-    node = twig = 1
+    fresh_row, node, twig, buckets = _FRESH + grade(fresh) * 27, 1, 1, contexts
+    if not (coding and coder.state[DECODING]):
+        _hashes(histories, contexts, count, 16 | byte >> 4)
     for place in range(7, -1, -1):
         if place & 3 == 3:
-            _find_buckets(mixer, node)
-            twig = 1
+            buckets, twig = _buckets(histories, _hashes(histories, contexts, count, node), count), 1
         vote, second = _vote(steady_path, node, place), _vote(fresh_path, node, place)
-        seen = widen(histories[_history(scratch, 0, twig)] > 0)
-        seen += widen(histories[_history(scratch, 1, twig)] > 0)
-        for index in range(count):
-            row = index * _SELECTORS + seen * 3 + vote
-            scratch[_CHOSEN, 3 + index] = row << 8 | histories[_history(scratch, index, twig)]
-        scratch[_CHOSEN, 0] = steady_row + vote
-        scratch[_CHOSEN, 1] = _FRESH + ((grade(fresh) * 3 + seen) * 3 + vote) * 3 + second
-        scratch[_CHOSEN, 2] = _NODE + node
-        bit = _decide(coder, mixer, coding, 3 + count, byte >> place & 1)
-        for index in range(count):
-            history = scratch[_CHOSEN, 3 + index] & 255
-            histories[_history(scratch, index, twig)] = _NEXT_HISTORY[history, bit & 1]
+        seen = _histories(histories, buckets, count, twig)
+        selector = (widen(seen[0] > 0) + widen(seen[1] > 0)) * 3 + vote
+        chosen = steady_row + vote, fresh_row + selector * 3 + second, _NODE + node
+        total = 0
+        for index in range(len(chosen)):
+            total += _weight(weights, chosen[index])
+        for index in range(MOST_CONTEXTS):
+            if index < count:
+                total += _weight(weights, index * _SELECTORS + selector << 8 | seen[index])
+        bit, error = _decide(coder, coding, total, byte >> place & 1)
+        if error:
+            for index in range(len(chosen)):
+                _learn(weights, chosen[index], error)
+            for index in range(MOST_CONTEXTS):
+                if index < count:
+                    _learn(weights, index * _SELECTORS + selector << 8 | seen[index], error)
+        for index in range(MOST_CONTEXTS):
+            if index < count:
+                histories[np.uint64(buckets[index] + twig)] = _NEXT_HISTORY[seen[index], bit & 1]
         node, twig = node << 1 | bit, twig << 1 | bit
     return node & 255
 
@@ -195,30 +226,68 @@ def _vote(path: int, node: int, place: int) -> int:
 
 
 @inline
-def _history(scratch: I64, index: int, twig: int) -> int:
-    return widen(scratch[_BUCKET, index]) + twig & _HISTORY_MASK
+def _hashes(histories: U8, contexts: _Seven, count: int, node: int) -> _Seven:
+    """Of the contexts at one half of a byte. Their buckets start for the cache."""
+    return (
+        _hash(histories, contexts, count, node, 0),
+        _hash(histories, contexts, count, node, 1),
+        _hash(histories, contexts, count, node, 2),
+        _hash(histories, contexts, count, node, 3),
+        _hash(histories, contexts, count, node, 4),
+        _hash(histories, contexts, count, node, 5),
+        _hash(histories, contexts, count, node, 6),
+    )
 
 
 @inline
-def _find_buckets(mixer: Mixer, node: int) -> None:
+def _hash(histories: U8, contexts: _Seven, count: int, node: int, index: int) -> int:
+    if index >= count:
+        return 0
+    value = scramble(contexts[index], (index << 8 | node) << 48)
+    prefetch(histories, value >> 24 & len(histories) - _BUCKET_BYTES)
+    return value
+
+
+@inline
+def _buckets(histories: U8, hashes: _Seven, count: int) -> _Seven:
+    return (
+        _bucket(histories, hashes[0]),
+        _bucket(histories, hashes[1]),
+        _bucket(histories, hashes[2]) if count > 2 else 0,
+        _bucket(histories, hashes[3]) if count > 3 else 0,
+        _bucket(histories, hashes[4]) if count > 4 else 0,
+        _bucket(histories, hashes[5]) if count > 5 else 0,
+        _bucket(histories, hashes[6]) if count > 6 else 0,
+    )
+
+
+@inline
+def _bucket(histories: U8, value: int) -> int:
     """A new context takes the less used of its two buckets."""
-    scratch, histories = mixer.scratch, mixer.histories
-    mask = len(histories) - _BUCKET_BYTES & _HISTORY_MASK
-    for index in range(mixer.contexts):
-        scratch[_BUCKET, index] = scramble(scratch[_CONTEXT, index], (index << 8 | node) << 48)
-        prefetch(histories, scratch[_BUCKET, index] >> 24 & mask)
-    for index in range(mixer.contexts):
-        check, bucket = scratch[_BUCKET, index] >> 56 & 255, scratch[_BUCKET, index] >> 24 & mask
-        twin = bucket ^ _BUCKET_BYTES
-        if histories[bucket] != check:
-            if histories[twin] == check:
-                bucket = twin
-            else:
-                if _uses(histories[twin + 1]) < _uses(histories[bucket + 1]):
-                    bucket = twin
-                store_word(histories, bucket, check)
-                store_word(histories, bucket + 8, 0)
-        scratch[_BUCKET, index] = bucket
+    check, bucket = value >> 56 & 255, value >> 24 & len(histories) - _BUCKET_BYTES & _HISTORY_MASK
+    twin = bucket ^ _BUCKET_BYTES
+    if histories[bucket] == check:
+        return bucket
+    if histories[twin] == check:
+        return twin
+    if _uses(histories[twin + 1]) < _uses(histories[bucket + 1]):
+        bucket = twin
+    store_word(histories, bucket, check)
+    store_word(histories, bucket + 8, 0)
+    return bucket
+
+
+@inline
+def _histories(histories: U8, buckets: _Seven, count: int, twig: int) -> _Seven:
+    return (
+        widen(histories[np.uint64(buckets[0] + twig)]),
+        widen(histories[np.uint64(buckets[1] + twig)]),
+        widen(histories[np.uint64(buckets[2] + twig)]) if count > 2 else 0,
+        widen(histories[np.uint64(buckets[3] + twig)]) if count > 3 else 0,
+        widen(histories[np.uint64(buckets[4] + twig)]) if count > 4 else 0,
+        widen(histories[np.uint64(buckets[5] + twig)]) if count > 5 else 0,
+        widen(histories[np.uint64(buckets[6] + twig)]) if count > 6 else 0,
+    )
 
 
 @inline
@@ -227,20 +296,24 @@ def _uses(history: int) -> int:
 
 
 @inline
-def _decide(coder: Coder, mixer: Mixer, coding: bool, count: int, bit: int) -> int:
-    """Code or learn a bit under the first `count` chosen weights."""
-    weights, scratch, total = mixer.weights, mixer.scratch, 0
-    for index in range(count):
-        total += weights[scratch[_CHOSEN, index] & _WEIGHTS - 1] >> 8
+def _weight(weights: I32, chosen: int) -> int:
+    return widen(weights[np.uint64(chosen)]) >> 8
+
+
+@inline
+def _decide(coder: Coder, coding: bool, total: int, bit: int) -> tuple[int, int]:
+    """Code a bit under a sum of weights. Returns it, and the error if that is worth learning."""
     chance = squash(total >> 8)
     if coding:
         bit = code_bit(coder, bit, chance)
     error = (bit << 16) - chance
-    if abs(error) > _SMALLEST_ERROR:
-        for index in range(count):
-            chosen = scratch[_CHOSEN, index] & _WEIGHTS - 1
-            uses = weights[chosen] & 255
-            weight = (weights[chosen] >> 8) + (error * _RATES[uses] + 2048 >> 12)
-            weight = max(min(weight, _MOST_WEIGHT), -_MOST_WEIGHT)
-            weights[chosen] = weight << 8 | min(uses + 1, 255)
-    return bit
+    return bit, error if abs(error) > _SMALLEST_ERROR else 0
+
+
+@inline
+def _learn(weights: I32, chosen: int, error: int) -> None:
+    word = widen(weights[np.uint64(chosen)])
+    weight = (word >> 8) + (error * _RATES[word & 255] + 2048 >> 12)
+    if abs(weight) > _MOST_WEIGHT:
+        weight = max(min(weight, _MOST_WEIGHT), -_MOST_WEIGHT)
+    weights[np.uint64(chosen)] = weight << 8 | min((word & 255) + 1, 255)
