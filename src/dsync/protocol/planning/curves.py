@@ -5,7 +5,7 @@ curve here is one such mix. The lengths of the gaps show the true curve at coars
 show it at finer ones. The candidates that fit both are the planner's cases.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -97,6 +97,11 @@ def _smooth_shares() -> F64:
     return _family().shares(np.exp2(np.arange(-len(SIZES), len(SIZES))))
 
 
+def _smooth_from(top: int) -> F64:
+    """A column for each of `SIZES`, if the searched size has this rank."""
+    return _smooth_shares()[:, len(SIZES) - top : 2 * len(SIZES) - top]
+
+
 def open_shares(gaps: Ranges, size_bits: int, block_bytes: int, probed: Soundings | None) -> F64:
     """Cases for a `Damage`, of gaps that a search for blocks of this size left in a window."""
     family, top = _family(), rank(block_bytes)
@@ -106,10 +111,9 @@ def open_shares(gaps: Ranges, size_bits: int, block_bytes: int, probed: Sounding
     if probed:
         scores += np.log(_COPY_ODDS) * (1 - family.new_shares > probed.old_share + 0.1)
     # The probes have a first, weaker say among the smooth curves, and their full one after that.
-    smooth = _smooth_shares()[:, len(SIZES) - top : 2 * len(SIZES) - top]
-    first_say = _FIRST_SAY * _probe_scores(smooth, probed, top)
+    first_say = _FIRST_SAY * _probe_scores(None, probed, top)
     picks = _drawn(scores + first_say, _CANDIDATES)
-    shares = _roughened(smooth[picks], top)
+    shares = _roughened(_smooth_from(top)[picks], top)
     chosen = _drawn(_probe_scores(shares, probed, top) - first_say[picks], _CASES)
     shares = _off_grid(shares[chosen], top) if probed and probed.off_grid else shares[chosen]
     return _blurred(shares, family.is_plain[picks[chosen]], top)
@@ -168,25 +172,49 @@ def _gap_scores(gaps: Ranges, size_bits: int, block_bits: int) -> F64:
     open_bits = spans.total(gaps) + np.minimum(between, sizes[:, None] - block_bits).sum(axis=1)
     seen = np.clip(2 * open_bits[:-1] / open_bits[1:] - 1, 0, 1)
     counts = np.minimum(open_bits[1:] / sizes[1:], _MOST_WITNESSES)
-    shares = _smooth_shares()[:, len(SIZES) : len(SIZES) + len(sizes)]
-    both = np.clip(2 * shares[:, :-1] / shares[:, 1:] - 1, _STRAY_CHANCE, 1 - _STRAY_CHANCE)
-    scores: F64 = np.log(both) @ (counts * seen) + np.log1p(-both) @ (counts * (1 - seen))
+    both_open, one_open = _halves_scores()
+    scores: F64 = both_open @ (counts * seen) + one_open @ (counts * (1 - seen))
     return scores
 
 
-def _probe_scores(shares: F64, probed: Soundings | None, top: int) -> F64:
-    """The log likelihood of each curve, by the runs at which the probes failed."""
+@cache
+def _halves_scores() -> tuple[F64, F64]:
+    """For each curve and coarser size: the log chances that a block has two open halves, or one."""
+    shares = _smooth_shares()[:, len(SIZES) : len(SIZES) + len(_MOST_WITNESSES) + 1]
+    both = np.clip(2 * shares[:, :-1] / shares[:, 1:] - 1, _STRAY_CHANCE, 1 - _STRAY_CHANCE)
+    return np.log(both), np.log1p(-both)
+
+
+def _probe_scores(shares: F64 | None, probed: Soundings | None, top: int) -> F64:
+    """The log likelihood of each curve, by the runs at which the probes failed.
+
+    Without shares, that of each smooth curve.
+    """
     if not probed or not len(probed.runs):
-        return np.zeros(len(shares))
+        return np.zeros(len(_smooth_shares() if shares is None else shares))
     # In ranks, where 0 stands for no run. One that held for a whole block is not in a gap.
     ranks = np.log2(np.maximum(probed.runs[:, [HELD, FAILED]] / 8, 1)).round().astype(np.int64)
     keys = np.minimum(ranks, top) @ [len(SIZES), 1]
     counts = np.bincount(keys, probed.weights * (ranks[:, 0] < top))
     seen = np.flatnonzero(counts)
-    held, failed = np.divmod(seen, len(SIZES))
+    outcomes = tuple(seen.tolist()), probed.old_share
+    table = _smooth_outcomes(top, *outcomes) if shares is None else _outcomes(shares, *outcomes)
+    scores: F64 = table @ counts[seen]
+    return scores
+
+
+@lru_cache(maxsize=2)
+def _smooth_outcomes(top: int, keys: tuple[int, ...], old_share: float) -> F64:
+    """It is the same for most windows of a file."""
+    return _outcomes(_smooth_from(top), keys, old_share)
+
+
+def _outcomes(shares: F64, keys: tuple[int, ...], old_share: float) -> F64:
+    """For each curve, the log chance of each pair of a run that held and one that failed."""
+    held, failed = np.divmod(np.array(keys, np.int64), len(SIZES))
 
     def holds(at: I64) -> F64:
-        return np.where(at, np.minimum((1 - shares[:, at]) / max(probed.old_share, 0.05), 1), 1)
+        return np.where(at, np.minimum((1 - shares[:, at]) / max(old_share, 0.05), 1), 1)
 
-    scores: F64 = np.log(np.maximum(holds(held) - holds(failed), 0) + _STRAY_CHANCE) @ counts[seen]
-    return scores
+    table: F64 = np.log(np.maximum(holds(held) - holds(failed), 0) + _STRAY_CHANCE)
+    return table
