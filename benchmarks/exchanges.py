@@ -23,12 +23,15 @@ class Link:
     counts: Path
     bits_per_second: int = 0
     round_trip_seconds: float = 0
+    change_bytes: int = 0
+    """After so many bytes in one direction, its rate is the later one. 0 for no change."""
+    later_bits_per_second: int = 0
 
     @property
     def shell(self) -> str:
         relay = (sys.executable, "-I", "-S", Path(__file__).with_name("relay.py"))
         words = (*relay, self.counts, self.bits_per_second, self.round_trip_seconds)
-        return shlex.join(map(str, words))
+        return shlex.join(map(str, (*words, self.change_bytes, self.later_bits_per_second)))
 
     def carried(self) -> list[int]:
         """Bytes sent and received by the last command."""
@@ -61,7 +64,7 @@ def _signed(passes: int, sender: Path, receiver: Path, options: Sequence[object]
 
 def _live(sender: Path, receiver: Path) -> list[int]:
     link, out = Link(sender / "counts"), (receiver / "old").rename(receiver / "out")
-    run("dsync", "sync", "-e", link.shell, "new", f"far:{out}", folder=sender)
+    run("dsync", "sync", "--metered", "-e", link.shell, "new", f"far:{out}", folder=sender)
     return link.carried()[::-1]
 
 

@@ -63,12 +63,14 @@ def run_kernels(settings: Settings) -> Iterator[Report]:
 
 
 def _cpu_seconds(pair: Path, settings: Settings) -> dict[str, float]:
-    """Of a local `sync`, which plays both sides in one process. The first run fills the cache."""
+    """Of a local `sync --metered`, which plays both sides. The first run fills the cache."""
     with settings.scratch() as work:
 
         def once(choice: str) -> float:
             shutil.copyfile(pair / "old", work / "out")
-            usage = measure("dsync", "sync", pair / "new", work / "out", DSYNC_KERNELS=choice)
+            usage = measure(
+                "dsync", "sync", "--metered", pair / "new", work / "out", DSYNC_KERNELS=choice
+            )
             require_same(pair / "new", work / "out", "dsync")
             return usage.cpu_seconds
 

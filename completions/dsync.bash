@@ -61,11 +61,12 @@ _dsync() {
             case "$previous $current" in
                 '-e '* | '--rsh '*) words="$(compgen -c)" ;;
                 '--remote-path '*) words="" ;;
+                '--bwlimit '*) words="" ;;
                 '--passes '*) words="" ;;
-                '--timeout '*) words="" ;;
                 '--level '*) words="" ;;
+                '--timeout '*) words="" ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="-e --rsh --remote-path --passes --timeout --level --threads -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="-e --rsh --remote-path --metered --bwlimit --passes --level --timeout --threads -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         info)

@@ -8,9 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from dsync.base.job import Job
-from dsync.remote import client
-from dsync.remote.options import SyncResult
+import dsync
 
 HOST = "far"
 
@@ -52,10 +50,13 @@ def lay_out(folder: Path) -> tuple[Path, Path]:
     return folder / "new", folder / "old"
 
 
-def sync(mode: str, source, destination, *, host: str = HOST, **options) -> SyncResult:
+def sync(mode: str, source, destination, *, host: str = HOST, **options) -> dsync.SyncResult:
+    """The mode is push, pull, local, or metered, which is local with both ends of a link."""
     source, destination = os.fspath(source), os.fspath(destination)
     if mode == "push":
         destination = f"{host}:{destination}"
+    if mode == "metered":
+        options = {"metered": True, **options}
     if mode == "pull":
         source = f"{host}:{source}"
-    return client.sync(source, destination, **{"shell": shell(), "job": Job(), **options})
+    return dsync.sync(source, destination, rsh=options.pop("shell", shell()), **options)

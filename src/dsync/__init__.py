@@ -19,6 +19,7 @@ __all__ = [
     "RdiffOptions",
     "Result",
     "Summary",
+    "SyncResult",
     "UsageError",
     "WrongOldFileError",
     "delta",
@@ -26,6 +27,7 @@ __all__ = [
     "info",
     "patch",
     "sign",
+    "sync",
 ]
 
 # The names load on first use. The command needs that: until it has started, Ctrl-C would print a
@@ -34,8 +36,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from dsync.api.operations import delta, diff, info, patch, sign
     from dsync.api.results import AnotherPassNeeded, Result
+    from dsync.api.syncing import sync
     from dsync.base.errors import DsyncError, FileError, MessageError, UsageError, WrongOldFileError
     from dsync.rdiff.formats import RdiffOptions
+    from dsync.remote.options import SyncResult
     from dsync.wire.summary import Advice, Parts, Summary
 else:
     from importlib import import_module as _import_module
@@ -43,7 +47,8 @@ else:
     from dsync.base.forks import loading as _loading
 
     def __getattr__(name):
-        homes = "base.errors", "wire.summary", "rdiff.formats", "api.results", "api.operations"
+        homes = "base.errors", "wire.summary", "rdiff.formats", "api.results", "api.syncing"
+        homes += ("api.operations",)
         for home in homes if name in __all__ else ():
             with _loading:
                 module = _import_module(f"dsync.{home}")

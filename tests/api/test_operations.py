@@ -26,6 +26,8 @@ PROMISED = {
     "patch": "old delta output * state handshake max_size force threads progress",
     "diff": "old new output * level format force threads progress",
     "info": "message *",
+    "sync": "source destination * metered bwlimit level passes rsh remote_path timeout threads "
+    "progress",
 }
 STATUSES = {
     "DsyncError": 1,
@@ -42,7 +44,7 @@ def first_delta(passes: int = 1) -> bytes:
 
 
 def test_the_public_names() -> None:
-    types = {"Advice", "Parts", "RdiffOptions", "Result", "Summary"}
+    types = {"Advice", "Parts", "RdiffOptions", "Result", "Summary", "SyncResult"}
     assert set(dsync.__all__) == {*PROMISED, *STATUSES, *types}
     assert all(getattr(dsync, name).__name__ == name in dir(dsync) for name in dsync.__all__)
     assert not hasattr(dsync, "Job")

@@ -48,15 +48,18 @@ def test_one_cause_gets_each_callers_way_out(pair: Path):
 
 
 def test_a_sync_whose_delta_is_for_another_file_says_to_sync_again(pair: Path, monkeypatch):
+    """On link 1. With parcels, the windows that come out wrong are asked for again."""
     from dsync.exchange import receiving
+    from dsync.remote.roles import End
 
     sign = receiving.sign
+    monkeypatch.setattr(End, "_has_parcels", lambda end: False)
 
     def sign_another(old, *arguments):
         sign(Memory(OLD[::-1]), *arguments)
 
     monkeypatch.setattr(receiving, "sign", sign_another)
-    said = attempt("sync", "new", "old").error(5)
+    said = attempt("sync", "--metered", "new", "old").error(5)
     assert said.endswith("was made for; run sync again when it is at rest\n")
 
 

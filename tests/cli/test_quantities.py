@@ -1,6 +1,13 @@
 import pytest
 
-from dsync.cli.quantities import parse_count, parse_seconds, parse_size, percent, rounded_size
+from dsync.cli.quantities import (
+    parse_count,
+    parse_rate,
+    parse_seconds,
+    parse_size,
+    percent,
+    rounded_size,
+)
 
 SIZES = {
     "0": 0,
@@ -60,3 +67,17 @@ def test_only_all_is_a_hundred_percent() -> None:
     parts = [0, 1, 500_000, 999_999, 1_000_000]
     texts = ["0%", "0.0001%", "50.0%", "99.9999%", "100%"]
     assert [percent(part, 1_000_000) for part in parts] == texts
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [("0", 0), ("500", 512_000), ("0.5", 512), ("1.5m", 3 << 19), ("2MB", 2_000_000), ("9B/s", 9)],
+)
+def test_rates_have_rsync_s_units(text: str, rate: int) -> None:
+    assert parse_rate(text) == rate
+
+
+@pytest.mark.parametrize("text", ["", "-1", "fast", "10mbit", "0.0001"])
+def test_what_is_no_rate(text: str) -> None:
+    with pytest.raises(ValueError, match="expected a"):
+        parse_rate(text)

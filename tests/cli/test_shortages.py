@@ -16,10 +16,12 @@ from user_support import NEW, OLD, attempt, dsync
 from wheel_support import IS_WHEEL
 
 from dsync.base.shortages import naming_shortages
-from dsync.exchange import sending
+from dsync.exchange.live import ends
 
 pytestmark = pytest.mark.usefixtures("pair")
 
+METERED = "sync", "--metered", "new", "old"
+"""With an option, a local sync runs both ends of a link, each on a thread."""
 PATCH = "patch", "old", "delta", "out", "-f"
 PR_SET_MDWE, PR_GET_MDWE = 65, 66
 
@@ -51,7 +53,9 @@ def limit(kind: int, most: int):
     return lambda: resource.setrlimit(kind, (most, most))
 
 
-@pytest.mark.parametrize("words", [PATCH, ("sync", "new", "out")])
+@pytest.mark.parametrize(
+    "words", [PATCH, ("sync", "new", "out"), ("sync", "--metered", "new", "out")]
+)
 def test_few_open_files(words):
     said = [failure(words, limit(resource.RLIMIT_NOFILE, most)) for most in (5, 7, 9, 12, 24)]
     assert said[0] and not said[-1]
@@ -79,7 +83,7 @@ main()
 
 def test_an_import_that_was_left_half_done_still_names_the_cause():
     """In `sync` it is the other thread that tries first."""
-    command = sys.executable, "-c", HALF_LOADED, "sync", "new", "old"
+    command = sys.executable, "-c", HALF_LOADED, *METERED
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.stderr.startswith("dsync: too many open files; raise")
     assert done.returncode == 1 and Path("old").read_bytes() == OLD
@@ -92,8 +96,8 @@ def test_the_sending_thread_s_failure_keeps_its_cause(link, monkeypatch):
         setattr(error, link, OSError(errno.EMFILE, os.strerror(errno.EMFILE)))
         raise error
 
-    monkeypatch.setattr(sending, "send", fail)
-    assert "too many open files; raise" in attempt("sync", "new", "old").error(1)
+    monkeypatch.setattr(ends, "send", fail)
+    assert "too many open files; raise" in attempt(*METERED).error(1)
 
 
 @only_if(sys.platform == "linux")
@@ -118,7 +122,9 @@ def test_no_thread_to_be_had(monkeypatch):
     dsync("sign", "old", "sig")
     dsync("delta", "sig", "new", "answer", terminal="err")
     assert dsync("patch", "old", "answer").out == NEW
-    assert "cannot start a thread; raise" in attempt("sync", "new", "old").error(1)
+    assert "cannot start a thread; raise" in attempt(*METERED).error(1)
+    dsync("sync", "new", "copy")
+    assert Path("copy").read_bytes() == NEW
     dsync("sync", "far:new", "old", "-e", shell())
     assert Path("old").read_bytes() == NEW
 

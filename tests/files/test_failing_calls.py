@@ -82,6 +82,7 @@ class Saboteur:
         ("patch -f old last old --handshake reply", "old"),
         ("sync new old", "old"),
         ("sync new out", "out"),
+        ("sync --metered new old", "old"),
     ],
 )
 def test_each_call_in_turn(monkeypatch, line, output, draft, error):

@@ -147,5 +147,6 @@ CASES = (
     _second("turn", lambda: _bytes(6_000, 20), 3, "describe turn describe-later"),
     _second("turn-bits", lambda: _bits(4_000, 8, "da"), 3, "describe turn describe-later"),
     _second("dense-staggered", lambda: _bits(4_000, 600, "f"), 2, "dense flips"),
+    _second("twins", lambda: inserted(_text(), 1_500, text(4_400, 2)), 1, "two-cores"),
     Case("more-passes", lambda: _bytes(6_000, 30), {}, "describe", version=2, delta_passes=2),
 )

@@ -82,7 +82,7 @@ def features(records: list[Record]) -> Iterator[str]:
             yield f"probes of format {records[0].version}"
         if isinstance(record, layout.DenseWindow) and record.parity:
             yield f"dense parity of format {records[0].version}"
-        if isinstance(record, layout.ClosedWindow) and records[0].pass_number == 1:
+        if type(record) is layout.ClosedWindow and records[0].pass_number == 1:
             yield from _literal_modes(record)
 
 

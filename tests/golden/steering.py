@@ -40,6 +40,7 @@ def _course(block_bytes: int = 0, counters: int = 0) -> Callable[..., Course]:
 
 _FIRST, _LATER = "dsync.protocol.sender.first_answer", "dsync.protocol.sender.later_answer"
 _REQUESTS = "dsync.protocol.receiver.requests"
+_PROBES = "dsync.protocol.sender.findings.read_probes"
 STEERING = {
     "small-windows": ("dsync.protocol.windows.split.__defaults__", (8192,)),
     "no-rows": ("dsync.codes.repair.choose_cut", lambda *_: None),
@@ -47,8 +48,9 @@ STEERING = {
     "narrow": ("dsync.protocol.planning.damage.Damage.width", lambda *_: 9),
     "no-levels": ("dsync.protocol.planning.planner._cells", lambda *_: 1 << 19),
     "many-changes": ("dsync.wire.changes._MOST_MODELLED", 0),
-    "slips": (f"{_FIRST}.read_probes", lambda *_: GivenReading(rate=0.003, slips=True)),
-    "flips": (f"{_FIRST}.read_probes", lambda *_: GivenReading(rate=0.02, flips=True)),
+    "two-cores": ("dsync.protocol.planning.effort.Effort.wants_two_cores", lambda *_: True),
+    "slips": (_PROBES, lambda *_: GivenReading(rate=0.003, slips=True)),
+    "flips": (_PROBES, lambda *_: GivenReading(rate=0.02, flips=True)),
     "dense": ("dsync.protocol.planning.dense_choice.pays", lambda *_: True),
     "describe": (f"{_FIRST}.choose_course", _course(block_bytes=256)),
     "sketch": (f"{_FIRST}.choose_course", _course(counters=64)),

@@ -23,7 +23,7 @@ def apply_delta(old: bytes, delta: bytes) -> bytes:
 
 
 def closed_window(record: SimpleNamespace, old: bytes, seed: int) -> bytes:
-    assert record.name == "ClosedWindow"
+    assert record.name in ("ClosedWindow", "TwinWindow")
     estimate, size_bits = bytearray(record.size_bytes), 8 * record.size_bytes
 
     pieces = read_pieces(record.pieces, size_bits, 8 * len(old))
@@ -40,7 +40,12 @@ def closed_window(record: SimpleNamespace, old: bytes, seed: int) -> bytes:
     if record.settled_check and short_xxh3(estimate) != record.settled_check:
         estimate = repaired(estimate, record.parity, seed)
         assert short_xxh3(estimate) == record.settled_check
-    read_literals(record.literals, estimate, rest(known, size_bits), known)
+    middle = 8 * getattr(record, "middle_bytes", record.size_bytes)
+    read_literals(record.literals, estimate, rest([*known, (middle, size_bits)], size_bits), known)
+    if record.name == "TwinWindow":
+        assert 0 < middle < size_bits
+        later_gaps = rest([*known, (0, middle)], size_bits)
+        read_literals(record.later_literals, estimate, later_gaps, known)
     assert xxh3(estimate) == record.check
     return bytes(estimate)
 

@@ -3,15 +3,18 @@
 import os
 import threading
 from contextlib import closing, contextmanager, suppress
+from math import inf
 from pathlib import Path
+from select import select
 
 import pytest
 from remote_support import over_a_link, sync
 from system_support import mode_of, umask
 
+from dsync.base import workers
 from dsync.base.errors import DsyncError
 from dsync.base.job import Job
-from dsync.remote import client, server
+from dsync.remote import client, meter, server
 from dsync.remote.channel import Channel
 from dsync.remote.frames import GREETING, take_frame
 from dsync.remote.link import Link
@@ -30,30 +33,23 @@ class Flipping(Channel):
         super().__init__(reading, writing, "far")
         self.bit, self.said, self.is_waiting, self.other = bit, bytearray(), False, self
 
-    def send(self, data):
+    def queue(self, *chunks):
         start = len(self.said)
-        self.said += data
+        self.said += b"".join(chunks)
         if self.bit is not None and start <= self.bit // 8 < len(self.said):
             self.said[self.bit // 8] ^= 1 << self.bit % 8
-        super().send(self.said[start:])
+        super().queue(self.said[start:])
 
-    def receive(self):
-        self._timeout, self.is_waiting = 0.005, True
-        try:
-            while True:
-                with suppress(TimeoutError):
-                    return super().receive()
-        finally:
-            self.is_waiting = False
-
-    def _wait(self, events):
-        try:
-            return super()._wait(events)
-        except DsyncError:
+    def move(self, most_seconds=inf, alarm=None):
+        """No worker has a thread here, so an end that has nothing to do stays so until it hears."""
+        is_idle = most_seconds and not self.outbox
+        while is_idle and not select([self._reading, *filter(None, [alarm])], [], [], 0.005)[0]:
+            self.is_waiting = True
             ends = (self, self.other), (self.other, self)
-            if self.other.is_waiting and all(len(a.said) == b.received_bytes for a, b in ends):
-                raise
-            raise TimeoutError from None
+            if all(len(a.said) == b.received_bytes for a, b in ends) and self.other.is_waiting:
+                raise DsyncError("both ends wait")
+        self.is_waiting = False
+        super().move(most_seconds, alarm)
 
 
 def run(monkeypatch, mode, bits) -> tuple[str | None, list[bytearray]]:
@@ -74,6 +70,9 @@ def run(monkeypatch, mode, bits) -> tuple[str | None, list[bytearray]]:
             yield Link(near)
 
     monkeypatch.setattr(client, "connect", connect)
+    monkeypatch.setattr(workers, "start_if_possible", lambda work: None)
+    # Or the clock would move the records that follow a tick.
+    monkeypatch.setattr(meter, "_microseconds", lambda seconds: 1)
     thread = threading.Thread(target=serve)
     thread.start()
     try:

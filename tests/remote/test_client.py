@@ -8,26 +8,31 @@ import time
 import pytest
 from remote_support import NEW, OLD, lay_out, over_a_link, shell, sync
 
+import dsync
 from dsync.base.errors import DsyncError, FileError, UsageError
-from dsync.base.job import Job
 from dsync.protocol.receiver.estimate import Estimate
-from dsync.remote import client
 
-every_mode = pytest.mark.parametrize("mode", ["push", "pull", "local"])
+every_mode = pytest.mark.parametrize("mode", ["push", "pull", "local", "metered"])
 
 
 @every_mode
-def test_the_destination_is_replaced_keeping_its_mode_and_link(tmp_path, mode):
+@pytest.mark.parametrize("metered", [False, True])
+def test_the_destination_is_replaced_keeping_its_mode_and_link(tmp_path, mode, metered):
     new, old = lay_out(tmp_path)
     old.chmod(0o604)
     (tmp_path / "link").symlink_to("old")
-    result = sync(mode, new, tmp_path / "link")
+    result = sync(mode, new, tmp_path / "link", metered=metered)
     assert old.read_bytes() == NEW
     assert stat.S_IMODE(old.stat().st_mode) == 0o604
     assert sorted(os.listdir(tmp_path)) == ["link", "new", "old"]
     assert (result.outcome, result.new_size) == ("updated", len(NEW))
-    assert 1 < result.rounds <= 16
-    assert result.sent_bytes + result.received_bytes < len(NEW) // 40
+    if metered:
+        assert 1 < result.rounds <= 16
+        assert result.sent_bytes + result.received_bytes < len(NEW) // 40
+    elif mode in ("push", "pull"):
+        assert result.sent_bytes + result.received_bytes < len(NEW) // 10
+    else:
+        assert (result.rounds, result.sent_bytes, result.received_bytes) == (1, len(NEW), 0)
 
 
 @over_a_link
@@ -58,11 +63,12 @@ def test_a_folder_gets_a_new_file_with_the_sources_name_and_mode(tmp_path, mode)
 @pytest.mark.parametrize(
     ("before", "after"), [(None, b""), (b"", b"x"), (b"x", b""), (b"x", b"y"), (b"", b"")]
 )
-def test_empty_and_tiny_files(tmp_path, before, after):
+@pytest.mark.parametrize("mode", ["local", "metered", "push"])
+def test_empty_and_tiny_files(tmp_path, before, after, mode):
     (tmp_path / "new").write_bytes(after)
     if before is not None:
         (tmp_path / "old").write_bytes(before)
-    sync("local", tmp_path / "new", tmp_path / "old")
+    sync(mode, tmp_path / "new", tmp_path / "old")
     assert (tmp_path / "old").read_bytes() == after
 
 
@@ -151,16 +157,25 @@ def test_the_links_own_descriptors_are_no_files(tmp_path):
         sync("push", new, "/dev/stdout")
 
 
-@pytest.mark.parametrize("changing", ["new", "old"])
-def test_a_file_that_changes_meanwhile_is_an_error(tmp_path, changing):
+@pytest.mark.parametrize(
+    ("mode", "changing"), [("local", "new"), ("metered", "new"), ("metered", "old")]
+)
+def test_a_file_that_changes_meanwhile_is_an_error(tmp_path, mode, changing):
     new, old = lay_out(tmp_path)
 
     def meddle(stage, done_bytes, total_bytes):
-        if stage == "receiving":
+        if stage in ("signing", "copying"):
             os.utime(tmp_path / changing)
 
     with pytest.raises(FileError, match=f"{changing} changed while it was read"):
-        sync("local", new, old, job=Job(progress=meddle))
+        sync(mode, new, old, progress=meddle)
+    assert old.read_bytes() == OLD
+
+
+def test_an_old_file_that_changes_after_it_is_signed_is_an_error(tmp_path):
+    new, old = lay_out(tmp_path)
+    with pytest.raises(FileError, match="old changed while it was read"):
+        sync("pull", new, old, progress=lambda stage, *_: "round" in stage and os.utime(old))
     assert old.read_bytes() == OLD
 
 
@@ -169,10 +184,10 @@ def test_long_work_does_not_trip_the_timeout(tmp_path):
     pauses = [2.5]
 
     def dawdle(stage, done_bytes, total_bytes):
-        if stage == "receiving" and pauses:
+        if stage.startswith("sending") and pauses:
             time.sleep(pauses.pop())
 
-    sync("push", new, old, timeout=2, job=Job(progress=dawdle))
+    sync("push", new, old, timeout=2, progress=dawdle)
     assert not pauses
     assert old.read_bytes() == NEW
 
@@ -185,8 +200,15 @@ def test_long_work_does_not_trip_the_timeout(tmp_path):
         ("new", "far:x", {"passes": 0}),
         ("new", "far:x", {"timeout": -1}),
         ("new", "far:x", {"timeout": float("nan")}),
-        ("new", "far:x", {"shell": ""}),
-        ("new", "far:x", {"shell": "sh 'open"}),
+        ("new", "far:x", {"rsh": ""}),
+        ("new", "far:x", {"rsh": "sh 'open"}),
+        ("new", "far:x", {"rsh": ["ssh"]}),
+        ("new", "far:x", {"level": 0}),
+        ("new", "far:x", {"bwlimit": -1}),
+        ("new", "far:x", {"bwlimit": "1m"}),
+        ("new", "far:x", {"timeout": None}),
+        ("new", "far:x", {"progress": 1}),
+        (b"new", "far:x", {}),
         ("new", "far:x", {"remote_path": "-x"}),
         ("new", "-oOption=1:x", {}),
         ("far:folder/", ".", {}),
@@ -198,5 +220,5 @@ def test_mistakes_are_refused_before_any_shell_runs(
     monkeypatch.chdir(tmp_path)
     lay_out(tmp_path)
     with pytest.raises(UsageError):
-        client.sync(source, destination, **{"shell": shell("touch ran"), **options}, job=Job())
+        dsync.sync(source, destination, **{"rsh": shell("touch ran"), **options})
     assert not (tmp_path / "ran").exists()

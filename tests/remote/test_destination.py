@@ -10,7 +10,6 @@ from system_support import mode_of, unprivileged
 from user_support import NEW, attempt, dsync, listing
 
 from dsync import FileError
-from dsync.base.job import Job
 
 pytestmark = pytest.mark.usefixtures("pair")
 
@@ -26,12 +25,14 @@ def rename_over():
     os.replace("other", "target")
 
 
-def meanwhile(action) -> Job:
+def meanwhile(action):
     pending = [action]
-    return Job(progress=lambda stage, *_: stage == "receiving" and pending and pending.pop()())
+    return lambda stage, *_: (
+        stage.startswith(("receiving", "copying")) and pending and pending.pop()()
+    )
 
 
-@pytest.mark.parametrize("mode", ["local", "pull"])
+@pytest.mark.parametrize("mode", ["local", "metered", "pull"])
 @pytest.mark.parametrize("action", [write, rename_over])
 @pytest.mark.parametrize(
     ("before", "cause"), [(None, "appeared meanwhile"), (b"", "changed"), (b"data", "changed")]
@@ -40,7 +41,7 @@ def test_what_is_written_during_a_sync_is_kept(mode, action, before, cause):
     if before is not None:
         Path("target").write_bytes(before)
     with pytest.raises(FileError, match=f"target .*{cause}.* run sync again"):
-        sync(mode, "new", "target", job=meanwhile(action))
+        sync(mode, "new", "target", progress=meanwhile(action))
     assert Path("target").read_bytes() == THEIRS
     assert listing() == {"old", "new", "target"}
 
@@ -75,7 +76,7 @@ def test_an_unreadable_destination_is_watched_too():
     Path("target").write_bytes(b"data")
     os.chmod("target", 0o200)
     with unprivileged(), pytest.raises(FileError, match="target changed"):
-        sync("local", "new", "target", job=meanwhile(write))
+        sync("local", "new", "target", progress=meanwhile(write))
     assert os.path.getsize("target") == len(THEIRS)
 
 
@@ -84,12 +85,13 @@ def test_an_unreadable_destination_is_watched_too():
 )
 def test_anything_else_that_appears_is_left_alone_too(make):
     with pytest.raises(FileError, match="appeared meanwhile"):
-        sync("local", "new", "target", job=meanwhile(lambda: make("target")))
+        sync("local", "new", "target", progress=meanwhile(lambda: make("target")))
     assert listing() == {"old", "new", "target"}
 
 
-def test_an_open_file_is_written_to_only_if_it_is_empty():
+@pytest.mark.parametrize("options", [[], ["--metered"]], ids=str)
+def test_an_open_file_is_written_to_only_if_it_is_empty(options):
     with open("target", "ab") as file:
-        dsync("sync", "new", f"/dev/fd/{file.fileno()}")
+        dsync("sync", *options, "new", f"/dev/fd/{file.fileno()}")
         assert "would destroy" in attempt("sync", "old", f"/dev/fd/{file.fileno()}").error(2)
     assert Path("target").read_bytes() == NEW

@@ -9,7 +9,6 @@ from remote_support import NEW, OLD, lay_out, over_a_link, relay, scripted_peer,
 
 import dsync
 from dsync.base.errors import DsyncError, FileError, MessageError
-from dsync.base.job import Job
 from dsync.remote.errors import LinkError
 from dsync.remote.frames import GREETING, GREETING_VERSION, MAGIC, Frame, FrameKind
 from dsync.remote.records import Digest, Failure, Offer, Pull, Push
@@ -25,39 +24,6 @@ def files(tmp_path):
     """The source and the destination, which must both be as they were after the test."""
     yield lay_out(tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"new": NEW, "old": OLD}
-
-
-@pytest.mark.parametrize(
-    ("mode", "way", "boundaries"),
-    [
-        ("push", "up", ["greeting", "hello", "offer", "digest", "delta", "delta"]),
-        (
-            "push",
-            "down",
-            ["greeting", "agreed", *["receipt"] * 3, "signature", "handshake", "done"],
-        ),
-        ("pull", "up", ["greeting", "hello", "signature", "handshake"]),
-        ("pull", "down", ["greeting", "agreed", "receipt", "offer", "digest", "delta", "delta"]),
-    ],
-)
-def test_a_cut_before_every_message(tmp_path, mode, way, boundaries):
-    for count, lost in enumerate(boundaries):
-        new, old = lay_out(tmp_path)
-        with pytest.raises(LinkError, match=r"the link to far (dropped|closed)") as caught:
-            sync(mode, new, old, passes=2, shell=relay("cut", way, count))
-        assert old.read_bytes() == (NEW if lost == "done" else OLD)
-        assert lost != "done" or "is unchanged or complete, so run" in str(caught.value)
-        assert sorted(os.listdir(tmp_path)) == ["new", "old"]
-    # There is no further boundary, but for a pull's last word, which the client can do without.
-    sync(mode, new, lay_out(tmp_path)[1], passes=2, shell=relay("cut", way, len(boundaries)))
-    assert old.read_bytes() == NEW
-
-
-@pytest.mark.parametrize("action", ["tear", "kill"])
-@pytest.mark.parametrize(("mode", "way", "count"), [("push", "up", 5), ("pull", "down", 6)])
-def test_a_torn_link_or_a_killed_peer_at_the_last_delta(files, action, mode, way, count):
-    with pytest.raises(LinkError, match=r"dropped, or dsync there was killed.*old is unchanged"):
-        sync(mode, *files, passes=2, shell=relay(action, way, count))
 
 
 def test_a_peer_that_freezes(files):
@@ -98,8 +64,13 @@ def test_a_missing_remote_dsync_under_tcsh(files):
 def test_nothing_is_drawn_while_ssh_may_be_asking_for_a_password(files):
     reports = []
     with pytest.raises(LinkError, match="silent"):
-        job = Job(progress=lambda *report: reports.append(report))
-        sync("push", *files, timeout=0.1, shell=scripted_peer(b""), job=job)
+        sync(
+            "push",
+            *files,
+            timeout=0.1,
+            shell=scripted_peer(b""),
+            progress=lambda *report: reports.append(report),
+        )
     assert not reports
 
 

@@ -3,7 +3,7 @@
 import os
 import random
 import threading
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import pytest
 from hypothesis import given, settings
@@ -23,8 +23,25 @@ from dsync.remote.frames import (
     take_frame,
     take_greeting,
 )
+from dsync.remote.gauge import Gauge
 from dsync.remote.link import Link
-from dsync.remote.records import Agreed, Caution, Digest, Done, Failure, Offer, Pull, Push, Receipt
+from dsync.remote.records import (
+    Agreed,
+    Caution,
+    Differs,
+    Digest,
+    Done,
+    Failure,
+    Mark,
+    Offer,
+    Pull,
+    Push,
+    Receipt,
+    Report,
+    Tick,
+    Wishes,
+)
+from dsync.remote.stream import Stream
 from dsync.remote.versions import LINKS
 from dsync.wire.container import Writer
 
@@ -66,7 +83,7 @@ def test_a_message_arrives_whole_with_its_header(size):
     writer.frame(payload)
     writer.close()
     with wired(lambda far: send_delta(far, payload)) as near:
-        near.receive_message("delta", received, len(expected), lambda size: None)
+        near.receive_message("delta", received, len(expected))
     assert read_bytes(received, 0, received.size) == expected
 
 
@@ -75,7 +92,7 @@ def test_a_message_beyond_its_bound_is_refused():
         wired(lambda far: send_delta(far, bytes(1000))) as near,
         pytest.raises(LinkError, match="far larger than the file"),
     ):
-        near.receive_message("delta", Memory(), 500, lambda size: None)
+        near.receive_message("delta", Memory(), 500)
 
 
 def test_a_failure_reaches_a_side_that_is_busy_sending():
@@ -132,6 +149,11 @@ RECORDS = [
     Agreed(),
     Receipt(),
     Caution(text=b"d"),
+    Mark(),
+    Differs(),
+    Wishes(most_rate=9),
+    Tick(clock_us=5, echo_us=3, ahead_bytes=9),
+    Report(arrived_bytes=7, rate=1),
 ]
 FRAMES = [
     *(Frame(FrameKind.RECORD, record.pack()) for record in RECORDS),
@@ -157,4 +179,32 @@ def test_a_mutated_stream_raises_only_link_errors(frames, changes, announced, as
                 if link.record_is_next():
                     link.receive(*map(type, RECORDS))
                 else:
-                    link.receive_message("delta", Memory(), 100, lambda size: None)
+                    link.receive_message("delta", Memory(), 100)
+
+
+@settings(max_examples=200)
+@given(st.lists(st.sampled_from(FRAMES[len(RECORDS) :]), max_size=9), splices(80), st.booleans())
+def test_a_mutated_stream_of_parcels_ends_or_raises_only_link_errors(frames, changes, is_sender):
+    reading, writing = os.pipe()
+    os.write(writing, GREETING + spliced(b"".join(frame.pack() for frame in frames), changes))
+    os.close(writing)
+    with closing(Channel(reading, os.open(os.devnull, os.O_WRONLY), "far")) as channel:
+        link, shown = Link(channel), []
+        link.greet_twin()
+        with closing(Stream(link, is_sender, False, 0, Gauge("", shown.append).follow)) as stream:
+            with suppress(LinkError, PeerError):
+                while stream.wait() is not None:
+                    pass
+            assert all(status.done_bytes == 0 for status in shown)
+            assert stream.rate is None or stream.rate > 0
+
+
+def test_a_parcel_beyond_its_bound_is_refused(monkeypatch):
+    monkeypatch.setattr("dsync.wire.limits.MOST_FRAME_BYTES", 500)
+    with (
+        wired(lambda far: send_delta(far, bytes(1000))) as near,
+        closing(Stream(near, False, False, 0, lambda stream: None)) as stream,
+        pytest.raises(LinkError, match="a parcel is over the limit"),
+    ):
+        while True:
+            stream.wait()

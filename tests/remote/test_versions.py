@@ -141,7 +141,7 @@ def test_a_message_keeps_its_format_across_the_link(agreed, version):
         sent = said()
     assert sent.endswith(bytes([version]) * len(agreed) + message[HEADER_BYTES:])
     with hearing(GREETING + framed(*agreed) + sent) as (link, _):
-        link.receive_message("signature", received, len(message), lambda size: None)
+        link.receive_message("signature", received, len(message))
     assert read_bytes(received, 0, received.size) == message
 
 
@@ -152,4 +152,4 @@ def test_a_format_beyond_the_link_is_refused(version):
         hearing(GREETING + framed(Agreed()) + part) as (link, _),
         pytest.raises(LinkError, match=f"link 2 cannot carry format {version}"),
     ):
-        link.receive_message("delta", Memory(), 100, lambda size: None)
+        link.receive_message("delta", Memory(), 100)

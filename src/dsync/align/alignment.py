@@ -18,7 +18,7 @@ MOST_PIECES = 1 << 19
 """For one window, to bound memory. A window that needs more must be split."""
 
 
-class Effort(NamedTuple):
+class AlignEffort(NamedTuple):
     seeds: int
     """The most short seeds in the index of the old file."""
     depth: int
@@ -29,15 +29,15 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    1: Effort(1 << 19, 2, 4, 1),
-    2: Effort(1 << 20, 4, 6, 1),
-    3: Effort(1 << 21, 6, 8, 1),
-    4: Effort(1 << 22, 8, 12, 1),
-    5: Effort(1 << 23, 16, 16, 1),
-    6: Effort(1 << 23, 24, 16, 2),
-    7: Effort(1 << 24, 32, 24, 3),
-    8: Effort(1 << 24, 64, 32, 4),
-    9: Effort(1 << 24, 128, 32, 5),
+    1: AlignEffort(1 << 19, 2, 4, 1),
+    2: AlignEffort(1 << 20, 4, 6, 1),
+    3: AlignEffort(1 << 21, 6, 8, 1),
+    4: AlignEffort(1 << 22, 8, 12, 1),
+    5: AlignEffort(1 << 23, 16, 16, 1),
+    6: AlignEffort(1 << 23, 24, 16, 2),
+    7: AlignEffort(1 << 24, 32, 24, 3),
+    8: AlignEffort(1 << 24, 64, 32, 4),
+    9: AlignEffort(1 << 24, 128, 32, 5),
 }
 
 # Literals are priced below their average cost: what a short piece could replace is also what the
@@ -69,7 +69,7 @@ _SAMPLE_BYTES = 1 << 12
 
 
 def alignments(
-    old: Reference, new: U8, size_bytes: int, shift_bytes: int, effort: Effort
+    old: Reference, new: U8, size_bytes: int, shift_bytes: int, effort: AlignEffort
 ) -> Iterator[Pieces]:
     """Different sets of pieces for the window, which may hold changed bytes.
 
@@ -101,7 +101,7 @@ def _price_lists(window: U8) -> tuple[ParsePrices, ...]:
 
 
 def _align_bytes(
-    old: Reference, new: U8, size_bytes: int, shift: int, effort: Effort, prices: ParsePrices
+    old: Reference, new: U8, size_bytes: int, shift: int, effort: AlignEffort, prices: ParsePrices
 ) -> Pieces | None:
     room = min(size_bytes, _SEGMENT_BYTES) + 1
     lanes = np.zeros((effort.lanes, MISSES + 1), np.int64)

@@ -2,16 +2,15 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import field
 from functools import partial
-from queue import SimpleQueue
-from threading import Event
-from typing import Generic, Protocol, TypeAlias, TypeVar
+from typing import Protocol, TypeAlias, TypeVar
 
 from dsync.base.frozen import Frozen
 from dsync.base.machine import usable_threads
 from dsync.base.origin import NO_ORIGIN, Origin
-from dsync.base.shortages import start_if_possible
+from dsync.base.workers import Task, Workers
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -127,59 +126,16 @@ class Job(Frozen):
     def map(self, work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
         """Results in order, from a few items at a time. `items` is read on the calling thread.
 
-        Work runs on other threads, which are daemons, so that a signal is handled at once even
-        while a kernel or a compressor is busy. Where there is none to be had, it runs on this one.
+        Work runs on other threads. Where there is none to be had, it runs on this one.
         """
         # One item waits in the queue, so that no worker idles while a result is being used.
-        in_flight, workers = min(self.threads + 1, MOST_WINDOWS_IN_FLIGHT), 0
-        queue: SimpleQueue[_Task[Value] | None] = SimpleQueue()
-        pending: deque[_Task[Value]] = deque()
-        try:
+        in_flight = min(self.threads + 1, MOST_WINDOWS_IN_FLIGHT)
+        pending: deque[Task[Value]] = deque()
+        with closing(Workers(self.threads)) as workers:
             for item in items:
-                pending.append(_Task(partial(work, item)))
+                pending.append(workers.start(partial(work, item)))
                 del item
-                if workers < min(self.threads, in_flight):
-                    workers += bool(start_if_possible(partial(_serve, queue)))
-                if workers:
-                    queue.put(pending[-1])
-                else:
-                    pending[-1].run()
-                    yield pending.popleft().result()
                 if len(pending) == in_flight:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
-        finally:
-            for task in pending:
-                task.work = None
-            for _ in range(workers):
-                queue.put(None)
-
-
-class _Task(Generic[Value]):
-    def __init__(self, work: Callable[[], Value]) -> None:
-        self.work: Callable[[], Value] | None = work
-        """None once it is under way or no longer wanted."""
-        self._results: list[Value] = []
-        self._error: BaseException | None = None
-        self._done = Event()
-
-    def run(self) -> None:
-        work, self.work = self.work, None
-        try:
-            if work:
-                self._results.append(work())
-        except BaseException as error:
-            self._error = error
-        self._done.set()
-
-    def result(self) -> Value:
-        self._done.wait()
-        if self._error:
-            raise self._error
-        return self._results.pop()
-
-
-def _serve(queue: SimpleQueue[_Task[Value] | None]) -> None:
-    while task := queue.get():
-        task.run()

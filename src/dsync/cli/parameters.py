@@ -20,6 +20,14 @@ class Parameter(NamedTuple):
     convert: Callable[[str], object] = str
 
 
+class Unset(int):
+    """The default of a number, for a command that must know whether the user gave it."""
+
+
+def given(value: int) -> int | None:
+    return None if isinstance(value, Unset) else value
+
+
 def option(
     *names: str,
     metavar: str,

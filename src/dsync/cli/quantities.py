@@ -1,5 +1,6 @@
 """Sizes, counts and times, as people type them and as they read them."""
 
+import math
 import re
 
 PREFIXES = "kmgtp"
@@ -16,6 +17,8 @@ SIZE_UNITS = dict.fromkeys(("", "b", "byte", "bytes"), 1) | {
     for power, letter in enumerate(PREFIXES, 1)
     for suffix, base in (("", 1024), ("i", 1024), ("ib", 1024), ("b", 1000))
 }
+# As in rsync, a rate without a unit is in KiB.
+RATE_UNITS = SIZE_UNITS | {"": 1024}
 MILLISECOND_UNITS = {"": 1000, "ms": 1, "s": 1000, "m": 60_000, "min": 60_000, "h": 3_600_000}
 
 
@@ -34,6 +37,15 @@ def _scaled(text: str, units: dict[str, int], expected: str) -> int:
 
 def parse_size(text: str) -> int:
     return _scaled(text, SIZE_UNITS, "a size such as 4096, 64k, 1MiB or 1.5MB")
+
+
+def parse_rate(text: str) -> int:
+    """Bytes a second. 0 stands for no limit, so a rate that rounds down to it is refused."""
+    expected = "a rate in KiB a second, or with a unit, such as 500, 1.5m or 2MB"
+    rate = _scaled(text.removesuffix("/s"), RATE_UNITS, expected)
+    if not rate and re.search("[1-9]", text):
+        raise ValueError("expected a byte a second or more")
+    return rate
 
 
 def parse_count(text: str) -> int:
@@ -58,6 +70,14 @@ def rounded_size(size_bytes: int) -> str:
         if value < 1000:
             break
     return f"{value:.3g} {unit}"
+
+
+def duration(seconds: float) -> str:
+    """Such as 0:07 or 1:02:03."""
+    minutes, rest = divmod(math.ceil(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    )
 
 
 def percent(part: int, whole: int) -> str:

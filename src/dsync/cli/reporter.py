@@ -3,18 +3,21 @@
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict
+from typing import TypeVar
 
 from dsync.api.arguments import Progress
 from dsync.api.results import Result
 from dsync.cli.messages import say, write_error
-from dsync.cli.progress import Bar
+from dsync.cli.progress import Bar, StageBar
 from dsync.cli.streams import is_terminal
 from dsync.files.names import STANDARD_STREAM
 from dsync.kernels import notices
 from dsync.remote.options import SyncResult
 from dsync.wire.summary import Summary
+
+SomeBar = TypeVar("SomeBar", bound=Bar)
 
 COMPILING = "compiling code for this machine; each part is compiled only once"
 
@@ -43,13 +46,14 @@ class Reporter:
         self.figures(result.summary, output=output, warnings=result.warnings)
 
     @contextmanager
-    def working(self) -> Iterator[Progress | None]:
+    def showing(self, bar: SomeBar) -> Iterator[SomeBar]:
+        """The bar is drawn only on a terminal."""
         shown = is_terminal(sys.stderr) and not self._silent
-        with (
-            notices.on_compile(lambda: self.note(COMPILING)),
-            Bar() if shown else nullcontext() as bar,
-        ):
+        with notices.on_compile(lambda: self.note(COMPILING)), bar if shown else nullcontext():
             yield bar
+
+    def working(self) -> AbstractContextManager[Progress]:
+        return self.showing(StageBar())
 
     def figures(self, result: Summary | SyncResult, **more: object) -> None:
         """`more` is for scripts. A person has been told the same in a note."""

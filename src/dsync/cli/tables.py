@@ -107,6 +107,10 @@ def _link(result: SyncResult) -> Iterator[Row]:
     yield "sent", _size(result.sent_bytes)
     yield "received", _size(result.received_bytes)
     yield "rounds", str(result.rounds)
+    if result.rate:
+        yield "rate", f"{rounded_size(result.rate)}/s ({8 * result.rate / 1e6:,.2f} Mbit/s)"
+    if result.round_trip is not None:
+        yield "round trip", f"{1000 * result.round_trip:,.1f} ms"
     yield "new file", _size(result.new_size)
     if result.new_size:
         yield "saved", _saved(result.sent_bytes + result.received_bytes, result.new_size)

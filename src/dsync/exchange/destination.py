@@ -5,11 +5,14 @@ import os
 import stat
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import PurePath
 
 from dsync.base.errors import FileError, UsageError
 from dsync.base.frozen import Frozen
 from dsync.base.job import Memory, Source
+from dsync.base.origin import Access
+from dsync.exchange.commit import Opener
 from dsync.files.access import ANYONE, Permit
 from dsync.files.drafts import exists_error
 from dsync.files.names import FOLDER_NAMES, checked_path, named_descriptor, printable, reporting
@@ -31,6 +34,11 @@ class Destination(Frozen):
 
     def may_equal(self, size: int) -> bool:
         return self.status is not None and self.status.st_size == self.old.size == size
+
+    def opener(self, mode: int) -> Opener:
+        """For a copy of a file with this mode. Its group counts only on the same machine."""
+        group = self.source.origin.access.group if self.source else None
+        return partial(self.open_new, Permit(Access(mode, group)))
 
     def open_new(self, permit: Permit = ANYONE) -> AbstractContextManager[Output]:
         """Open the output that replaces it. `permit` counts only if it does not exist yet."""

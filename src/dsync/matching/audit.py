@@ -30,12 +30,17 @@ def _fewest_bytes(size_bytes: int) -> int:
     return max(-(-size_bytes // limits.MOST_BLOCKS), limits.FEWEST_BLOCK_BYTES)
 
 
-def audit(settled: U8, size_bytes: int, doubt: Doubt, failure: float, seed: int) -> Audit:
+def audit(
+    settled: U8, size_bytes: int, doubt: Doubt, failure: float, seed: int, fewest_bytes: int = 32
+) -> Audit:
+    """`fewest_bytes` is for a block. Longer ones are quicker, and a false match costs one."""
     wrong_bytes, stretches = doubt.worst_case(failure)
     if not stretches:
         return Audit()
     likeliest = max(doubt.expected, key=doubt.expected.__getitem__, default=0)
-    block_bytes = min(max(likeliest // 2, 32, _fewest_bytes(size_bytes)), limits.MOST_BLOCK_BYTES)
+    block_bytes = min(
+        max(likeliest // 2, fewest_bytes, _fewest_bytes(size_bytes)), limits.MOST_BLOCK_BYTES
+    )
     blocks, values = _values(settled, size_bytes, block_bytes, seed)
     wrong_values = wrong_bytes // block_bytes + 2 * stretches
     parity = repair.encode(values, 4 * len(blocks), 4 * wrong_values, stretches, seed)

@@ -18,6 +18,7 @@ _SAFETY_BITS = 8
 # one trial, a success earns some, and a few come free so that another region gets its chance.
 _TRIAL = 64
 _FIRST_TRIALS = 12
+_FIRST_HASTY_TRIALS = 4
 _EDITS_A_TRIAL = 8
 _MOST_TRIALS_EARNED = 16
 # Between neighbours whose shifts differ by more, a block is too unlikely to be where either says.
@@ -82,6 +83,7 @@ def follow(
     *,
     edits: bool,
     earned: int = 0,
+    hasty: bool = False,
 ) -> Followed:
     """`size_bits` is how far into the stream a block may reach.
 
@@ -89,7 +91,8 @@ def follow(
     """
     size, width = blocks.block_bits, blocks.field.width
     outcome = np.full((len(blocks.starts), 4), _NOWHERE, np.int64)
-    credit = np.array([(_FIRST_TRIALS + earned // _EDITS_A_TRIAL) * _TRIAL])
+    first_trials = _FIRST_HASTY_TRIALS if hasty else _FIRST_TRIALS
+    credit = np.array([(first_trials + earned // _EDITS_A_TRIAL) * _TRIAL])
     sweep = _Sweep(*shifts(ties, blocks.starts, size), credit, outcome)
     solver = single_edit.solver(blocks.field, size, symbol_bits)
     spare_bits = width - _SAFETY_BITS - (size // symbol_bits << symbol_bits).bit_length()

@@ -161,7 +161,11 @@ class _Descent:
         if len(self.open) and len(ties):
             where = haystack.stream, self.reach_bits, ties, haystack.symbol_bits
             matches, symbols, recovered, doubt = follow(
-                self.open_blocks(), *where, edits=edits, earned=self.result.recovered
+                self.open_blocks(),
+                *where,
+                edits=edits,
+                earned=self.result.recovered,
+                hasty=haystack.hasty,
             )
             if edits and haystack.hasty and recovered < _HASTY_SHARE * len(self.open):
                 # So few would save less than it costs to be ready for a false one among them.

@@ -21,6 +21,8 @@ _SAMPLES = 16
 _BLOCKS_A_SAMPLE = 12
 _FEWEST_LONG_BLOCKS = 5
 """Fewer are open by chance in most windows, and a sample of a long block is slow."""
+_HASTY_AREA_BLOCKS = 6
+"""Slipped data comes back to the byte grid at every eighth slip, so it is open for longer."""
 
 
 class Found(NamedTuple):
@@ -102,10 +104,10 @@ def _split_off(matches: I64, counts: I64, block_bits: int) -> I64:
     return parts[np.argsort(parts[:, 1], kind="stable")]
 
 
-def slips_by_bits(index: Index, stream: U8, areas: Ranges) -> bool:
+def slips_by_bits(index: Index, stream: U8, areas: Ranges, *, hasty: bool = False) -> bool:
     """Whether blocks turn up off the byte grid, in a few samples of the longer areas."""
     width, block_bits = index.blocks.field.width, index.blocks.block_bits
-    areas = areas[lengths(areas) >= 2 * block_bits]
+    areas = areas[lengths(areas) >= (_HASTY_AREA_BLOCKS if hasty else 2) * block_bits]
     ends = np.cumsum(lengths(areas) // block_bits)
     if not len(ends):
         return False

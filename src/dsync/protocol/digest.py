@@ -1,5 +1,7 @@
 """The BLAKE3 of a whole file, where no other work reads it anyway. It needs no numpy."""
 
+from collections.abc import Iterator
+
 from blake3 import blake3
 
 from dsync.base.job import Job, Source, image_on, read_parts
@@ -8,13 +10,18 @@ from dsync.base.job import Job, Source, image_on, read_parts
 _PART_BYTES = 1 << 20
 
 
-def digest_of(source: Source, job: Job, stage: str) -> bytes:
-    digest, buffer = blake3(), memoryview(bytearray(min(source.size, _PART_BYTES)))
-    done = 0
-    for part in read_parts(source, 0, source.size, buffer):
+def hashed_parts(digest: blake3, source: Source, start: int, end: int) -> Iterator[int]:
+    """Add a stretch to the digest, and say after each read how far that has come."""
+    for part in read_parts(source, start, end, memoryview(bytearray(min(end, _PART_BYTES)))):
         digest.update(part)
-        done += len(part)
-        job.progress(stage, done, source.size)
+        start += len(part)
+        yield start
+
+
+def digest_of(source: Source, job: Job, stage: str) -> bytes:
+    digest = blake3()
+    for done_bytes in hashed_parts(digest, source, 0, source.size):
+        job.progress(stage, done_bytes, source.size)
     return digest.digest()
 
 

@@ -23,15 +23,11 @@ class LinkCarrier:
         if self._link.record_is_next():
             yield None
             return
+        self._job.progress(f"waiting for the {kind}", 0, 0)
         most_bytes = MOST_MESSAGE_BYTES_PER_BYTE * self._new_size + MOST_MESSAGE_BYTES_BESIDES
         with closing(Spool(f"the {kind} from {self._link.channel.peer}")) as message:
-            self._link.receive_message(kind, message, most_bytes, self._show_progress)
-            self._job.progress("receiving", message.size, message.size)
+            self._link.receive_message(kind, message, most_bytes)
             yield message
 
     def sending(self, kind: Kind) -> AbstractContextManager[Write]:
         return self._link.sending(kind)
-
-    def _show_progress(self, size: int) -> None:
-        # A message is sent while it is written, so the file's size is the only total at hand.
-        self._job.progress("receiving", size, max(size, self._new_size))

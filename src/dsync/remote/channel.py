@@ -5,15 +5,18 @@ import select
 import threading
 import time
 from contextlib import suppress
+from math import inf
 
 from dsync.files.descriptors import PIPE_BYTES, widen_pipe
 from dsync.remote.errors import LinkClosedError, LinkError
 from dsync.remote.frames import HEARTBEAT
+from dsync.remote.throttle import Throttle
 
 # A peer may miss three heartbeats before it counts as silent.
 HEARTBEATS_PER_TIMEOUT = 4
 SHORTEST_HEARTBEAT_SECONDS = 0.01
 LAST_WORDS_SECONDS = 0.5
+_MOST_UNREAD_BYTES = 4 * PIPE_BYTES
 
 
 class Channel:
@@ -22,9 +25,14 @@ class Channel:
     def __init__(self, reading: int, writing: int, peer: str) -> None:
         self.peer = peer
         self.inbox = bytearray()
+        self.outbox = bytearray()
+        """Whole frames, of which the first may be partly sent."""
         self.sent_bytes = self.received_bytes = 0
+        self.heard_at = 0.0
+        """When the inbox last grew, by `time.monotonic`."""
+        self.outflow, self.inflow = Throttle(), Throttle()
         self._reading, self._writing = reading, writing
-        self._timeout = 0.0
+        self._timeout, self._alive_at = 0.0, time.monotonic()
         self._sending = threading.Lock()
         self._hung_up = threading.Event()
         self._was_blocking = os.get_blocking(writing)
@@ -43,71 +51,104 @@ class Channel:
         while not self._hung_up.wait(seconds):
             with self._sending, suppress(OSError):
                 if not self._hung_up.is_set():
-                    self.sent_bytes += os.write(self._writing, HEARTBEAT)
+                    # It cannot go into the middle of a frame, but that frame's next byte can go.
+                    self.sent_bytes += os.write(self._writing, self.outbox[:1] or HEARTBEAT)
+                    del self.outbox[:1]
 
     def receive(self) -> None:
         """Wait for the peer, and add what it sent to the inbox."""
-        self._wait({self._reading: select.POLLIN})
-        self._read()
+        received_bytes, self._alive_at = self.received_bytes, time.monotonic()
+        while self.received_bytes == received_bytes:
+            self.move()
 
     def receive_if_ready(self) -> None:
-        poller = select.poll()
-        poller.register(self._reading, select.POLLIN)
-        if poller.poll(0):
-            self._read()
+        self._alive_at = time.monotonic()
+        self.move(0)
 
-    def send(self, data: bytes) -> None:
-        """Send whole frames. The peer's bytes are taken in meanwhile, as signs of life."""
-        rest = memoryview(data)
+    def queue(self, *chunks: bytes | memoryview) -> None:
+        """Together they must be whole frames."""
         with self._sending:
-            while rest:
-                try:
-                    count = os.write(self._writing, rest)
-                except BlockingIOError:
-                    self._wait_for_room()
-                except OSError:
-                    raise self._closed() from None
-                else:
-                    rest = rest[count:]
-                    self.sent_bytes += count
+            for chunk in chunks:
+                self.outbox += chunk
 
-    def _wait_for_room(self) -> None:
-        if len(self.inbox) > PIPE_BYTES:
-            raise LinkError(f"{self.peer} broke the protocol: it sends out of turn")
-        ready = self._wait({self._reading: select.POLLIN, self._writing: select.POLLOUT})
+    def send(self, frames: bytes = b"") -> None:
+        """Send these after all that is queued. The peer's bytes are taken in meanwhile."""
+        self.queue(frames)
+        self._alive_at = time.monotonic()
+        self._write()
+        while self.outbox:
+            self.move()
+            if self.outbox and len(self.inbox) > _MOST_UNREAD_BYTES:
+                raise LinkError(f"{self.peer} broke the protocol: it sends out of turn")
+
+    def move(self, most_seconds: float = inf, alarm: int | None = None) -> None:
+        """Read and write once, as soon as either can be done.
+
+        Nothing may be done if the time is up first, or the descriptor `alarm` can be read.
+        """
+        poller, delays = select.poll(), [most_seconds]
+        ways = [(self._reading, select.POLLIN, self.inflow)]
+        ways += [(self._writing, select.POLLOUT, self.outflow)] * bool(self.outbox)
+        for descriptor, event, throttle in ways:
+            if delay := throttle.delay:
+                delays.append(delay)
+            else:
+                poller.register(descriptor, event)
+        if alarm is not None:
+            poller.register(alarm, select.POLLIN)
+        deadline = self._alive_at + (self._timeout or inf)
+        seconds = max(min(*delays, deadline - time.monotonic()), 0)
+        ready = dict(poller.poll(1000 * seconds if seconds < inf else None))
         if self._reading in ready:
             self._read()
-
-    def _wait(self, events: dict[int, int]) -> list[int]:
-        poller = select.poll()
-        for descriptor, event in events.items():
-            poller.register(descriptor, event)
-        ready = poller.poll(self._timeout * 1000 or None)
-        if not ready:
+        if self._writing in ready:
+            self._write()
+        if ready.keys() - {alarm} or self.inflow.delay:
+            self._alive_at = time.monotonic()
+        elif time.monotonic() >= deadline:
             raise LinkError(f"{self.peer} was silent for {self._timeout:g} s (--timeout)")
-        return [descriptor for descriptor, _ in ready]
+
+    def _write(self) -> None:
+        if self.outflow.delay:
+            return
+        with self._sending:
+            try:
+                with memoryview(self.outbox)[: self.outflow.most_bytes(len(self.outbox))] as data:
+                    count = os.write(self._writing, data)
+            except BlockingIOError:
+                return
+            except OSError:
+                self.outbox.clear()
+                raise self._closed() from None
+            del self.outbox[:count]
+            self.sent_bytes += count
+        self.outflow.spend(count)
 
     def _read(self) -> None:
         try:
-            data = os.read(self._reading, PIPE_BYTES)
+            data = os.read(self._reading, self.inflow.most_bytes(PIPE_BYTES))
         except BlockingIOError:
             return
         except OSError:
             data = b""
         if not data:
             raise self._closed()
+        self.heard_at = time.monotonic()
         self.inbox += data
         self.received_bytes += len(data)
+        self.inflow.spend(len(data))
 
     def _closed(self) -> LinkClosedError:
         return LinkClosedError(f"the link to {self.peer} closed early")
 
     def receive_last_words(self) -> None:
-        """After a failed `send`: take in what the peer said before it stopped listening."""
-        self._timeout = LAST_WORDS_SECONDS
+        """After a failed write: take in what the peer said before it stopped listening."""
+        self._timeout, self.inflow = LAST_WORDS_SECONDS, Throttle()
         deadline = time.monotonic() + LAST_WORDS_SECONDS
+        with self._sending:
+            self.outbox.clear()
         with suppress(LinkError):
-            while time.monotonic() < deadline and len(self.inbox) <= PIPE_BYTES:
+            while time.monotonic() < deadline and len(self.inbox) <= _MOST_UNREAD_BYTES:
                 self.receive()
 
     def hang_up(self) -> None:
@@ -115,6 +156,7 @@ class Channel:
         with self._sending:
             if not self._hung_up.is_set():
                 self._hung_up.set()
+                self.outbox.clear()
                 # The descriptor may be a copy of one that outlives this channel.
                 os.set_blocking(self._writing, self._was_blocking)
                 os.close(self._writing)

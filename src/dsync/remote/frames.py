@@ -54,6 +54,16 @@ class Frame(Frozen):
         return varint(len(body) << 2 | self.kind) + body
 
 
+def part_frames(data: memoryview, frame_bytes: int, is_end: bool) -> list[bytes | memoryview]:
+    """Frames for a stretch of a message, which may be its last. They are not joined yet."""
+    chunks: list[bytes | memoryview] = []
+    for start in range(0, len(data), frame_bytes):
+        part = data[start : start + frame_bytes]
+        is_last = is_end and start + frame_bytes >= len(data)
+        chunks += varint(len(part) << 2 | FrameKind.PART + is_last), part
+    return chunks
+
+
 def take_greeting(inbox: bytearray, peer: str) -> bool:
     """Remove the greeting from the inbox, or return False if it has not all arrived."""
     if inbox.isspace() and len(inbox) < SHOWN_BANNER_BYTES:
@@ -105,7 +115,8 @@ def take_frame(inbox: bytearray) -> Frame | None:
     end = cursor.at + length
     if len(inbox) < end:
         return None
-    frame = Frame(FrameKind(kind), bytes(inbox[cursor.at : end - check_bytes]))
+    with memoryview(inbox)[cursor.at : end - check_bytes] as payload:
+        frame = Frame(FrameKind(kind), bytes(payload))
     if check_bytes and frame.check != inbox[end - check_bytes : end]:
         raise Malformed("a record was damaged on its way")
     del inbox[:end]

@@ -1,7 +1,7 @@
 """Records and messages over a channel. A failure that the peer reports is raised here."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
@@ -22,7 +22,8 @@ from dsync.remote.frames import (
     take_greeting,
     take_heartbeats,
 )
-from dsync.remote.records import Agreed, Caution, Failure, Receipt
+from dsync.remote.meter import Meter
+from dsync.remote.records import MOST_SIZE, Agreed, Caution, Failure, Receipt, Report, Tick
 from dsync.remote.versions import LINKS, Agreement
 from dsync.remote.ways_out import reworded
 from dsync.wire.container import HEADER_BYTES, VERSION_AT, header
@@ -41,6 +42,11 @@ class Link:
         self.was_greeted = False
         self.deltas_sent = 0
         self.agreement = Agreement(channel.peer)
+        self.meter = Meter()
+        self.report_heard = Report()
+        """The latest."""
+        self.ahead_bytes: int | None = None
+        """What the peer's latest forecast has left to come."""
         self._checks = RecordChecks(self.agreement)
         self._frames: deque[Frame] = deque()
 
@@ -72,9 +78,26 @@ class Link:
         self.agreement.settle(LINKS[-1])
         self._send(GREETING)
 
-    def send(self, record: Record) -> None:
+    def send(self, *records: Record) -> None:
+        """Send all that is queued, and then these."""
+        for record in records:
+            self.queue(record)
+        self._send(b"")
+
+    def queue(self, record: Record) -> None:
         self.agreement.require(record.SINCE)
-        self._send(self._checks.frame_of(record).pack())
+        self.channel.queue(self._checks.frame_of(record).pack())
+
+    def queue_tick(self, ahead_bytes: int = 0) -> None:
+        """If the link is known to have ticks."""
+        if (self.agreement.version or LINKS[0]) >= Tick.SINCE:
+            self.queue(self.meter.tick(min(ahead_bytes, MOST_SIZE)))
+
+    def send_timed(self, kind: Kind, message: bytes) -> None:
+        """Send a whole message, by which the peer can measure the link."""
+        self.queue_tick()
+        with self.sending(kind) as write:
+            write(message)
 
     def report(self, error: DsyncError) -> None:
         """Tell the peer why this side stops, if it is still there."""
@@ -125,29 +148,42 @@ class Link:
     def record_is_next(self) -> bool:
         return self._peek().is_record
 
-    def receive_message(
-        self, kind: Kind, into: Scratch, most_bytes: int, progress: Callable[[int], None]
-    ) -> None:
+    def receive_message(self, kind: Kind, into: Scratch, most_bytes: int) -> None:
         with self.blamed():
             while not self.record_is_next():
                 part = self._take()
                 into.append(part.payload if into.size else self._with_header(kind, part.payload))
                 if into.size > most_bytes:
                     raise Malformed(f"its {kind} is far larger than the file")
-                progress(into.size)
                 if part.kind == FrameKind.LAST_PART:
                     return
             raise Malformed(f"a record is in the place of a {kind}")
 
-    def check(self) -> None:
-        """Raise if the peer is known to have failed or left. This never waits."""
+    def check(self) -> bool:
+        """Raise if the peer is known to have failed or left, and say whether a frame is waiting."""
         if not self._parse():
             self.channel.receive_if_ready()
+        return self._parse()
+
+    @property
+    def has_frames(self) -> bool:
+        return bool(self._frames)
+
+    def move(self, most_seconds: float, alarm: int) -> None:
+        """Unless a frame is waiting, send and receive as `Channel.move` does."""
+        if not self._parse():
+            with self._hearing_last_words():
+                self.channel.move(most_seconds, alarm)
             self._parse()
+
+    def take_part(self) -> Frame | None:
+        """The frame that is waiting, unless it is a record."""
+        return self._frames.popleft() if self._frames and not self._frames[0].is_record else None
 
     def version(self) -> int:
         """The link's version. A client that has not yet heard the server waits for it."""
         while self.agreement.version is None:
+            self._checks.is_opening = False
             self.channel.receive()
             self._parse()
         return self.agreement.version
@@ -200,8 +236,23 @@ class Link:
             self._checks.confirm(unpack(frame.payload, Receipt))
         elif is_checked and frame.holds(Caution):
             warn(f"{self.channel.peer}: {_shown(unpack(frame.payload, Caution).text)}")
+        elif is_checked and frame.holds(Report):
+            self.report_heard = unpack(frame.payload, Report)
+        elif is_checked and frame.holds(Tick):
+            tick = unpack(frame.payload, Tick)
+            self.meter.note_tick(tick, self.channel.heard_at)
+            self.ahead_bytes = tick.ahead_bytes or None
         else:
+            self._time(frame)
             self._frames.append(frame)
+
+    def _time(self, frame: Frame) -> None:
+        if frame.is_record:
+            self.meter.note_record()
+            return
+        size = len(frame.payload)
+        self.meter.note_part(size, frame.kind == FrameKind.LAST_PART, self.channel.heard_at)
+        self.ahead_bytes = self.ahead_bytes and max(self.ahead_bytes - size, 0)
 
     def _failure(self, failure: Failure) -> PeerError:
         text = _shown(failure.text)
@@ -212,8 +263,13 @@ class Link:
         return PeerError(text if is_current else reworded(text), failure.exit_status)
 
     def _send(self, data: bytes) -> None:
-        try:
+        with self._hearing_last_words():
             self.channel.send(data)
+
+    @contextmanager
+    def _hearing_last_words(self) -> Iterator[None]:
+        try:
+            yield
         except LinkClosedError:
             # A peer that fails says why and leaves, and its reason is the better error.
             self.channel.receive_last_words()

@@ -1,7 +1,7 @@
-"""The defaults and the result of `sync`. The command line imports this without numpy."""
+"""The options, the progress and the result of `sync`. The command line imports this early."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 DEFAULT_SHELL = "ssh"
 DEFAULT_REMOTE_PATH = "dsync"
@@ -14,6 +14,30 @@ Outcome: TypeAlias = Literal["unchanged", "updated", "created"]
 OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
 
 
+class SyncOptions(NamedTuple):
+    shell: str = DEFAULT_SHELL
+    remote_path: str = DEFAULT_REMOTE_PATH
+    metered: bool = False
+    bwlimit: int | None = None
+    """Bytes a second, each way."""
+    level: int | None = None
+    passes: int | None = None
+    """Like the level, None leaves it to the link's pace, or with `metered` to the default."""
+    timeout: float = DEFAULT_TIMEOUT
+
+
+class Status(NamedTuple):
+    """How far a sync has come."""
+
+    stage: str
+    stage_share: float | None
+    """How much of the stage is done, while that says nothing of the whole."""
+    done_bytes: int
+    """The share of the whole time that has passed, in bytes of the new file. It never falls."""
+    total_bytes: int
+    seconds_left: float | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class SyncResult:
     """What a sync did. Between two local files, the sender's side counts as this one."""
@@ -24,5 +48,9 @@ class SyncResult:
     received_bytes: int
     """Both count every byte on the link, framing included."""
     rounds: int
-    """The deltas that it took, or 1 if the files were equal."""
+    """The most that any part of the file took, or 1 if the files were equal."""
+    rate: int | None = None
+    """Bytes a second from the sender to the receiver, at the end. None if too few went to tell."""
+    round_trip: float | None = None
+    """In seconds. None if it was not measured."""
     warnings: tuple[str, ...] = ()

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from dsync.base.errors import Malformed
 from dsync.base.job import LEVELS
+from dsync.exchange.live.aims import Aims
 from dsync.remote.frames import CHECK_BYTES
 from dsync.remote.versions import LINKS
 from dsync.wire.limits import MOST_PASSES
@@ -12,6 +13,9 @@ from dsync.wire.records import Record, fixed, number, string
 MOST_TIMEOUT_MS = 1_000_000_000
 # The engine has a lower limit, and its error names the file.
 MOST_SIZE = (1 << 63) - 1
+MOST_MICROSECONDS = 1 << 50
+MOST_RATE = 1 << 50
+MARK_BYTES = 8
 
 
 class Hello(Record, kw_only=True):
@@ -50,7 +54,7 @@ class Offer(Record, kw_only=True):
 class Digest(Record, kw_only=True):
     TAG: ClassVar[int] = 4
     blake3: bytes = string("framing")
-    """Empty if the sender knows that the sizes differ."""
+    """Empty if the sender knows that the files differ."""
 
 
 class Done(Record, kw_only=True):
@@ -92,3 +96,60 @@ class Caution(Record, kw_only=True):
     TAG: ClassVar[int] = 9
     SINCE: ClassVar[int] = 2
     text: bytes = string("framing")
+
+
+class Mark(Record, kw_only=True):
+    """Comes before the `Digest` of a large file, for each step but the last."""
+
+    TAG: ClassVar[int] = 10
+    SINCE: ClassVar[int] = 2
+    check: bytes = fixed(MARK_BYTES)
+    """The start of the BLAKE3 of the file so far."""
+
+
+class Differs(Record, kw_only=True):
+    """The receiver's word that a signature will follow."""
+
+    TAG: ClassVar[int] = 11
+    SINCE: ClassVar[int] = 2
+
+
+class Wishes(Record, kw_only=True):
+    """What the client's user asked for. Release 0.1.0 would refuse it in the opening."""
+
+    TAG: ClassVar[int] = 12
+    SINCE: ClassVar[int] = 2
+    times_literals: int = number(1)
+    times_rounds: int = number(1)
+    most_rate: int = number(MOST_RATE)
+    """Bytes a second that each end may send. 0 sets no limit."""
+
+    @property
+    def aims(self) -> Aims:
+        return Aims(bool(self.times_literals), bool(self.times_rounds))
+
+
+class Tick(Record, kw_only=True):
+    """Lets the other end time the link, and the message that follows if one does."""
+
+    TAG: ClassVar[int] = 13
+    SINCE: ClassVar[int] = 2
+    clock_us: int = number(MOST_MICROSECONDS)
+    """When it was queued, since any fixed moment."""
+    echo_us: int = number(MOST_MICROSECONDS)
+    """The `clock_us` of a tick of the peer's that would have arrived just then. 0 if unknown."""
+    ahead_bytes: int = number(MOST_SIZE)
+    """How many bytes of parcels the sender expects to follow."""
+
+
+class Report(Record, kw_only=True):
+    """From the receiver, while parcels come."""
+
+    TAG: ClassVar[int] = 14
+    SINCE: ClassVar[int] = 2
+    arrived_bytes: int = number(MOST_SIZE)
+    """Of parcels."""
+    written_bytes: int = number(MOST_SIZE)
+    """Of the new file."""
+    rate: int = number(MOST_RATE)
+    """Bytes a second, of late. 0 if unknown."""

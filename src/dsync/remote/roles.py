@@ -1,98 +1,175 @@
 """What each end of a link says around the exchange, whichever of them started the link."""
 
 import threading
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
+from contextlib import closing, suppress
+from dataclasses import field, replace
+from typing import NamedTuple
 
+from dsync.base.cached import Cached
 from dsync.base.errors import Malformed
 from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Source
-from dsync.base.origin import Access
 from dsync.exchange import receiving, sending
+from dsync.exchange.commit import Opener
 from dsync.exchange.destination import Destination
 from dsync.exchange.keepers import SpooledState
-from dsync.files.access import Permit
-from dsync.protocol.digest import digest_of
+from dsync.exchange.live import ends
 from dsync.protocol.planning.options import SignOptions
+from dsync.remote import comparing
 from dsync.remote.carrier import LinkCarrier
 from dsync.remote.errors import LinkError, PeerError
+from dsync.remote.gauge import Gauge
 from dsync.remote.link import Link
 from dsync.remote.options import OUTCOMES, Outcome
-from dsync.remote.records import Digest, Done, Offer
+from dsync.remote.records import Differs, Done, Offer, Wishes
+from dsync.remote.stream import Stream
+from dsync.remote.throttle import Throttle
 
 
-class Ending(Frozen):
+class Ending(NamedTuple):
     outcome: Outcome
     new_size: int
-    rounds: int
+    rounds: int = 1
+    rate: float | None = None
 
 
-def send(link: Link, new: Source, mode: int, old_size: int | None, job: Job) -> Ending:
-    """Offer the new file, and answer requests until the receiver has it."""
-    job = _watching(link, job)
-    link.send(Offer(size=new.size, mode=mode))
-    link.send(Digest(blake3=_digest(new, job) if old_size in (None, new.size) else b""))
-    sent = sending.send(new, LinkCarrier(link, new.size, job), job)
-    return Ending(OUTCOMES[link.receive(Done).outcome], new.size, max(sent.deltas, 1))
+def outcome_for(destination: Destination) -> Outcome:
+    """Once it has been written."""
+    return "updated" if destination.status else "created"
 
 
-def receive(link: Link, destination: Destination, options: SignOptions, job: Job) -> Ending:
-    """Make the destination equal to the file that the sender offers."""
-    job = _watching(link, job)
-    offer, old = link.receive(Offer), destination.old
-    may_be_equal = destination.may_equal(offer.size)
-    if may_be_equal and _digest(old, job) == link.receive(Digest).blake3:
-        ending = Ending("unchanged", offer.size, 1)
-    else:
-        carrier = LinkCarrier(link, offer.size, job)
-        options = replace(options, version=min(options.format, link.version()))
+class _Replacement(NamedTuple):
+    """A destination that is known to differ from the offered file."""
+
+    old: Cached
+    new_size: int
+    open_new: Opener
+    options: SignOptions
+    has_digest: bool
+    """Whether the sender's `Digest` has been taken from the link."""
+
+
+class End(Frozen, kw_only=True):
+    """One end of a link."""
+
+    link: Link
+    job: Job
+    gauge: Gauge = field(default_factory=Gauge)
+    wishes: Wishes | None = None
+    """The user's. A server hears them from its client, once the files are known to differ."""
+    is_local: bool = False
+    """Whether the other end is in this process, and has the same wishes."""
+
+    def send(self, source: Source, mode: int, old_size: int | None) -> Ending:
+        """Offer the new file, and answer requests until the receiver has it."""
+        link, new, job = self.link, Cached(source), self._watching(source.size)
+        link.queue_tick()
+        link.send(Offer(size=new.size, mode=mode))
+        with new.sweeping():
+            digest = comparing.offer_digest(link, new, old_size, job)
+        carrier = LinkCarrier(link, new.size, job)
+        if not self._has_parcels():
+            rounds = max(sending.send(new, carrier, job).deltas, 1)
+            return Ending(OUTCOMES[link.receive(Done).outcome], new.size, rounds)
+        if isinstance(verdict := link.receive(Differs, Done), Done):
+            return Ending(OUTCOMES[verdict.outcome], new.size)
+        link.queue_tick()
+        wishes = self._settle_wishes()
+        self.gauge.stage("waiting for the signature")
+        with carrier.receiving("signature") as signature:
+            with link.blamed():
+                if signature is None:
+                    raise Malformed("a record is in the place of a signature")
+            with closing(self._stream(wishes, is_sender=True)) as stream:
+                ends.send(new, digest, signature, stream, wishes.aims, job)
+        outcome = OUTCOMES[link.receive(Done).outcome]
+        return Ending(outcome, new.size, stream.standing.rounds, stream.found_rate)
+
+    def receive(self, destination: Destination, options: SignOptions) -> Ending:
+        """Make the destination equal to the file that the sender offers."""
+        link, offer, old = self.link, self.link.receive(Offer), Cached(destination.old)
+        job, is_equal, has_digest = self._watching(offer.size), False, False
+        if destination.may_equal(offer.size):
+            with old.sweeping():
+                is_equal, has_digest = comparing.is_equal(link, old, job)
+        ending = Ending("unchanged", offer.size)
+        if not is_equal:
+            open_new = destination.opener(offer.mode)
+            options = replace(options, version=min(options.format, link.version()))
+            replace_by = self._by_parcels if self._has_parcels() else self._by_messages
+            figures = replace_by(_Replacement(old, offer.size, open_new, options, has_digest), job)
+            ending = Ending(outcome_for(destination), offer.size, *figures)
+        # The file is in place, whatever becomes of the link now.
+        with suppress(LinkError, PeerError):
+            link.send(Done(outcome=OUTCOMES.index(ending.outcome)))
+        return ending
+
+    def _by_parcels(self, replacement: _Replacement, job: Job) -> tuple[int, float | None]:
+        """Returns the rounds that it took, and the link's rate."""
+        link, (old, size, open_new, options, has_digest) = self.link, replacement
         # A folder that cannot be written should be known before the transfer, not after it.
-        with destination.open_new():
+        with open_new() as output:
+            link.queue_tick()
+            link.send(Differs())
+            if not has_digest:
+                comparing.skip_to_digest(link)
+            wishes = self._settle_wishes()
+            signature = ends.sign(old, options, wishes.aims, wishes.most_rate, job)
+            link.send_timed("signature", signature)
+            with closing(self._stream(wishes, is_sender=False)) as stream:
+                ends.receive(old, signature, size, output, stream, wishes.aims, job)
+            output.commit()
+        return stream.standing.rounds, stream.found_rate
+
+    def _by_messages(self, replacement: _Replacement, job: Job) -> tuple[int, None]:
+        """With release 0.1.0, the two ends take turns, and nothing is measured."""
+        link, (old, size, open_new, options, has_digest) = self.link, replacement
+        carrier, keeper = LinkCarrier(link, size, job), SpooledState()
+        with open_new():
             receiving.sign(old, carrier, options, job)
-        if not may_be_equal:
-            link.receive(Digest)
+        if not has_digest:
+            comparing.skip_to_digest(link)
         with link.blamed():
-            rounds = _replace(destination, offer, carrier, job)
-        ending = Ending("updated" if destination.status else "created", offer.size, rounds)
-    # The file is in place, whatever becomes of the link now.
-    with suppress(LinkError, PeerError):
-        link.send(Done(outcome=OUTCOMES.index(ending.outcome)))
-    return ending
+            try:
+                received = receiving.receive(old, open_new, carrier, keeper, job, size)
+            finally:
+                keeper.clear()
+            if not received.finished:
+                raise Malformed("a record is in the place of a delta")
+        return received.deltas, None
 
+    def _has_parcels(self) -> bool:
+        """A server without them cannot be told of a limit, so its client reads no faster."""
+        has_parcels = self.link.version() >= Differs.SINCE
+        if self.wishes and not has_parcels:
+            channel = self.link.channel
+            channel.inflow, channel.outflow = (Throttle(self.wishes.most_rate) for _ in range(2))
+        return has_parcels
 
-def _replace(destination: Destination, offer: Offer, carrier: LinkCarrier, job: Job) -> int:
-    """Receive the offered file into the destination, and return how many deltas it took."""
-    # A group's number means nothing on another machine.
-    group = destination.source.origin.access.group if destination.source else None
-    open_new = partial(destination.open_new, Permit(Access(offer.mode, group)))
-    keeper = SpooledState()
-    try:
-        received = receiving.receive(destination.old, open_new, carrier, keeper, job, offer.size)
-    finally:
-        keeper.clear()
-    if not received.finished:
-        raise Malformed("a record is in the place of a delta")
-    return received.deltas
+    def _settle_wishes(self) -> Wishes:
+        wishes = self.wishes or self.link.receive(Wishes)
+        if self.wishes and not self.is_local:
+            self.link.send(wishes)
+        self.link.send()
+        self.link.channel.outflow = Throttle(wishes.most_rate)
+        return wishes
 
+    def _stream(self, wishes: Wishes, *, is_sender: bool) -> Stream:
+        return Stream(self.link, is_sender, self.is_local, wishes.most_rate, self.gauge.follow)
 
-def _watching(link: Link, job: Job) -> Job:
-    """The job, but stopping at its next report of progress once the peer has gone.
+    def _watching(self, new_size: int) -> Job:
+        """The job, but stopping at its next report of progress once the peer has gone.
 
-    Until the peer has greeted nothing is reported, because ssh may be asking for a password.
-    """
-    owner = threading.get_ident()
+        Until the peer has greeted nothing is shown, because ssh may be asking for a password.
+        """
+        owner = threading.get_ident()
+        self.gauge.begin(new_size)
 
-    def progress(stage: str, done_bytes: int, total_bytes: int) -> None:
-        if threading.get_ident() == owner and done_bytes < total_bytes:
-            link.check()
-        if link.was_greeted:
-            job.progress(stage, done_bytes, total_bytes)
+        def progress(stage: str, done_bytes: int, total_bytes: int) -> None:
+            if threading.get_ident() == owner:
+                if done_bytes < total_bytes:
+                    self.link.check()
+                if self.link.was_greeted:
+                    self.gauge.stage(stage, done_bytes, total_bytes)
 
-    return replace(job, progress=progress)
-
-
-def _digest(source: Source, job: Job) -> bytes:
-    digest = digest_of(source, job, "comparing")
-    source.confirm_unchanged()
-    return digest
+        return replace(self.job, progress=progress)

@@ -9,6 +9,7 @@ from dsync.base.job import Job
 from dsync.base.shortages import naming_shortages
 from dsync.base.warning import gathering
 from dsync.exchange.destination import open_destination
+from dsync.exchange.live.ends import FOR_RECEIVER, FOR_SENDER, preload
 from dsync.files.names import checked_path
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
@@ -16,7 +17,7 @@ from dsync.remote.errors import LinkClosedError, LinkError
 from dsync.remote.link import Link
 from dsync.remote.places import open_far_source
 from dsync.remote.records import Pull, Push
-from dsync.remote.roles import receive, send
+from dsync.remote.roles import End
 from dsync.remote.ways_out import WAYS_OUT
 
 NO_INPUT = "dsync got no input; drop ssh's -n, and keep shell start-up files off standard input"
@@ -41,12 +42,13 @@ def serve(job: Job) -> int:
 def _obey(link: Link, job: Job) -> None:
     hello = link.receive(Push, Pull)
     link.channel.watch(hello.timeout_ms / 1000)
+    preload(FOR_SENDER if isinstance(hello, Pull) else FOR_RECEIVER)
     # No shell sees the path, so this is the only expansion that it gets.
     path = os.path.expanduser(checked_path(os.fsdecode(hello.path)))
     if isinstance(hello, Push):
         with open_destination(path, os.fsdecode(hello.name)) as destination:
-            receive(link, destination, SignOptions(passes=hello.passes), job)
+            End(link=link, job=job).receive(destination, SignOptions(passes=hello.passes))
     elif isinstance(hello, Pull):
         with open_far_source(path) as new:
-            job = replace(job, level=hello.level)
-            send(link, new, new.origin.access.mode, hello.old_size, job)
+            end = End(link=link, job=replace(job, level=hello.level))
+            end.send(new, new.origin.access.mode, hello.old_size)

@@ -126,6 +126,21 @@ class ClosedWindow(Window, kw_only=True):
     literals: bytes = string("recovery_hints")
 
 
+class TwinWindow(ClosedWindow, kw_only=True):
+    """A closed window whose literals are two streams, so that two cores can work on them."""
+
+    TAG = 18
+    SINCE = 2
+    middle_bytes: int = number(limits.WINDOW_BYTES, 1)
+    """`literals` fills the gaps before this place."""
+    later_literals: bytes = string("recovery_hints")
+
+    def validate(self) -> None:
+        super().validate()
+        if self.middle_bytes >= self.size_bytes:
+            raise Malformed("a window's middle lies outside it")
+
+
 class OpenWindow(Unsettled, kw_only=True):
     TAG = 5
     guide: tuple[int, ...] = numbers(2, _MOST_BITS)

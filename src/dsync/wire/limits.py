@@ -11,10 +11,12 @@ MOST_FILE_BYTES = 1 << 44
 MOST_FRAMES = (1 << 20) + 2
 MOST_FRAME_BYTES = 4 * WINDOW_BYTES
 MEAN_WINDOW_BYTES = 256 << 10
+MEAN_PART_BYTES = 128 << 10
 MEAN_SEARCHED_BYTES = WINDOW_BYTES // 4
 SPARE_RECORDS = 16
 """A window costs some time however small it is, and a group or an open window a whole search. So a
-message may have one for every so many bytes of its file, and this many more."""
+message may have one for every so many bytes of its file, and this many more. A live link has
+its own figure, since its windows are cut into parts."""
 MOST_PASSES = 64
 MOST_PASS_NUMBER = 1000
 """Failed repairs may carry an exchange past the passes that were asked for."""

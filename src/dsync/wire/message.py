@@ -15,7 +15,13 @@ Middle = TypeVar("Middle", bound=Record)
 
 MIDDLES: dict[Kind, tuple[type[Record], ...]] = {
     "signature": (layout.Description,),
-    "delta": (layout.ClosedWindow, layout.OpenWindow, layout.WordWindow, layout.DenseWindow),
+    "delta": (
+        layout.ClosedWindow,
+        layout.TwinWindow,
+        layout.OpenWindow,
+        layout.WordWindow,
+        layout.DenseWindow,
+    ),
     "handshake": (layout.GapRequest, layout.TurnRequest, layout.WordRequest, layout.DenseRequest),
     "state": (layout.FinishedState, layout.OpenState, layout.DenseState),
 }

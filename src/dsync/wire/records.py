@@ -21,7 +21,7 @@ def varint(number: int) -> bytes:
 
 
 class Cursor:
-    def __init__(self, data: bytes | bytearray) -> None:
+    def __init__(self, data: bytes | bytearray | memoryview) -> None:
         self.data, self.at = memoryview(data), 0
 
     @property
@@ -78,9 +78,13 @@ class Record(Frozen, kw_only=True):
     """The first version that has it: of the format, or of the link for a link's own records."""
 
     def pack(self) -> bytes:
-        return b"".join([bytes([self.TAG]), *self._chunks()])
+        return b"".join(self.chunks())
 
-    def _chunks(self) -> list[bytes]:
+    def chunks(self) -> list[bytes]:
+        """Its bytes, not yet joined."""
+        return [bytes([self.TAG]), *self._field_chunks()]
+
+    def _field_chunks(self) -> list[bytes]:
         chunks = []
         for entry in fields(self):
             value = getattr(self, entry.name)
@@ -94,7 +98,7 @@ class Record(Frozen, kw_only=True):
                 case "string":
                     chunks += (varint(len(value)), value)
                 case "nested":
-                    chunks += value._chunks()
+                    chunks += value._field_chunks()
         return chunks
 
     def parts(self) -> Counter[str]:
@@ -111,7 +115,7 @@ class Record(Frozen, kw_only=True):
         """Raise Malformed if fields that are each in range contradict each other."""
 
 
-def unpack(frame: bytes | bytearray, *kinds: type[SomeRecord]) -> SomeRecord:
+def unpack(frame: bytes | bytearray | memoryview, *kinds: type[SomeRecord]) -> SomeRecord:
     """The record in a frame, which must be one of these kinds."""
     cursor = Cursor(frame)
     tag = cursor.take(1)[0]

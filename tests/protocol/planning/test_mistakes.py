@@ -7,7 +7,7 @@ from engine_support import exchange, exchange_within, records
 from benchmarks import generators as make
 from dsync.base.job import Job
 from dsync.protocol.planning.reading import Reading
-from dsync.protocol.sender import first_answer
+from dsync.protocol.sender import findings
 from dsync.wire import layout
 
 FLIPS = Reading(
@@ -57,7 +57,7 @@ def test_counters_are_spelled_since_the_model_predicts_them():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_passes_are_enough_for_flips_at_a_regular_step(monkeypatch, seed, version):
     """Whether or not this seed's probes lead to the protocol for bits, its parity must do."""
-    monkeypatch.setattr(first_answer, "read_probes", lambda *_: FLIPS)
+    monkeypatch.setattr(findings, "read_probes", lambda *_: FLIPS)
     old = table(2500)
     new = np.frombuffer(old, np.uint8).copy()
     new[43::64] += 1

@@ -9,7 +9,8 @@ from dsync.codes.erasure import cells_for
 from dsync.matching.describe import Shape
 from dsync.protocol.planning import planner
 from dsync.protocol.planning.damage import at_random
-from dsync.protocol.planning.options import SignOptions
+from dsync.protocol.planning.effort import is_large
+from dsync.protocol.planning.options import Haste, SignOptions
 from dsync.wire import limits
 from dsync.wire.layout import PROBE_BYTES
 
@@ -25,6 +26,13 @@ _FEWEST_USEFUL_CELLS = 16
 # would make them too long for single edits to be recovered.
 _ROOTS_A_BLOCK = 16
 _RECOVERED_BLOCK_BYTES = 1 << 16
+# Both sides roll through every block that has an edit, which would be most of a large file's time.
+_ROOTS_A_LARGE_BLOCK = 2
+_LARGE_BLOCK_BYTES = 1 << 16
+# A hasty sender closes what its blocks leave open. Rounded to a power of two, they are then no more
+# than a tenth longer than rsync's, and their signature is about as long as rsync's at most.
+_ROOTS_A_HASTY_BLOCK = 0.78
+_FEWEST_HASTY_BLOCK_BYTES = 512
 # A user's count is rough, and an edit that spans two blocks opens both.
 _EDITS_RESERVE = 1.25
 _PROBE_BYTES = 1536
@@ -101,6 +109,10 @@ def _pivots_within(old_size: int, block_bytes: int, most_bytes: float, width: in
 def _first_of_several(old_size: int, most_bytes: float, options: SignOptions) -> Budget:
     wanted = _ROOTS_A_BLOCK * sqrt(old_size)
     wanted = max(min(wanted, _RECOVERED_BLOCK_BYTES), wanted / 2)
+    if options.haste == Haste.ONE_PASS:
+        wanted = max(_ROOTS_A_HASTY_BLOCK * sqrt(old_size), min(wanted, _FEWEST_HASTY_BLOCK_BYTES))
+    elif options.haste == Haste.BY_SIZE and is_large(old_size):
+        wanted = max(_LARGE_BLOCK_BYTES, _ROOTS_A_LARGE_BLOCK * sqrt(old_size))
     if options.edits is not None:
         # A few edits may be moves, which blocks much larger than usual would miss.
         wanted = min(old_size / (2 * options.edits + 1), 2 * wanted)

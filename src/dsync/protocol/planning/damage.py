@@ -54,6 +54,10 @@ class Damage(Frozen, kw_only=True):
     """The largest blocks that are worth describing."""
     literal_cost: float = 1.0
     """Bytes that a byte takes as a literal."""
+    time_bytes: float = 0.0
+    """What the time of each further step is worth."""
+    second_bytes: float = 0.0
+    """What a second is worth, of the work that a description's levels and blocks add to that."""
     symbol_bits: int = 8
     single: bool = False
     """Whether most edits are of one symbol."""

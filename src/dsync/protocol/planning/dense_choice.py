@@ -21,6 +21,11 @@ _MOST_SHIFT_BYTES = 1024
 # Literals off the byte grid do not compress, and the cells around them are lost too.
 _BYTES_AN_INSERTED_BYTE = 1.5
 
+# For each byte, at both ends together. Flips are decoded by belief propagation, and so are the
+# slips that many passes leave to the parity.
+_SLIPS_SECONDS = 0.5e-6
+_BELIEF_SECONDS = 2.5e-6
+
 
 class DensePart(NamedTuple):
     """A part of a window that is small enough to be a dense one."""
@@ -46,6 +51,11 @@ def cost_bytes(reading: Reading, part: DensePart, head: Exchange) -> float:
         return inf
     edits_bytes = costs.cost_bits(profile, 8 * part.size_bytes, head.passes_left) / 8
     return edits_bytes + _BYTES_AN_INSERTED_BYTE * max(surplus_bytes, 0) * (profile.drift_rate > 0)
+
+
+def seconds(reading: Reading, size_bytes: int, head: Exchange) -> float:
+    is_quick = not reading.flips and head.passes_left == 1
+    return size_bytes * (_SLIPS_SECONDS if is_quick else _BELIEF_SECONDS)
 
 
 def pays(

@@ -31,6 +31,8 @@ _HOPELESS_SHARE = 0.8
 _CONTEXT_GAIN = 0.3
 _SAMPLE_BYTES = 32 << 10
 _SAMPLES = 16
+_QUICK_SAMPLE_BYTES = 16 << 10
+_QUICK_SAMPLES = 6
 # Pivots must find this share of what is to be found, or too few hold the path together.
 _LEAST_FOUND_SHARE = 0.15
 _FINEST_RANK = 4
@@ -172,7 +174,15 @@ def sample_of(data: U8, gaps: Ranges, count: int, stretch_bytes: int) -> tuple[U
 
 
 def literal_cost(data: U8, gaps: Ranges) -> float:
-    """From a quick compression of some samples."""
-    sample, size = sample_of(data, gaps, _SAMPLES, _SAMPLE_BYTES)
-    ratio = min(len(zstandard.compress(sample[:size].data, 3)) / max(size, 1), 1)
+    """Bytes that a byte of the gaps takes under the default level, from some samples."""
+    ratio = _ratio(*sample_of(data, gaps, _SAMPLES, _SAMPLE_BYTES))
     return ratio * (_CONTEXT_GAIN + (1 - _CONTEXT_GAIN) * ratio)
+
+
+def quick_ratio(data: U8, gaps: Ranges) -> float:
+    """The share that zstd's level 3 leaves of the gaps, from a few short samples."""
+    return _ratio(*sample_of(data, gaps, _QUICK_SAMPLES, _QUICK_SAMPLE_BYTES))
+
+
+def _ratio(sample: U8, size_bytes: int) -> float:
+    return min(len(zstandard.compress(sample[:size_bytes].data, 3)) / max(size_bytes, 1), 1)

@@ -1,5 +1,7 @@
 """What the receiver may choose when it signs."""
 
+from enum import Enum, auto
+
 from dsync.base.errors import UsageError
 from dsync.base.frozen import Frozen
 from dsync.wire.limits import MOST_PASSES
@@ -11,6 +13,16 @@ def check_passes(passes: int) -> None:
         raise UsageError(f"passes must be from 1 to {MOST_PASSES}, not {passes!r}")
 
 
+class Haste(Enum):
+    """How much a signature for several passes gives to save time."""
+
+    NONE = auto()
+    BY_SIZE = auto()
+    """A large file gets finer blocks, which leave less to search."""
+    ONE_PASS = auto()
+    """The sender may find no time for a second pass."""
+
+
 class SignOptions(Frozen):
     passes: int = 1
     edits: int | None = None
@@ -20,6 +32,7 @@ class SignOptions(Frozen):
     seed: int = 0
     version: int | None = None
     """Of the format, for the whole exchange. None for the lowest that serves."""
+    haste: Haste = Haste.BY_SIZE
     width: int = 32
     """Bits in a fingerprint. Fewer serve only to study false matches."""
 

@@ -3,9 +3,9 @@
 Nothing here is part of the format. A poor guess costs bytes, and never a wrong file.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import field
-from math import ceil, exp, sqrt
+from math import ceil, exp, inf, sqrt
 
 import numpy as np
 
@@ -29,6 +29,9 @@ _STEP_BYTES_A_GAP = 2.5
 # It also costs framing, an audit, and a wait that is worth some bytes.
 _STEP_BYTES = 400
 _STEP_FACTOR = 1.05
+# At both ends together: for each of a description's finest blocks, and for each level.
+_BLOCK_SECONDS = 120e-9
+_LEVEL_SECONDS = 0.003
 # Where the receiver describes, the sender has to name each single edit that it recovers.
 _NAMED_EDITS_BYTES = 8
 # It also needs parity for its false matches, and sees less of what is open.
@@ -71,19 +74,33 @@ def plan(
     if not steps:
         return literals
     rest, searched = _rest(damage, steps - 1), rank(damage.searched_bytes)
-    plans = [literals] * may_close
+    plans, step_bytes = [literals] * may_close, _STEP_BYTES + damage.time_bytes
     if words_bytes is not None:
         rest = np.minimum(rest, words_bytes[:, None])
         # Should words not pay, the receiver plans from the gaps, which must show it something.
         if 2 * damage.coarsest_bytes == damage.searched_bytes:
             plans.append(Plan(_typical(rest[:, searched] + _STEP_BYTES)))
-    for shape, reached in _shapes(damage, rest):
-        cost = shape.cost_bytes(ceil(8 * damage.size_bytes))
-        totals = cost + _STEP_BYTES + rest[np.arange(len(rest)), reached]
-        wins = 2 * np.count_nonzero(totals < literals.cost_bytes) > len(totals)
-        if wins or not may_close or (may_wager and cost <= _MOST_WAGER * literals.cost_bytes):
-            plans.append(Plan(_typical(totals), shape, is_wager=not wins, totals=totals))
-    return min(plans, key=lambda plan: plan.cost_bytes, default=literals)
+    best = min(plans, key=lambda plan: plan.cost_bytes, default=Plan(inf))
+    size_bits = ceil(8 * damage.size_bytes)
+
+    def fixed_bytes(shape: Shape) -> float:
+        finest_blocks = damage.size_bytes / (shape.block_bytes >> len(shape.cells))
+        seconds = _BLOCK_SECONDS * finest_blocks + _LEVEL_SECONDS * len(shape.cells)
+        return shape.cost_bytes(size_bits) + damage.second_bytes * seconds + step_bytes
+
+    def may_win(shape: Shape) -> bool:
+        return fixed_bytes(shape) < best.cost_bytes
+
+    for shape, reached in _shapes(damage, rest, may_win):
+        if damage.second_bytes and best.shape and 4 * shape.block_bytes < best.shape.block_bytes:
+            break  # Finer pivots have stopped paying, and pricing them takes time too.
+        totals = fixed_bytes(shape) + rest[np.arange(len(rest)), reached]
+        if (cost_bytes := _typical(totals)) < best.cost_bytes:
+            wins = 2 * np.count_nonzero(totals < literals.cost_bytes) > len(totals)
+            is_small = shape.cost_bytes(size_bits) <= _MOST_WAGER * literals.cost_bytes
+            if wins or not may_close or (may_wager and is_small):
+                best = Plan(cost_bytes, shape, is_wager=not wins, totals=totals)
+    return best if best.cost_bytes < inf else literals
 
 
 def bad_cost(damage: Damage, steps: int, share: float) -> float:
@@ -114,8 +131,12 @@ def _rest(damage: Damage, steps: int) -> F64:
     above = np.cumsum(level_cells, axis=1)
     cells = (above - level_cells)[:, :, None] - above[:, None, :]
     coded = (2 * blocks[:, :, None] + cells) * np.roll(widths, 1)[:, None]
+    ranks = np.arange(len(SIZES))
+    coded += damage.second_bytes * _LEVEL_SECONDS * (ranks[:, None] - ranks)
     allowed = (SIZES[:, None] > SIZES) & (SIZES >= limits.FEWEST_BLOCK_BYTES)
-    step = np.where(allowed, np.minimum(pivots, coded) + _STEP_BYTES, np.inf)
+    step_bytes = _STEP_BYTES + damage.time_bytes
+    work = damage.second_bytes * _BLOCK_SECONDS * (blocks * SIZES)[:, :, None] / SIZES
+    step = np.where(allowed, np.minimum(pivots, coded) + work + step_bytes, np.inf)
     rest: F64 = spelling + listing
     # The steps alternate, and the receiver takes the last. Among moves it may pass.
     short = gaps / np.maximum(blocks, 1e-9)
@@ -130,13 +151,18 @@ def _rest(damage: Damage, steps: int) -> F64:
             seen = np.ones_like(seen)
         onward = (factor * step + rest[:, None, :]).min(axis=2) + naming * blocks
         onward = seen * np.minimum(_STEP_FACTOR * onward, spelling) + (1 - seen) * spelling
-        passing = rest + _STEP_BYTES if left % 2 and damage.scattered else np.inf
+        passing = rest + step_bytes if left % 2 and damage.scattered else np.inf
         rest = np.minimum(onward + listing, passing)
     return rest
 
 
-def _shapes(damage: Damage, rest: F64) -> Iterator[tuple[Shape, I64]]:
-    """Each shape that is worth a price, and the rank of the size that it reaches in each case."""
+def _shapes(
+    damage: Damage, rest: F64, may_win: Callable[[Shape], bool]
+) -> Iterator[tuple[Shape, I64]]:
+    """Each shape that is worth a price, and the rank of the size that it reaches in each case.
+
+    One that is too dear to win by itself gets no further levels.
+    """
     blocks, size_bytes = damage.open_blocks, damage.size_bytes
     smallest = max(limits.FEWEST_BLOCK_BYTES, size_bytes / limits.MOST_BLOCKS)
     ranks = [at for at in range(rank(damage.coarsest_bytes), -1, -1) if SIZES[at] >= smallest]
@@ -144,6 +170,8 @@ def _shapes(damage: Damage, rest: F64) -> Iterator[tuple[Shape, I64]]:
     for first, top in enumerate(ranks):
         width, reached = damage.width(1 << top, size_bytes / SIZES[top]), np.full(len(blocks), top)
         cells: tuple[int, ...] = ()
+        if not may_win(Shape(width, 1 << top)):
+            continue
         yield Shape(max(width, damage.sure_width(1 << top)), 1 << top), reached
         levels = ranks[first : min(first + limits.MOST_LEVELS, len(ranks) - 1)]
         prices = (blocks + 2 * np.sqrt(blocks)) * width / 8
@@ -155,7 +183,7 @@ def _shapes(damage: Damage, rest: F64) -> Iterator[tuple[Shape, I64]]:
             worth = np.cumsum((weights * gains[:, at])[order]) - prices[order, at]
             served = blocks[order[worth.argmax()], at]
             cells += (_cells(served, size_bytes / SIZES[at]),)
-            if cells[-1] > limits.MOST_CELLS:
+            if cells[-1] > limits.MOST_CELLS or not may_win(Shape(width, 1 << top, cells)):
                 break
             reached = reached - ((reached == at) & (blocks[:, at] <= served))
             yield Shape(max(width, damage.sure_width(1 << at - 1)), 1 << top, cells), reached

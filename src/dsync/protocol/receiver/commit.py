@@ -7,7 +7,8 @@ from blake3 import blake3
 from dsync.base.errors import Malformed, MessageError
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Write
-from dsync.protocol.receiver.carry import carry_all
+from dsync.protocol.planning.effort import Effort, is_large
+from dsync.protocol.receiver.carry import Carrying
 from dsync.protocol.receiver.estimate import Finished
 from dsync.protocol.receiver.plan import PassPlan
 from dsync.protocol.receiver.rebuild import Rebuilt, rebuild
@@ -23,7 +24,9 @@ def finish(plan: PassPlan, write: Write | None, job: Job) -> bool:
     which has no `write`.
     """
     if not plan.delta.summary.complete:
-        plan.old_check.confirm()
+        # The search of a large file checks it on the way, and spares the disk a read.
+        if not is_large(plan.old.size):
+            plan.old_check.confirm()
         return False
     digest, done = blake3(), 0
 
@@ -64,8 +67,10 @@ def postpone(plan: PassPlan, write_handshake: Write, write_state: Write, job: Jo
     tail = plan.tail
     handshake = MessageWriter("handshake", head, write_handshake)
     kept = MessageWriter("state", head, write_state)
+    carrying = Carrying(plan.old, lambda task: plan.head, Effort(job.level, tail.new_size), job)
     with plan.blamed():
-        for carried in carry_all(plan, head, job):
+        tasks = replace(job, threads=1).map(plan.old_check.keep_pace, plan.tasks())
+        for carried in carrying.carry_all(tasks, plan.find_unused(), tail.new_size):
             if carried.request:
                 handshake.add(carried.request)
             kept.add(carried.kept)

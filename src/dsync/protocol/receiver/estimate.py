@@ -11,6 +11,7 @@ from dsync.base.errors import Malformed
 from dsync.base.forks import loading
 from dsync.base.job import Source
 from dsync.base.spans import packing
+from dsync.base.workers import together
 from dsync.codes import bits, repair
 from dsync.matching import hints
 from dsync.matching.audit import differences
@@ -21,7 +22,7 @@ from dsync.protocol.fetch import fetch_into
 from dsync.protocol.planning.evidence import Evidence, evidence_of
 from dsync.protocol.receiver.haystacks import Trail, haystack_for
 from dsync.protocol.receiver.moves import Strays
-from dsync.protocol.windows import settled_check, window_check
+from dsync.protocol.windows import gaps_beside, settled_check, window_check
 from dsync.wire.gaps import Treatment, decode_gaps, decode_treatments
 from dsync.wire.layout import (
     ClosedWindow,
@@ -29,6 +30,7 @@ from dsync.wire.layout import (
     DenseState,
     Description,
     OpenWindow,
+    TwinWindow,
     WordWindow,
 )
 from dsync.wire.literals.stream import decode_literals
@@ -63,6 +65,8 @@ class Estimate:
     guide: tuple[int, ...] = ()
     symbol_bits: int = 8
     doubt: Doubt = field(default_factory=Doubt)
+    is_altered: bool = False
+    """Whether the window may differ from the old file within its pieces."""
     failures: int = 0
     evidence: Evidence | None = None
     missed: Ranges = field(default_factory=lambda: no_rows(2))
@@ -93,10 +97,22 @@ class Estimate:
             if not repaired or settled_check(window, size) != record.settled_check:
                 return False
         known = spans.complement(self.gaps, 8 * size)
-        decode_literals(record.literals, window, self.gaps, known)
+        if isinstance(record, TwinWindow):
+            self._fill_twins(record, known)
+        else:
+            decode_literals(record.literals, window, self.gaps, known)
         if window_check(window, size) != record.check:
             raise Malformed("a window does not match its check")
         return True
+
+    def _fill_twins(self, record: TwinWindow, known: Ranges) -> None:
+        # Kernels write whole words, so two must not share a buffer.
+        (before, after), twin = gaps_beside(self.gaps, record.middle_bytes), self.window.copy()
+        together(
+            lambda: decode_literals(record.literals, self.window, before, known),
+            lambda: decode_literals(record.later_literals, twin, after, known),
+        )
+        bits.copy_ranges(self.window, twin, after)
 
     def advance(
         self, record: OpenWindow, old: Source, unused: Ranges, trail: Trail, seed: int
@@ -149,6 +165,7 @@ class Estimate:
                 from dsync.wire.changes import apply_changes
 
             apply_changes(changes, self.window, copied)
+            self.is_altered = True
 
     def _copy(self, data: bytes, old: Source) -> Pieces:
         packed = decode_pieces(data, spans.total(self.gaps), spans.total(self.offered))

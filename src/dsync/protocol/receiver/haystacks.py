@@ -12,6 +12,7 @@ from dsync.matching.leads import Lead
 from dsync.matching.locate import Haystack, slack_bytes
 from dsync.matching.opposite import opposite, seams
 from dsync.protocol.fetch import fetch
+from dsync.protocol.planning.effort import is_large
 from dsync.wire import limits
 from dsync.wire.layout import Description
 
@@ -20,6 +21,8 @@ MOST_FACING_BITS = 12 * limits.WINDOW_BYTES
 
 # Unused old data is searched too, for what has moved: this much, or up to twice for large gaps.
 _EXTRA_BITS = 8 * (4 << 20)
+# In a large file, most of that is other windows' gaps, and the search for moves follows anyway.
+_HASTY_EXTRA_BITS = 8 * (512 << 10)
 _MOST_MARGINS_BITS = 8 * limits.WINDOW_BYTES
 
 
@@ -50,6 +53,8 @@ def haystack_for(
         near = spans.union(near, _around(trail, 8 * old.size, step))
     unused = spans.subtract(unused, spans.union(near, spans.sources(ties)))
     most_bits = min(4 * description.size_bits + _EXTRA_BITS, 2 * _EXTRA_BITS) & -8
+    if hasty := is_large(old.size):
+        most_bits = _HASTY_EXTRA_BITS
     if leads and spans.total(unused) > most_bits:
         # The wider search has seen it all, and a part of it would only take time.
         unused = unused[:0]
@@ -65,6 +70,7 @@ def haystack_for(
         spans.total(ranges),
         seams(spans.targets(packing(gaps)), spans.total(extra) + packed_places(near, facing.ends)),
         step,
+        hasty=hasty,
         leads=tuple(lead._replace(pieces=spans.compose(lead.pieces, inward)) for lead in leads),
     )
     return haystack, ranges

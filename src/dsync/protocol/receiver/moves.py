@@ -1,7 +1,7 @@
 """Looks through the old file for what the windows' own searches have left open."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -35,8 +35,17 @@ class Strays(NamedTuple):
     symbol_bits: int
 
 
-def find_leads(strays: dict[int, Strays], old: Source, unused: Ranges, job: Job) -> dict[int, Lead]:
-    """For the windows, by any keys, that would gain from another search."""
+def find_leads(
+    strays: dict[int, Strays],
+    old: Source,
+    unused: Ranges,
+    job: Job,
+    may_scan: Callable[[int, int], bool] = lambda open_bytes, scanned_bytes: True,
+) -> dict[int, Lead]:
+    """For the windows, by any keys, that would gain from another search.
+
+    `may_scan` is asked before each scan, with the bytes that are open and those to be read.
+    """
     classes = defaultdict(list)
     for key, (blocks, symbol_bits) in strays.items():
         classes[blocks.field.width, blocks.block_bits, symbol_bits].append(key)
@@ -50,7 +59,8 @@ def find_leads(strays: dict[int, Strays], old: Source, unused: Ranges, job: Job)
         for ranges, places_a_byte in tiers:
             ranges = ranges[spans.lengths(ranges) >= block_bits]
             open_bytes, places = table.open_bits // 8, spans.total(ranges) // symbol_bits
-            if open_bytes >= _FEWEST_OPEN_BYTES and 0 < places <= places_a_byte * open_bytes:
+            pays = open_bytes >= _FEWEST_OPEN_BYTES and 0 < places <= places_a_byte * open_bytes
+            if pays and may_scan(open_bytes, spans.total(ranges) // 8):
                 _search(table, old, ranges, block_bits, job)
         for key, lead in zip(keys, table.leads(), strict=True):
             least_bits = min(

@@ -10,6 +10,7 @@ from dsync.base.errors import WrongOldFileError
 from dsync.base.faults import Fault
 from dsync.base.job import Item, Job, Source, image_on, read_parts
 from dsync.protocol.digest import already_patched, holds
+from dsync.protocol.receiver.rebuild import WindowTask
 from dsync.wire import layout, limits
 from dsync.wire.message import Message
 
@@ -39,6 +40,11 @@ class OldCheck:
         """Take a step for a window that is about to be copied, and pass the window on."""
         self._step(min(self._copied_bytes + _LEAD_BYTES, self.old.size))
         return item
+
+    def keep_pace(self, task: WindowTask) -> WindowTask:
+        """Like `lead`, where no window is finished, and so each is taken to stay in its place."""
+        self._copied_bytes = task.start_bytes
+        return self.lead(task)
 
     def copied(self, pieces: Pieces) -> int:
         """Take note of a finished window. Returns how much of the old file lies behind us."""

@@ -71,7 +71,11 @@ class PassPlan:
     def tasks(self) -> Iterator[WindowTask]:
         """One for each window of the new file, in order. Take them inside `blamed`."""
         answers = self.delta.middles(
-            layout.ClosedWindow, layout.OpenWindow, layout.WordWindow, layout.DenseWindow
+            layout.ClosedWindow,
+            layout.TwinWindow,
+            layout.OpenWindow,
+            layout.WordWindow,
+            layout.DenseWindow,
         )
         start = 0
         kinds = layout.FinishedState, layout.OpenState, layout.DenseState

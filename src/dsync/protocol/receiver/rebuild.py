@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple, TypeAlias
 
-from dsync.base.arrays import Ranges, no_rows
+from dsync.base.arrays import U8, Ranges, no_rows
 from dsync.base.errors import Malformed
 from dsync.base.forks import loading
 from dsync.base.job import Source
@@ -31,6 +31,8 @@ class WindowTask(NamedTuple):
     """Its record in the state, after the first pass."""
     answer: layout.Window | None
     """Its record in the delta. None for a window that an earlier pass finished."""
+    estimate: U8 | None = None
+    """The bytes that an open `kept` stands for, if they are still at hand. They are used up."""
 
 
 class MalformedState(Malformed):
@@ -50,7 +52,7 @@ def rebuild(
     there for data that has moved, and where its `trail` leads. Both save bytes in the next pass,
     and a closed window ignores them.
     """
-    _, kept, answer = task
+    kept, answer = task.kept, task.answer
     if isinstance(answer, layout.DenseWindow):
         return _rebuild_dense(
             answer, kept if isinstance(kept, layout.DenseState) else None, old, head
@@ -61,7 +63,7 @@ def rebuild(
     assert isinstance(answer, layout.OpenWindow | layout.ClosedWindow)
     if isinstance(kept, layout.OpenState):
         with _state_blamed():
-            estimate = state.load_open(kept, old)
+            estimate = state.load_open(kept, old, task.estimate)
     else:
         estimate = Estimate.blank(answer.size_bytes, old, unset=True)
     if isinstance(answer, layout.OpenWindow):

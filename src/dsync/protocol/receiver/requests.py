@@ -12,7 +12,8 @@ from dsync.matching.describe import describe
 from dsync.matching.opposite import facing_ends, is_scattered, opposite
 from dsync.protocol.fetch import fetch
 from dsync.protocol.planning import planner
-from dsync.protocol.planning.evidence import Evidence, literal_cost
+from dsync.protocol.planning.effort import Effort
+from dsync.protocol.planning.evidence import Evidence
 from dsync.protocol.planning.risk import LATER_FAILURE
 from dsync.protocol.receiver.estimate import Estimate
 from dsync.protocol.receiver.guesses import Guess, guess
@@ -29,14 +30,26 @@ _FEWEST_TURN_BITS = 8 * 4096
 
 
 def ask(
-    estimate: Estimate, start_bytes: int, old: Source, unused: Ranges, head: Exchange
+    estimate: Estimate,
+    start_bytes: int,
+    old: Source,
+    unused: Ranges,
+    head: Exchange,
+    effort: Effort,
 ) -> GapRequest:
     """Describe what lies opposite the gaps, if that pays. `head` is that of the next pass."""
     gaps, evidence, seed = estimate.gaps, estimate.evidence, request_seed(head)
     common: dict[str, Any] = {
         "size_bytes": estimate.size_bytes,
         "symbol_bits": estimate.symbol_bits,
-        "audit": audit(estimate.window, estimate.size_bytes, estimate.doubt, LATER_FAILURE, seed),
+        "audit": audit(
+            estimate.window,
+            estimate.size_bytes,
+            estimate.doubt,
+            LATER_FAILURE,
+            seed,
+            effort.fewest_audited_bytes,
+        ),
         "start_bytes": start_bytes,
     }
     hopeful = gaps[~evidence.hopeless(gaps)] if evidence else gaps[:0]
@@ -49,12 +62,14 @@ def ask(
     if evidence and scattered:
         # Blocks are then compared with unrelated ones, and among counters a collision recurs.
         evidence = replace(evidence, width=limits.WIDTHS[-1])
+    elif evidence and not head.passes_left:
+        evidence = replace(evidence, width=evidence.width or effort.width)
     facing = opposite(hopeful, estimate.ties(), unused, 8 * old.size, _SLACK_BITS)
     offered, estimate.offered = first_bits(facing.ranges, MOST_FACING_BITS), no_rows(2)
     if evidence and 0 < len(offered) <= limits.MOST_GAPS:
         searched_bytes = min(evidence.block_bytes, limits.MOST_BLOCK_BYTES)
         stream, steps = fetch(old, offered, searched_bytes), 2 * head.passes_left + 1
-        course = _Course(evidence, 8 * estimate.size_bytes, stream, offered)
+        course = _Course(evidence, 8 * estimate.size_bytes, stream, offered, effort)
         chosen = course.plan(hopeful, steps)
         guessed = guess(estimate, old, head)
         if guessed and chosen.cost_bytes > course.guessing_bytes(guessed, hopeful, steps):
@@ -87,15 +102,24 @@ def _is_senders_turn(estimate: Estimate, scattered: Ranges, head: Exchange) -> b
 class _Course:
     """Prices for a window's gaps, from the old data that is opposite them."""
 
-    def __init__(self, evidence: Evidence, window_bits: int, stream: U8, offered: Ranges) -> None:
+    def __init__(
+        self, evidence: Evidence, window_bits: int, stream: U8, offered: Ranges, effort: Effort
+    ) -> None:
         self._evidence, self._window_bits = evidence, window_bits
         self._offered_bits = spans.total(offered)
-        self._literal_cost = literal_cost(stream, spans.targets(packing(offered)))
+        self._literal_cost = effort.literal_cost(stream, spans.targets(packing(offered)))
+        self._time_bytes = effort.step_bytes(0, self._offered_bits / 8)
+        self._second_bytes = effort.second_bytes
 
     def plan(self, gaps: Ranges, steps: int) -> planner.Plan:
         """For a description of the offered data. Its cost is that of these gaps."""
         damage = self._evidence.damage(gaps, self._window_bits, self._literal_cost)
-        chosen = planner.plan(damage.facing(self._offered_bits / 8), steps, may_wager=False)
+        facing = replace(
+            damage.facing(self._offered_bits / 8),
+            time_bytes=self._time_bytes,
+            second_bytes=self._second_bytes,
+        )
+        chosen = planner.plan(facing, steps, may_wager=False)
         surplus_bytes = self._offered_bits / 8 - damage.size_bytes
         return replace(chosen, cost_bytes=chosen.cost_bytes - surplus_bytes * self._literal_cost)
 

@@ -4,9 +4,10 @@ import numpy as np
 import zstandard
 
 from dsync.base import spans
-from dsync.base.arrays import U8, Pieces, padded
+from dsync.base.arrays import U8, Pieces, Ranges, padded
 from dsync.base.errors import Malformed
 from dsync.base.job import Source
+from dsync.codes import bits
 from dsync.protocol.fetch import fetch_into
 from dsync.protocol.planning.treatments import worthwhile
 from dsync.protocol.receiver.estimate import Estimate, Finished
@@ -26,14 +27,16 @@ def keep_finished(finished: Finished, old: Source) -> FinishedState:
 
 
 def load_finished(record: FinishedState, old: Source) -> Finished:
-    window, pieces = _join(record, old)
+    pieces = _pieces(record, old)
+    window = _join(record, pieces, old)
     if window_check(window, record.size_bytes) != record.check:
         raise Malformed("a window does not match its check")
     return Finished(window, record.size_bytes, pieces)
 
 
 def keep_open(estimate: Estimate, old: Source) -> OpenState:
-    pieces, residue = _split(estimate.window, estimate.size_bytes, estimate.pieces, old)
+    where = estimate.window, estimate.size_bytes, estimate.pieces
+    pieces, residue = _split(*where, old) if estimate.is_altered else _beside(*where, estimate.gaps)
     return OpenState(
         size_bytes=estimate.size_bytes,
         failures=min(estimate.failures, MOST_PASS_NUMBER),
@@ -45,8 +48,11 @@ def keep_open(estimate: Estimate, old: Source) -> OpenState:
     )
 
 
-def load_open(record: OpenState, old: Source) -> Estimate:
-    window, pieces = _join(record, old)
+def load_open(record: OpenState, old: Source, window: U8 | None = None) -> Estimate:
+    """If the `window` is still at hand, the old file is not read."""
+    pieces = _pieces(record, old)
+    if window is None:
+        window = _join(record, pieces, old)
     offered, _ = decode_gaps(record.offered, 8 * old.size)
     if spans.total(offered) > MOST_FACING_BITS:
         raise Malformed("it offers more of the old file than the limit")
@@ -57,6 +63,7 @@ def load_open(record: OpenState, old: Source) -> Estimate:
         offered=offered,
         pieces=pieces,
         guide=record.guide,
+        is_altered=bool(record.residue),
         failures=record.failures,
     )
 
@@ -65,13 +72,29 @@ def _split(window: U8, size_bytes: int, pieces: Pieces, old: Source) -> tuple[by
     pieces, residue = worthwhile(pieces), padded(size_bytes)
     fetch_into(residue, old, pieces)
     residue[:size_bytes] ^= window[:size_bytes]
-    packed = zstandard.compress(residue[:size_bytes].data, 1) if residue.any() else b""
-    return encode_pieces(pieces, 0), packed
+    return encode_pieces(pieces, 0), _packed(residue, size_bytes)
 
 
-def _join(record: FinishedState | OpenState, old: Source) -> tuple[U8, Pieces]:
-    size = record.size_bytes
-    window, pieces = padded(size), decode_pieces(record.pieces, 8 * size, 8 * old.size)
+def _beside(window: U8, size_bytes: int, pieces: Pieces, gaps: Ranges) -> tuple[bytes, bytes]:
+    """Like `_split`, but without a read, for a window whose pieces are as in the old file."""
+    pieces = worthwhile(pieces)
+    rest = spans.complement(spans.union(spans.targets(pieces), gaps), 8 * size_bytes)
+    if not len(rest):
+        return encode_pieces(pieces, 0), b""
+    bits.copy_ranges(residue := padded(size_bytes), window, rest)
+    return encode_pieces(pieces, 0), _packed(residue, size_bytes)
+
+
+def _packed(residue: U8, size_bytes: int) -> bytes:
+    return zstandard.compress(residue[:size_bytes].data, 1) if residue.any() else b""
+
+
+def _pieces(record: FinishedState | OpenState, old: Source) -> Pieces:
+    return decode_pieces(record.pieces, 8 * record.size_bytes, 8 * old.size)
+
+
+def _join(record: FinishedState | OpenState, pieces: Pieces, old: Source) -> U8:
+    window = padded(size := record.size_bytes)
     fetch_into(window, old, pieces)
     if record.residue:
         try:
@@ -81,4 +104,4 @@ def _join(record: FinishedState | OpenState, old: Source) -> tuple[U8, Pieces]:
         if len(residue) != size:
             raise Malformed("a window's residue does not decompress to its size")
         window[:size] ^= np.frombuffer(residue, np.uint8)
-    return window, pieces
+    return window

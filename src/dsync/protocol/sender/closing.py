@@ -1,17 +1,18 @@
 """The sender closes a window: with pieces, parity and literals, or with literals alone."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from dsync.base import spans
+from dsync.base.workers import together
 from dsync.codes import repair
-from dsync.protocol.planning import effort
 from dsync.protocol.seeds import answer_seed
 from dsync.protocol.sender.coverage import Coverage, cleared
 from dsync.protocol.sender.delta_writer import Answered
-from dsync.protocol.windows import settled_check, window_check
+from dsync.protocol.windows import gaps_beside, middle_of, settled_check, window_check
 from dsync.wire.gaps import encode_gaps
-from dsync.wire.layout import ClosedWindow, Exchange
-from dsync.wire.literals.stream import encode_literals
+from dsync.wire.layout import ClosedWindow, Exchange, TwinWindow
 
 # Both ways are tried if pieces and parity take this share of what their data may cost as literals.
 _CLOSE_CALL = 0.5
@@ -21,7 +22,7 @@ _FEWEST_BYTES_AT_STAKE = 64
 def close(coverage: Coverage, head: Exchange, failure: float) -> Answered:
     """Answer with literals for all gaps. `failure` is the chance that parity may be too little."""
     known, (wrong_bytes, stretches) = coverage.known, coverage.doubt.worst_case(failure)
-    haste = effort.haste(coverage.file_bytes, wrong_bytes)
+    haste = coverage.effort.haste(wrong_bytes)
     parity_bytes = repair.parity_bytes(coverage.size_bytes, wrong_bytes, stretches, haste)
     copying_bytes = len(coverage.pieces) + len(coverage.changes) + parity_bytes
     choices = []
@@ -31,7 +32,9 @@ def close(coverage: Coverage, head: Exchange, failure: float) -> Answered:
         if copying_bytes > _CLOSE_CALL * spelling_bytes:
             whole = spans.span(0, 8 * coverage.size_bytes)
             choices.append(
-                _closed(replace(coverage, pieces=b"", changes=b"", reopened=whole, gaps=whole))
+                _closed(
+                    replace(coverage, pieces=b"", changes=b"", reopened=whole, gaps=whole), head
+                )
             )
     if not choices or _size(choices[0]) > copying_bytes:
         window, size, check, parity = coverage.window, coverage.size_bytes, b"", b""
@@ -41,7 +44,7 @@ def close(coverage: Coverage, head: Exchange, failure: float) -> Answered:
                 parity = repair.encode(
                     window, size, wrong_bytes, stretches, answer_seed(head), haste
                 )
-        choices.append(_closed(coverage, check, parity))
+        choices.append(_closed(coverage, head, check, parity))
     return min(choices, key=_size)
 
 
@@ -49,17 +52,23 @@ def _size(answered: Answered) -> int:
     return answered.record.parts().total() if answered.record else 0
 
 
-def _closed(coverage: Coverage, check: bytes = b"", parity: bytes = b"") -> Answered:
+def _closed(
+    coverage: Coverage, head: Exchange, check: bytes = b"", parity: bytes = b""
+) -> Answered:
     window, size, gaps = coverage.window, coverage.size_bytes, coverage.gaps
-    patience = effort.patience(coverage.file_bytes)
-    record = ClosedWindow(
-        size_bytes=size,
-        check=window_check(window, size),
-        pieces=coverage.pieces,
-        reopened=encode_gaps(coverage.reopened),
-        changes=coverage.changes,
-        settled_check=check,
-        parity=parity,
-        literals=encode_literals(window, 8 * size, gaps, coverage.known, coverage.level, patience),
-    )
-    return Answered(window[:size], record, gaps)
+    common: dict[str, Any] = {
+        "size_bytes": size,
+        "check": window_check(window, size),
+        "pieces": coverage.pieces,
+        "reopened": encode_gaps(coverage.reopened),
+        "changes": coverage.changes,
+        "settled_check": check,
+        "parity": parity,
+    }
+    spell = partial(coverage.effort.spell, window, size, known=coverage.known)
+    if head.version >= TwinWindow.SINCE and coverage.effort.wants_two_cores(gaps, window):
+        before, after = gaps_beside(gaps, middle := middle_of(gaps))
+        literals, later = together(lambda: spell(before), lambda: spell(after))
+        twin = TwinWindow(**common, literals=literals, middle_bytes=middle, later_literals=later)
+        return Answered(window[:size], twin, gaps)
+    return Answered(window[:size], ClosedWindow(**common, literals=spell(gaps)), gaps)

@@ -9,7 +9,7 @@ from dsync.base.arrays import U8, Ranges, no_rows
 from dsync.base.frozen import Frozen
 from dsync.codes import bits
 from dsync.matching.doubt import Doubt
-from dsync.protocol.planning import effort
+from dsync.protocol.planning.effort import Effort
 from dsync.protocol.planning.evidence import literal_cost, sample_of
 from dsync.wire.literals.stream import encode_literals
 
@@ -22,8 +22,7 @@ _TRIAL_STRETCH_BYTES = 24 << 10
 class Coverage(Frozen, kw_only=True):
     window: U8
     size_bytes: int
-    file_bytes: int
-    level: int
+    effort: Effort
     pieces: bytes
     changes: bytes = b""
     reopened: Ranges = field(default_factory=lambda: no_rows(2))
@@ -37,17 +36,17 @@ class Coverage(Frozen, kw_only=True):
 
     def literal_cost(self, ranges: Ranges) -> float:
         """Bytes that a byte of these ranges takes, at a quick look."""
-        return literal_cost(self.window, ranges)
+        return self.effort.literal_cost(self.window, ranges)
 
     def trial_share(self, ranges: Ranges, stake_bytes: float) -> float:
         """How much of that cost the real coder takes. Counters and tables can fool a quick look."""
-        patience = effort.patience(self.file_bytes)
-        if stake_bytes < _TRIAL_STAKE_BYTES or patience < 1:
+        level, patience = self.effort.level, self.effort.patience
+        if stake_bytes < _TRIAL_STAKE_BYTES or patience < 1 or self.effort.literals_pace:
             return 1
         sample, size = sample_of(self.window, ranges, _TRIAL_STRETCHES, _TRIAL_STRETCH_BYTES)
         patience *= 8 * size / spans.total(ranges)
         whole = spans.span(0, 8 * size)
-        spelt = encode_literals(sample, 8 * size, whole, no_rows(2), self.level, patience)
+        spelt = encode_literals(sample, 8 * size, whole, no_rows(2), level, patience)
         # So few stretches may be the easy ones, which the quick look at the same bytes shows.
         return min(len(spelt) / max(size * literal_cost(sample, whole), 1), 1)
 

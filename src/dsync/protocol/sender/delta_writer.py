@@ -24,6 +24,8 @@ class Answered(NamedTuple):
     changed: Ranges = no_rows(2)
     """What the record spells out or leaves open, from the window's start."""
     open_bits: int = 0
+    later_bytes: float = 0
+    """What the planner expects the window's further passes to take."""
 
 
 class DeltaWriter:

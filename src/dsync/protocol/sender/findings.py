@@ -6,15 +6,17 @@ import numpy as np
 
 from dsync.base import spans
 from dsync.base.arrays import I64, Pieces, Ranges
+from dsync.base.job import Job, Source
 from dsync.matching.follow import can_recover
 from dsync.matching.opposite import facing_bits, is_scattered, likely_places, seams
 from dsync.protocol.planning.curves import Soundings
 from dsync.protocol.planning.damage import EDITS_SPREAD
 from dsync.protocol.planning.evidence import Evidence, are_single
-from dsync.protocol.planning.reading import NEW_PLACE, Reading
+from dsync.protocol.planning.reading import NEW_PLACE, NO_READING, Reading
 from dsync.protocol.sender.opening import Outlook
-from dsync.protocol.sender.probing import FEWEST_PROBES
+from dsync.protocol.sender.probing import FEWEST_PROBES, read_probes
 from dsync.protocol.sender.survey import Survey
+from dsync.wire.layout import Exchange
 
 # Slips go one way if the sizes differ by about what the probes count.
 _ONE_WAY = 0.65
@@ -25,6 +27,13 @@ _MOVED_BLOCKS = 4
 _FAR_WEIGHT = 0.5
 _STEADY_PROBES = 32
 _PRESUMING_PROBES = 48
+
+
+def study(probes: bytes, head: Exchange, survey: Survey, new: Source, job: Job) -> "Findings":
+    """Read the probes, once the whole file has been scanned."""
+    top = survey.top
+    reading = read_probes(probes, head, top, new, job) if top.scanned else NO_READING
+    return Findings(survey, reading, head.old_size, new.size)
 
 
 class Findings:

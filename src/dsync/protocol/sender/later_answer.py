@@ -16,6 +16,7 @@ from dsync.matching.audit import differences
 from dsync.matching.doubt import Doubt
 from dsync.matching.locate import Haystack, locate, slack_bytes
 from dsync.matching.opposite import facing_bits, seams
+from dsync.protocol.planning.effort import Effort
 from dsync.protocol.planning.evidence import Evidence, evidence_of
 from dsync.protocol.planning.risk import LATER_FAILURE
 from dsync.protocol.planning.treatments import worthwhile
@@ -59,21 +60,24 @@ def later_answer(handshake: Message, new: Source, job: Job) -> Iterator[Answered
     def answer(task: tuple[int, int, Window | None]) -> Answered:
         start, size, request = task
         window = read_window(new, start, size)
-        if isinstance(request, GapRequest):
-            return _answer_gaps(window, request, head, job.level, new.size)
-        if isinstance(request, DenseRequest):
-            with loading:
-                from dsync.protocol.sender import dense_answer
-
-            return dense_answer.answer(window, request, head, job.level)
+        if request:
+            return answer_request(window, request, head, Effort(job.level, new.size))
         return Answered(window[:size], None)
 
     return job.map(answer, tasks())
 
 
-def _answer_gaps(
-    window: U8, request: GapRequest, head: Exchange, level: int, file_bytes: int
-) -> Answered:
+def answer_request(window: U8, request: Window, head: Exchange, effort: Effort) -> Answered:
+    if isinstance(request, GapRequest):
+        return _answer_gaps(window, request, head, effort)
+    assert isinstance(request, DenseRequest)
+    with loading:
+        from dsync.protocol.sender import dense_answer
+
+    return dense_answer.answer(window, request, head, effort.level)
+
+
+def _answer_gaps(window: U8, request: GapRequest, head: Exchange, effort: Effort) -> Answered:
     size, symbol_bits = request.size_bytes, request.symbol_bits
     asked, facing = decode_gaps(request.gaps, 8 * size, request.offered_bits, symbol_bits)
     with cleared(window, asked):
@@ -82,7 +86,7 @@ def _answer_gaps(
     if isinstance(request, WordRequest):
         guessed = rows(asked[:, 0], facing[:, 0], spans.lengths(asked))
         guessed = guessed[np.flatnonzero(spans.lengths(facing) == guessed[:, 2])]
-        step = _correct_words(window, request, asked, guessed, wrong, head, level)
+        step = _correct_words(window, request, asked, guessed, wrong, head, effort.changes_level)
     elif isinstance(request, TurnRequest):
         step = _Step(evidence=_reported(request, asked).among_moves(head.old_size))
     else:
@@ -92,8 +96,7 @@ def _answer_gaps(
     coverage = Coverage(
         window=window,
         size_bytes=size,
-        file_bytes=file_bytes,
-        level=level,
+        effort=effort,
         pieces=encode_pieces(step.pieces, step.grid_bits),
         changes=step.changes,
         reopened=wrong,

@@ -69,7 +69,13 @@ def _priced(
     damage = evidence.damage(gaps, 8 * coverage.size_bytes, coverage.literal_cost(gaps))
     sketched = spans.intersect(gaps, outlook.overwritten)
     share = spans.total(sketched) / spans.total(gaps)
-    damage = replace(damage, in_place=evidence.steady and share > _IN_PLACE_SHARE)
+    damage = replace(
+        damage,
+        in_place=evidence.steady and share > _IN_PLACE_SHARE,
+        time_bytes=coverage.effort.step_bytes(coverage.size_bytes, damage.size_bytes),
+        second_bytes=coverage.effort.second_bytes,
+        fixed_width=damage.fixed_width or coverage.effort.width,
+    )
     plan = planner.plan(damage, steps)
     if plan.shape:
         stake_bytes = plan.shape.cost_bytes(spans.total(gaps))
@@ -82,6 +88,7 @@ def _priced(
         plan = planner.plan(replace(damage, fixed_width=limits.WIDTHS[-1]), steps)
     if head.version >= WordWindow.SINCE and evidence.symbol_bits == 8 and len(sketched):
         words_bytes = overwrites.likely_bytes(damage, share, plan.cost_bytes)
+        words_bytes += coverage.effort.step_bytes(coverage.size_bytes, 0)
         if counters := overwrites.counters(words_bytes, share, plan.cost_bytes):
             with_words = planner.plan(damage, steps, words_bytes=words_bytes)
             if with_words.cost_bytes + counters < plan.cost_bytes:
@@ -104,11 +111,13 @@ def leave_open(
     spelled = gaps[treatments == Treatment.SPELLED]
     hinted = gaps[treatments >= Treatment.OLD_SHORTER]
     at_stake = spans.total(hinted) // 8 + coverage.doubt.worst_case(LATER_FAILURE)[0]
-    has_purpose = shape or course.counters or at_stake >= PASS_BYTES
+    pass_bytes = PASS_BYTES + coverage.effort.step_bytes(size, spans.total(hinted) / 8)
+    has_purpose = shape or course.counters or at_stake >= pass_bytes
     if not has_purpose or len(gaps) > limits.MOST_GAPS // 4:
         return None
     with cleared(window, gaps):
-        checks = audit(window, size, coverage.doubt, LATER_FAILURE, seed)
+        fewest_bytes = coverage.effort.fewest_audited_bytes
+        checks = audit(window, size, coverage.doubt, LATER_FAILURE, seed, fewest_bytes)
     if _literals_win(coverage, len(coverage.pieces) + len(checks.parity), course):
         return None
     common: dict[str, Any] = {
@@ -124,7 +133,9 @@ def leave_open(
         "description": describe_ranges(window, described, shape, seed) if shape else Description(),
     }
     record = _word_window(common, coverage, course, head) or OpenWindow(**common)
-    return Answered(window[:size], record, gaps, max(spans.total(gaps) - spans.total(spelled), 1))
+    open_bits = max(spans.total(gaps) - spans.total(spelled), 1)
+    later_bytes = max(course.plan.cost_bytes - record.description.parts().total(), 0)
+    return Answered(window[:size], record, gaps, open_bits, later_bytes)
 
 
 def _literals_win(coverage: Coverage, copying_bytes: int, course: Course) -> bool:

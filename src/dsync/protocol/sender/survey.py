@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from dsync.base import spans
 from dsync.base.arrays import I64, Pieces, Ranges, no_rows, rows
-from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Scratch, Source
 from dsync.base.spans import first_bits, packed_places, packing
 from dsync.codes.fingerprint import Field, fingerprints
@@ -18,8 +17,10 @@ from dsync.matching.doubt import Doubt
 from dsync.matching.locate import Haystack, HeadStart, Located, locate, slack_bytes
 from dsync.matching.opposite import opposite, seams
 from dsync.protocol.fetch import fetch
+from dsync.protocol.planning.treatments import worthwhile
 from dsync.protocol.seeds import request_seed
 from dsync.protocol.sender import laps
+from dsync.protocol.sender.parts import Matched
 from dsync.protocol.sender.top_level import MISSING, TopLevel
 from dsync.wire import limits
 from dsync.wire.layout import Description, Exchange
@@ -36,21 +37,19 @@ _CACHED_BITS = 8 * (4 << 20)
 _MOST_HAYSTACK_BITS = 10 * limits.GROUP_BYTES
 
 
-class Matched(Frozen):
-    """What the signature gives for one window."""
-
-    pieces: Pieces
-    doubt: Doubt
-    symbol_bits: int
-
-
 class Survey:
     def __init__(
-        self, signature: Message, head: Exchange, new: Source, job: Job, scratch: Scratch
+        self,
+        signature: Message,
+        head: Exchange,
+        new: Source,
+        job: Job,
+        scratch: Scratch,
+        window_bytes: int | None = None,
     ) -> None:
         """`head` is the signature's, but with the passes that the sender allows."""
         self._signature, self._head, self._new, self._job = signature, head, new, job
-        self.top = TopLevel(signature, new, scratch)
+        self.top = TopLevel(signature, new, scratch, window_bytes)
         self.groups = [Located()] * (len(self.top.first_blocks) - 1)
         """Their pieces lead from the new file to the old, and all places are absolute."""
         self.finest_bits = self.top.block_bits
@@ -137,7 +136,9 @@ class Survey:
             return Located(open_counts=[len(missing)])
         ends = np.minimum((missing + 1) * size, description.size_bits)
         gaps = spans.union(rows(missing * size, ends))
-        haystack, ranges = self._haystack(gaps, origin, self._symbol_bits(copies[found]))
+        # Only levels are scanned for here. Without any, blocks are just tried in their places.
+        elsewhere = self.top.uncovered if description.cells and len(gaps) else []
+        haystack, ranges = self._haystack(gaps, elsewhere, origin, self._symbol_bits(copies[found]))
         head_start = HeadStart(found, partial(self._finest, copies[found]))
         located = locate(description, request_seed(self._head), haystack, head_start)
         pieces = spans.compose(located.pieces, packing(ranges)) + np.array([origin, 0, 0])
@@ -149,12 +150,14 @@ class Survey:
         windows = spans.distinct(np.minimum(places // window_bits, len(scanned) - 1))
         return min(each.symbol_bits for each in [scanned[window] for window in windows] or scanned)
 
-    def _haystack(self, gaps: Ranges, origin: int, symbol_bits: int) -> tuple[Haystack, Ranges]:
+    def _haystack(
+        self, gaps: Ranges, elsewhere: list[Ranges], origin: int, symbol_bits: int
+    ) -> tuple[Haystack, Ranges]:
         """The parts of the new file where a group's gaps may be, and where those parts lie."""
         top, new_bits = self.top, 8 * self._new.size
         whole = spans.span(0, new_bits)
         facing = opposite(gaps + origin, top.ties, whole, new_bits, top.block_bits)
-        ranges = spans.union(facing.ranges, *(top.uncovered if len(gaps) else ()))
+        ranges = spans.union(facing.ranges, *elsewhere)
         ranges = first_bits(ranges, _MOST_HAYSTACK_BITS)
         if symbol_bits == 8:
             ranges = spans.union((ranges + np.array([0, 7])) & -8)
@@ -192,9 +195,9 @@ class Survey:
         return top.block_bits // 8 >> len(group.spare_checks)
 
     def matched(self, window: int) -> Matched:
-        if not self.top.scanned:
-            return Matched(no_rows(3), Doubt(), 8)
         start, size = self.top.windows[window]
+        if not self.top.scanned:
+            return Matched(start, size, no_rows(3), Doubt(), 8, self.finest_bits)
         whole, matches = spans.span(8 * start, 8 * (start + size)), self.top.matches(window)
         # The levels check only the place that was chosen for a block, so another must be a run.
         chosen = self.top.places[matches[:, 0] // self.top.block_bits] == matches[:, 1]
@@ -207,7 +210,7 @@ class Survey:
         doubt = self._doubt(window, pieces, refined)
         pieces = spans.tidy(pieces, refined) - np.array([8 * start, 0, 0])
         symbol_bits = 1 if (pieces & 7).any() else self.top.scanned[window].symbol_bits
-        return Matched(pieces, doubt, symbol_bits)
+        return Matched(start, size, worthwhile(pieces), doubt, symbol_bits, self.finest_bits)
 
     def _doubt(self, window: int, pieces: Pieces, refined: Pieces) -> Doubt:
         """The scan's, as the least checked of its groups leaves it, and the groups' own."""

@@ -3,6 +3,7 @@
 Every window is scanned for all of them, so that moves match over any distance.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -19,6 +20,7 @@ from dsync.matching.describe import pivots_of
 from dsync.matching.doubt import Doubt
 from dsync.matching.locate import slack_bytes
 from dsync.matching.search import Found, search, slips_by_bits, starts_within
+from dsync.protocol.planning.effort import is_large
 from dsync.protocol.seeds import request_seed
 from dsync.protocol.windows import read_window, split
 from dsync.wire import limits
@@ -43,15 +45,19 @@ class Scanned(Frozen):
 
 
 class TopLevel:
-    def __init__(self, signature: Message, new: Source, scratch: Scratch) -> None:
+    def __init__(
+        self, signature: Message, new: Source, scratch: Scratch, window_bytes: int | None
+    ) -> None:
         self._new, self._scratch = new, scratch
         first = next(signature.middles(Description), Description())
         self.width, self.block_bits = first.width, 8 * first.block_bytes
-        self.windows = split(new.size)
+        self.windows = split(new.size, window_bytes) if window_bytes else split(new.size)
         self.scanned: list[Scanned] = []
         """The windows so far. It stays empty if either file is."""
         self.uncovered: list[Ranges] = []
         """What is left of the new file, or nothing if that is much."""
+        self.uncovered_bits = 0
+        """In all windows so far."""
         pivots = [pivots_of(group) for group in signature.middles(Description)]
         self.first_blocks = np.cumsum([0, *map(len, pivots)])
         """Of each group, and then the number of all blocks."""
@@ -60,7 +66,7 @@ class TopLevel:
         """Where each of the old file's blocks was found."""
         self._ends = np.array([[0, 0, 0], [8 * signature.head.old_size, 8 * new.size, 0]])
         self.ties = self._ends
-        """Rows of (old, new, length) for the files' ends and the places of the blocks."""
+        """Rows of (old, new, length) for the files' ends and the blocks, since `scan_to`."""
         self._seed, self._run_bits = request_seed(signature.head), np.zeros_like(self.places)
         self._room_bits = _SHARED_BITS // max(len(pivots), 1)
 
@@ -73,8 +79,11 @@ class TopLevel:
     @cached_property
     def open_ratio(self) -> float:
         """The old file's bytes that were not found, for each such byte of the new file."""
-        old_bits = self.block_bits * int(np.count_nonzero(self.copies() == MISSING))
-        return old_bits / max(sum(each.uncovered_bits for each in self.scanned), 1)
+        return self.block_bits * len(self.missing()) / max(self.uncovered_bits, 1)
+
+    def missing(self) -> I64:
+        """The blocks that have no copy."""
+        return np.flatnonzero(self.copies() == MISSING)
 
     def open_windows(self) -> list[tuple[int, int]]:
         """Those that the matches leave some part of."""
@@ -100,6 +109,13 @@ class TopLevel:
 
     def scan_to(self, end: int, job: Job) -> None:
         """Scan the windows before this one that are not scanned yet."""
+        for _ in self.scanning(job, end):
+            pass
+        blocks = np.flatnonzero(self.places != MISSING)
+        self.ties = np.r_[self._ends, block_pieces(blocks, self.places[blocks], self.block_bits)]
+
+    def scanning(self, job: Job, end: int | None = None) -> Iterator[None]:
+        """Scan on, with a pause after each window."""
         index, windows = self._index, self.windows[len(self.scanned) : end]
         results = job.map(lambda window: self._scan(index, *window), windows)
         for (start, size), (found, symbol_bits) in zip(windows, results, strict=True):
@@ -113,12 +129,11 @@ class TopLevel:
             )
             left_bits = spans.total(self.uncovered[-1])
             self.scanned[-1] = replace(self.scanned[-1], uncovered_bits=left_bits)
-            self._room_bits -= left_bits
-            if self._room_bits < 0:
+            self.uncovered_bits += left_bits
+            if self.uncovered_bits > self._room_bits:
                 self.uncovered.clear()
             job.progress("matching", start + size, self._new.size)
-        blocks = np.flatnonzero(self.places != MISSING)
-        self.ties = np.r_[self._ends, block_pieces(blocks, self.places[blocks], self.block_bits)]
+            yield
 
     def _scan(self, index: scan.Index, start: int, size: int) -> tuple[Found, int]:
         stream = read_window(self._new, start, size + slack_bytes(self.block_bits // 8))
@@ -127,7 +142,7 @@ class TopLevel:
         matches, doubt = search(index, stream, whole, ties, 8, -8 * start)
         uncovered = spans.complement(spans.union(spans.sources(matches)), 1 << 62)
         areas = spans.intersect(starts_within(uncovered, self.block_bits), whole)
-        if not slips_by_bits(index, stream, areas):
+        if not slips_by_bits(index, stream, areas, hasty=is_large(self._new.size)):
             return Found(matches + origin, doubt), 8
         slipped = search(index, stream, areas, np.r_[ties, matches], 1, -8 * start)
         return Found(np.r_[matches, slipped.matches] + origin, doubt + slipped.doubt), 1

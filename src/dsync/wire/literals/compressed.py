@@ -23,7 +23,13 @@ _MOST_MARKS = 1024
 
 
 def encode(plain: U8, window: U8, context: Ranges, level: int) -> bytes:
-    """`context` is in bytes."""
+    """The smaller of two frames: with near and far matches, and with hardly any."""
+    matched = encode_once(plain, window, context, level, far=len(plain) > _NEAR_BYTES)
+    return min(matched, _without_matches(plain), key=len)
+
+
+def encode_once(plain: U8, window: U8, context: Ranges, level: int, *, far: bool = False) -> bytes:
+    """`context` is in bytes. `far` adds the long-distance search."""
     context_bytes = spans.total(context)
     settings = zstandard.ZstdCompressionParameters.from_level(
         _LEVELS[level - 1],
@@ -31,12 +37,12 @@ def encode(plain: U8, window: U8, context: Ranges, level: int) -> bytes:
         dict_size=context_bytes,
         format=_FORMAT,
         window_log=min(max((len(plain) + context_bytes).bit_length(), 10), _WINDOW_BITS),
-        enable_ldm=len(plain) > _NEAR_BYTES,
+        enable_ldm=far,
         write_content_size=False,
     )
     dictionary = _dictionary(window, context)
     packer = zstandard.ZstdCompressor(dict_data=dictionary, compression_params=settings)
-    return min(packer.compress(plain.data), _without_matches(plain), key=len)
+    return packer.compress(plain.data)
 
 
 def _without_matches(plain: U8) -> bytes:

@@ -5,6 +5,7 @@ they go through the mixing model if the level allows the time, and through zstd 
 the known bytes around the gaps as context.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from dsync.base import spans
@@ -26,6 +27,9 @@ _FEWEST_BYTES = 8
 # From this size on, literals that zstd cannot shrink are noise whatever surrounds them.
 _TELLING_BYTES = 1 << 14
 _FIRST_MODELLED_LEVEL = 3
+# By level, the context that `encode_quickly` takes for each byte. It costs as much as the byte.
+_QUICK_CONTEXTS = (0, 0, 0, 1, 4)
+_MOST_CONTEXT_BYTES = 1 << 22
 
 
 class _Effort(NamedTuple):
@@ -44,20 +48,50 @@ _EFFORTS = (
     _Effort(most_work=1 << 21, most_trained_bytes=1 << 18, contexts=3, sure_bytes=8),
 )
 
+LONG_WORK = 2 * _EFFORTS[-2].most_work
+"""Half of this is still work for the lightest model."""
+_MOST_MODELLED_RATIO = 0.95
+
+
+def is_long_work(size_bytes: int, ratio: float, level: int, patience: float) -> bool:
+    """Whether literals that zstd shrinks to this ratio would keep the model busy for long."""
+    work = _work(size_bytes, int(ratio * size_bytes))
+    return work >= LONG_WORK and ratio < _MOST_MODELLED_RATIO and _may_model(work, level, patience)
+
 
 def encode_literals(
     window: U8, size_bits: int, gaps: Ranges, known: Ranges, level: int, patience: float = 1
 ) -> bytes:
     """`patience` scales the most work that the mixing model may take."""
+
+    def pack(whole: Ranges, plain: U8) -> bytes | None:
+        around = _known_bytes(known, gaps)
+        return _pack(window, size_bits // 8, whole, around, plain, level, patience)
+
+    return _encode(window, gaps, pack)
+
+
+def encode_quickly(window: U8, size_bits: int, gaps: Ranges, known: Ranges, level: int) -> bytes:
+    """With one run of zstd and no trials, at a level up to 4. Level 0 stores the bytes."""
+
+    def pack(whole: Ranges, plain: U8) -> bytes | None:
+        if not level:
+            return None
+        context_bytes = min(_QUICK_CONTEXTS[level] * len(plain), _MOST_CONTEXT_BYTES)
+        reach = reach_for(whole, size_bits // 8, context_bytes)
+        context = within(whole, _known_bytes(known, gaps), reach)
+        return bytes([reach]) + compressed.encode_once(plain, window, context, level)
+
+    return _encode(window, gaps, pack)
+
+
+def _encode(window: U8, gaps: Ranges, pack: Callable[[Ranges, U8], bytes | None]) -> bytes:
+    """`pack` takes the gaps' whole bytes, as ranges and as data."""
     whole, ragged = _split(gaps)
     ends = bits.gather(window, ragged)[: -(-spans.total(ragged) // 8)].tobytes()
     plain = surroundings.gather(window, whole)
-    if len(plain) >= _FEWEST_BYTES:
-        around = _known_bytes(known, gaps)
-        packed = _pack(window, size_bits // 8, whole, around, plain, level, patience)
-        if packed and len(packed) < len(plain):
-            return ends + packed
-    return b"".join((ends, plain.data))
+    packed = pack(whole, plain) if len(plain) >= _FEWEST_BYTES else None
+    return b"".join((ends, packed if packed and len(packed) < len(plain) else plain.data))
 
 
 def decode_literals(data: bytes, window: U8, gaps: Ranges, known: Ranges) -> None:
@@ -95,7 +129,7 @@ def _pack(
         first = recipe.contexts * _REACHES + recipe.train_reach
         second = sureness * _REACHES + recipe.index_reach
         return bytes([first, second]) + modelled.encode(window, gaps, known, recipe)
-    reach = reach_for(gaps, size_bytes, min(16 * len(plain) + (1 << 16), 1 << 22))
+    reach = reach_for(gaps, size_bytes, min(16 * len(plain) + (1 << 16), _MOST_CONTEXT_BYTES))
     return bytes([reach]) + compressed.encode(plain, window, within(gaps, known, reach), level)
 
 
@@ -121,6 +155,16 @@ def _is_noise(data: U8, gaps: Ranges, plain: U8, quick_bytes: int) -> bool:
     return len(plain) >= _TELLING_BYTES or compressed.quick_size(nearby) >= len(nearby)
 
 
+def _work(size_bytes: int, quick_bytes: int) -> int:
+    """The model's time follows the bytes that are hard to predict far more than the rest."""
+    return quick_bytes + size_bytes // 8
+
+
+def _may_model(work: int, level: int, patience: float) -> bool:
+    most_work = (_EFFORTS[-1].most_work << level >> DEFAULT_LEVEL) * patience
+    return level >= _FIRST_MODELLED_LEVEL and work <= most_work
+
+
 def _choose_recipe(
     size_bytes: int, gaps: Ranges, quick_bytes: int, level: int, patience: float
 ) -> Recipe | None:
@@ -130,10 +174,8 @@ def _choose_recipe(
         return amount << level >> DEFAULT_LEVEL
 
     size = spans.total(gaps)
-    # The model's time follows the bytes that are hard to predict far more than the rest.
-    work = quick_bytes + size // 8
-    too_long = work > allowed(_EFFORTS[-1].most_work) * patience
-    if too_long or level < _FIRST_MODELLED_LEVEL or quick_bytes <= size // 1024:
+    work = _work(size, quick_bytes)
+    if not _may_model(work, level, patience) or quick_bytes <= size // 1024:
         return None
     fitting = (
         effort for effort in _EFFORTS if work <= allowed(effort.most_work) * min(patience, 1)
