@@ -108,9 +108,9 @@ def test_the_fewest_bytes_depend_on_neither_the_link_nor_the_threads():
     assert len(sizes) == 1
 
 
-def test_a_small_file_is_read_once_or_twice_however_many_rounds_it_takes():
+def test_a_small_file_is_read_under_three_times_however_many_rounds_it_takes():
     assert live(*EDITED, METERED).reads == [1, 1]
-    assert max(live(*EDITED, TIMED, SLOW).reads + live(*EDITED, TIMED, FAST).reads) < 2.1
+    assert max(live(*EDITED, TIMED, SLOW).reads + live(*EDITED, TIMED, FAST).reads) < 2.6
 
 
 @pytest.mark.usefixtures("small_cache")

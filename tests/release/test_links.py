@@ -1,5 +1,6 @@
 """`sync` between a release and this checkout, with either as the client."""
 
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,6 +39,23 @@ def test_a_file_is_updated_left_alone_and_created(run_sync, mode):
         assert (status, figures["outcome"]) == (0, outcome)
         assert Path(name).read_bytes() == NEW
         assert (figures["rounds"] > 1) == (outcome == "updated")
+
+
+@over_a_link
+def test_large_files_of_one_size_are_compared(run_sync, mode):
+    """Release 0.1.0 knows no marks, and as a receiver says nothing until it has the digest."""
+    for name, last in (("new", b"a"), ("old", b"b")):
+        Path(name).write_bytes(bytes(9_000_000) + last)
+    for outcome in ("updated", "unchanged"):
+        assert run_sync(mode, "new", "old")[1]["outcome"] == outcome
+
+
+@over_a_link
+def test_a_limit_holds_with_the_first_release(mode):
+    began, far = time.monotonic(), installed("0.1.0").remote_path
+    sync(mode, "new", "copy", remote_path=far, bwlimit=len(NEW) // 2)
+    assert time.monotonic() - began > 1.9
+    assert Path("copy").read_bytes() == NEW
 
 
 def test_a_far_error_keeps_its_status(run_sync):

@@ -36,7 +36,7 @@ def cut(folder, mode, action, way, units, data=NEW, **options):
         (
             "push",
             "down",
-            "greeting agreed receipt receipt receipt tick differs tick signature parcel done",
+            "greeting agreed receipt receipt receipt tick differs tick tick signature parcel done",
         ),
         ("pull", "up", "greeting hello tick differs wishes tick signature parcel"),
         ("pull", "down", "greeting agreed receipt tick offer digest tick tick parcel parcel"),
@@ -60,7 +60,7 @@ def test_a_failure_in_the_middle_of_the_stream(tmp_path, mode, action, units):
     assert (tmp_path / "old").read_bytes() == OLD
 
 
-@pytest.mark.parametrize(("mode", "way", "units"), [("push", "down", 9), ("pull", "up", 7)])
+@pytest.mark.parametrize(("mode", "way", "units"), [("push", "down", 10), ("pull", "up", 7)])
 def test_a_cut_of_the_receiver_s_reports(tmp_path, mode, way, units):
     assert "dropped" in cut(tmp_path, mode, "cut", way, units, LONG)
 

@@ -28,13 +28,12 @@ def ends(clock):
         tick = sender.tick()
         clock.now += DELAY
         receiver.note_tick(tick, clock.now)
-        receiver.note_record()
     return near, far
 
 
 def carry(clock, ends, size, rate, *, packet=16_000, late=0.0):
     """One message. As over ssh, its tick arrives only with the first packet."""
-    tick, clock.now = ends[0].tick(), clock.now + DELAY + late
+    tick, clock.now = ends[0].tick(size), clock.now + DELAY + late
     for start in range(0, size, packet):
         part = min(packet, size - start)
         clock.now += part / rate
@@ -59,6 +58,11 @@ def test_pauses_between_messages_are_not_the_link_s(clock, ends):
         clock.now += 3
         rate = carry(clock, ends, 200_000, 2e6)
     assert rate == pytest.approx(2e6, rel=0.05)
+
+
+def test_a_message_is_not_timed_by_a_tick_that_did_not_announce_it(clock, ends):
+    ends[1].note_part(900, True, clock.now + 2)
+    assert ends[1].rate is None
 
 
 def test_short_messages_that_are_late_tell_nothing(clock, ends):

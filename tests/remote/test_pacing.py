@@ -1,10 +1,13 @@
 """Whole syncs: the limit on the rate, what is measured and shown, and what is read and stored."""
 
+import gc
 import json
 import os
 import re
 import tempfile
+import threading
 import time
+import weakref
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
@@ -22,6 +25,7 @@ from dsync.cli import progress
 from dsync.exchange.live.duplex import Standing
 from dsync.files import spool
 from dsync.files.sources import FileSource
+from dsync.protocol.digest import digest_of
 from dsync.remote import comparing, gauge
 from dsync.remote.options import Status
 
@@ -161,6 +165,31 @@ def test_large_files_of_one_size_are_compared_only_until_they_differ(
     )
     assert Path("old").read_bytes() == data
     assert reads["old"] <= most_reads * len(data) and reads["new"] <= 3 * len(data)
+
+
+@pytest.mark.parametrize("end", ["updated", "unchanged"])
+def test_a_digest_may_come_in_place_of_the_marks(monkeypatch, end):
+    """As it does from a client that has hashed its file before it has heard the server."""
+    monkeypatch.setattr(comparing, "_hash_and_mark", lambda link, new, job: digest_of(new, job, ""))
+    for name, last in (("new", b"a"), ("old", b"a" if end == "unchanged" else b"b")):
+        Path(name).write_bytes(bytes(9_000_000) + last)
+    assert sync("push", "new", "old").outcome == end
+
+
+@pytest.mark.parametrize("mode", ["push", "pull", "metered"])
+def test_a_sync_leaves_no_threads_and_no_cache_for_the_collector(monkeypatch, mode):
+    caches, make = weakref.WeakSet(), cached.Cached.__init__
+    monkeypatch.setattr(cached.Cached, "__init__", lambda new, *a: caches.add(new) or make(new, *a))
+    before = set(threading.enumerate())
+    gc.disable()
+    try:
+        sync(mode, "new", "old")
+        for thread in set(threading.enumerate()) - before:
+            thread.join(30)
+            assert not thread.is_alive()
+        assert not list(caches)
+    finally:
+        gc.enable()
 
 
 def test_a_path_object_is_always_local():

@@ -24,28 +24,42 @@ _FEWEST_STEP_BYTES = 8 << 20
 
 def offer_digest(link: Link, new: Cached, old_size: int | None, job: Job) -> bytes:
     """The sender's part. Returns the file's BLAKE3, or nothing if it was not needed."""
-    digest = b""
-    if old_size in (None, new.size):
-        has_marks = new.size > _FEWEST_STEP_BYTES and link.version() >= Mark.SINCE
-        for is_last, step in _steps(new, job):
-            if has_marks and link.check():
-                break
-            if is_last:
-                digest = step
-            elif step and has_marks:
-                link.send(Mark(check=step[:MARK_BYTES]))
+    digest = _hash_and_mark(link, new, job) if old_size in (None, new.size) else b""
     link.send(Digest(blake3=digest))
     return digest
 
 
+def _hash_and_mark(link: Link, new: Cached, job: Job) -> bytes:
+    """Release 0.1.0 may say nothing until it has the digest, so marks wait for a later link."""
+    if is_large := new.size > _FEWEST_STEP_BYTES:
+        link.await_greeting()
+    marks: list[Mark] = []
+    for is_last, step in _steps(new, job):
+        if is_last:
+            return step
+        marks += [Mark(check=step[:MARK_BYTES])] * bool(step)
+        is_answered = is_large and link.check()
+        if is_large and link.agreement.version and link.version() >= Mark.SINCE:
+            if is_answered:
+                break
+            link.send(*marks)
+            marks.clear()
+    return b""
+
+
 def is_equal(link: Link, old: Cached, job: Job) -> tuple[bool, bool]:
     """The receiver's part, for files of one size. Also says whether it has taken the `Digest`."""
+    digest: Digest | None = None
     has_marks = link.version() >= Mark.SINCE
     for is_last, step in _steps(old, job):
         if is_last:
-            return link.receive(Digest).blake3 == step, True
-        if step and has_marks and link.receive(Mark).check != step[:MARK_BYTES]:
-            break
+            return (digest or link.receive(Digest)).blake3 == step, True
+        if step and has_marks and not digest:
+            said = link.receive(Mark, Digest)
+            if isinstance(said, Digest):
+                digest = said
+            elif isinstance(said, Mark) and said.check != step[:MARK_BYTES]:
+                break
     return False, False
 
 

@@ -62,8 +62,7 @@ class Link:
         """Greet as the server, wait for the client's announcement, and say which link it gets."""
         self._checks.hears_opening = True
         self._send(GREETING)
-        while not self._take_greeting():
-            self.channel.receive()
+        self.await_greeting()
         announced = take_heartbeats(self.channel.inbox)
         while not self.channel.inbox:
             self.channel.receive()
@@ -72,6 +71,10 @@ class Link:
         self.agreement.settle(version)
         if version >= Agreed.SINCE:
             self.send(Agreed(version=version))
+
+    def await_greeting(self) -> None:
+        while not self._take_greeting():
+            self.channel.receive()
 
     def greet_twin(self) -> None:
         """Greet an end that is this very program, and so knows the same links."""
@@ -95,7 +98,7 @@ class Link:
 
     def send_timed(self, kind: Kind, message: bytes) -> None:
         """Send a whole message, by which the peer can measure the link."""
-        self.queue_tick()
+        self.queue_tick(len(message))
         with self.sending(kind) as write:
             write(message)
 
@@ -182,8 +185,8 @@ class Link:
 
     def version(self) -> int:
         """The link's version. A client that has not yet heard the server waits for it."""
+        self._checks.is_opening = False
         while self.agreement.version is None:
-            self._checks.is_opening = False
             self.channel.receive()
             self._parse()
         return self.agreement.version
@@ -243,13 +246,11 @@ class Link:
             self.meter.note_tick(tick, self.channel.heard_at)
             self.ahead_bytes = tick.ahead_bytes or None
         else:
-            self._time(frame)
+            if not frame.is_record:
+                self._time(frame)
             self._frames.append(frame)
 
     def _time(self, frame: Frame) -> None:
-        if frame.is_record:
-            self.meter.note_record()
-            return
         size = len(frame.payload)
         self.meter.note_part(size, frame.kind == FrameKind.LAST_PART, self.channel.heard_at)
         self.ahead_bytes = self.ahead_bytes and max(self.ahead_bytes - size, 0)

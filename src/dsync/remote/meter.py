@@ -29,12 +29,14 @@ _DRIFT = 2e-4
 class Meter:
     def __init__(self) -> None:
         self.round_trip: float | None = None
+        self.other_rate = 0
+        """Of the other direction, by the latest tick. 0 if unknown."""
         self._origin = time.monotonic()
         self._lag, self._lag_at = inf, 0.0
         """The least of this clock at a tick's arrival less the peer's in it, and when that was."""
         self._arrived_at = 0.0
         self._busy_since: float | None = None
-        """None unless the message that is arriving came with a tick."""
+        """None unless the message that is arriving was announced by a tick."""
         self._burst = self._uncounted = (0, 0.0)
         """Bytes and seconds: of the latest burst, and of its end that is not in the sums yet."""
         self._bytes = self._seconds = 0.0
@@ -49,17 +51,22 @@ class Meter:
     def tick(self, ahead_bytes: int = 0) -> Tick:
         now = time.monotonic() - self._origin
         echo = _microseconds(now - self._lag) if self._lag < inf else 0
-        return Tick(clock_us=_microseconds(now), echo_us=echo, ahead_bytes=ahead_bytes)
+        return Tick(
+            clock_us=_microseconds(now),
+            echo_us=echo,
+            ahead_bytes=ahead_bytes,
+            rate=round(self.rate or 0),
+        )
 
     def note_tick(self, tick: Tick, at: float) -> None:
         """`at` is its arrival, by `time.monotonic`."""
         now, sent = at - self._origin, tick.clock_us / 1e6
         self._lag = min(self._lag + _DRIFT * (now - self._lag_at), now - sent)
-        self._lag_at = now
+        self._lag_at, self.other_rate = now, tick.rate
         if tick.echo_us:
             self.round_trip = min(self.round_trip or inf, max(now - tick.echo_us / 1e6, 1e-6))
-        self._busy_since = max(sent + self._lag, self._arrived_at)
-        if self._busy_since > self._arrived_at:
+        self._busy_since = max(sent + self._lag, self._arrived_at) if tick.ahead_bytes else None
+        if sent + self._lag > self._arrived_at:
             self._burst = self._uncounted = (0, 0.0)
 
     def note_part(self, size_bytes: int, is_last: bool, at: float) -> None:
@@ -80,10 +87,6 @@ class Meter:
         weight = exp(-max(seconds, size_bytes / (self.rate or inf)) / _MEMORY_SECONDS)
         self._bytes = weight * self._bytes + size_bytes
         self._seconds = weight * self._seconds + seconds
-
-    def note_record(self) -> None:
-        """A record follows its tick in a message's place, so no message is timed by that tick."""
-        self._busy_since = None
 
 
 def _microseconds(seconds: float) -> int:

@@ -130,7 +130,7 @@ class Wishes(Record, kw_only=True):
 
 
 class Tick(Record, kw_only=True):
-    """Lets the other end time the link, and the message that follows if one does."""
+    """Lets the other end time the link."""
 
     TAG: ClassVar[int] = 13
     SINCE: ClassVar[int] = 2
@@ -139,7 +139,9 @@ class Tick(Record, kw_only=True):
     echo_us: int = number(MOST_MICROSECONDS)
     """The `clock_us` of a tick of the peer's that would have arrived just then. 0 if unknown."""
     ahead_bytes: int = number(MOST_SIZE)
-    """How many bytes of parcels the sender expects to follow."""
+    """How many bytes are expected to follow. Unless it is 0, a message follows at once."""
+    rate: int = number(MOST_RATE)
+    """Bytes a second towards the end that ticks, as it has measured them. 0 if unknown."""
 
 
 class Report(Record, kw_only=True):

@@ -73,7 +73,8 @@ class End(Frozen, kw_only=True):
             return Ending(OUTCOMES[link.receive(Done).outcome], new.size, rounds)
         if isinstance(verdict := link.receive(Differs, Done), Done):
             return Ending(OUTCOMES[verdict.outcome], new.size)
-        link.queue_tick()
+        if self.wishes:
+            link.queue_tick()
         wishes = self._settle_wishes()
         self.gauge.stage("waiting for the signature")
         with carrier.receiving("signature") as signature:
@@ -149,7 +150,10 @@ class End(Frozen, kw_only=True):
     def _settle_wishes(self) -> Wishes:
         wishes = self.wishes or self.link.receive(Wishes)
         if self.wishes and not self.is_local:
-            self.link.send(wishes)
+            self.link.queue(wishes)
+        elif not self.wishes:
+            # By itself, since ssh would hold it back with the bytes of a message.
+            self.link.queue_tick()
         self.link.send()
         self.link.channel.outflow = Throttle(wishes.most_rate)
         return wishes

@@ -41,7 +41,7 @@ class Stream:
         self._link, self._is_sender, self._is_local, self._show = link, is_sender, is_local, show
         self._most_rate = most_rate
         self._outgoing: deque[memoryview] = deque()
-        self._is_in_parcel = False
+        self._is_in_parcel = self._has_ticked = False
         self._parts: list[bytes] = []
         self._parts_bytes = 0
         self.posted_bytes = self.arrived_bytes = 0
@@ -54,11 +54,15 @@ class Stream:
 
     @property
     def found_rate(self) -> float | None:
-        """A sender that has had no report yet goes by how the signature came."""
+        """Until enough parcels have gone to tell, both ends go by how the signature came."""
         if self._is_local:
             # Between two threads, a measured rate would only say how busy they are.
             return self._most_rate or None
-        return (self._is_sender and self._report.rate) or self._link.meter.rate
+        meter = self._link.meter
+        rates = (
+            (self._report.rate, meter.rate) if self._is_sender else (meter.rate, meter.other_rate)
+        )
+        return next(filter(None, rates), None)
 
     @property
     def rate(self) -> float | None:
@@ -129,9 +133,11 @@ class Stream:
         most_bytes = _FRAMES_A_WRITE * frame_bytes
         while self._outgoing and len(link.channel.outbox) < most_bytes:
             rest = self._outgoing.popleft()
-            if self._is_sender and not self._is_in_parcel and len(rest) >= FEWEST_TIMED_BYTES:
+            is_worth_a_tick = len(rest) >= FEWEST_TIMED_BYTES or not self._has_ticked
+            if self._is_sender and not self._is_in_parcel and is_worth_a_tick:
                 queued_bytes = len(rest) + sum(map(len, self._outgoing))
                 link.queue_tick(int((self.standing.ahead_bytes or 0) + queued_bytes))
+                self._has_ticked = True
             self._is_in_parcel = len(rest) > most_bytes
             if self._is_in_parcel:
                 self._outgoing.appendleft(rest[most_bytes:])

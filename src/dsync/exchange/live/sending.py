@@ -80,6 +80,9 @@ def send(
         with signed.blamed():
             first = LiveAnswer(signed, new, digest, pacer.effort, job, scratch)
         orders = first.orders()
+        # These would tie the loop into cycles, which keep its cache and the scan's threads.
+        stack.callback(setattr, pacer, "ahead_bytes", float)
+        stack.callback(first.close)
 
         def next_order() -> PartOrder:
             with signed.blamed():

@@ -5,7 +5,7 @@ the file scanned and the probes read, which is called the study.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -109,6 +109,11 @@ class LiveAnswer:
                 self.done_bytes = part.end_bytes
                 self.done_gap_bytes += part.gap_bytes
                 yield order
+
+    def close(self) -> None:
+        """End the scan's threads. If another thread is in it, they end when that lets go of it."""
+        with suppress(ValueError):
+            self._scan.close()
 
     def _thrifty_orders(self) -> Iterator[PartOrder]:
         """Just the windows that a delta would have."""

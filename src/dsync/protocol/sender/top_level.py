@@ -3,7 +3,7 @@
 Every window is scanned for all of them, so that moves match over any distance.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import replace
 from functools import cached_property
 
@@ -114,7 +114,7 @@ class TopLevel:
         blocks = np.flatnonzero(self.places != MISSING)
         self.ties = np.r_[self._ends, block_pieces(blocks, self.places[blocks], self.block_bits)]
 
-    def scanning(self, job: Job, end: int | None = None) -> Iterator[None]:
+    def scanning(self, job: Job, end: int | None = None) -> Generator[None, None, None]:
         """Scan on, with a pause after each window."""
         index, windows = self._index, self.windows[len(self.scanned) : end]
         results = job.map(lambda window: self._scan(index, *window), windows)
