@@ -63,7 +63,7 @@ def test_every_number_of_every_record_has_a_range() -> None:
         for name, data in case.messages.items()
         for index, record in enumerate(records_of(data))
     }
-    assert len(examples) == 17
+    assert len(examples) == 18
     for path, index, record in examples.values():
         for wrong in out_of_range(record):
             assert ", outside " in complaint(path, setting(index, **vars(wrong))), wrong
