@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from dsync.base.job import DEFAULT_LEVEL, LEVELS
-from dsync.cli.parameters import argument, flag, option
+from dsync.cli.parameters import Parameter, argument, flag, option
 from dsync.cli.quantities import parse_count
 from dsync.wire.versions import FORMATS
 
@@ -30,15 +30,14 @@ Threads = Annotated[
         help="Work on at most N threads. The output is the same. Default: one a core.",
     ),
 ]
-Level = Annotated[
-    int,
-    option(
-        "--level",
-        metavar="N",
-        parse=parse_count,
-        help=f"From {LEVELS[0]}, fastest, to {LEVELS[-1]}, smallest. Default: {DEFAULT_LEVEL}.",
-    ),
-]
+
+
+def level_option(default: str) -> Parameter:
+    help = f"From {LEVELS[0]}, fastest, to {LEVELS[-1]}, smallest. Default: {default}."
+    return option("--level", metavar="N", parse=parse_count, help=help)
+
+
+Level = Annotated[int, level_option(str(DEFAULT_LEVEL))]
 
 # rdiff takes its signature options with any command, and ignores them. Scripts rely on that.
 IgnoredBlockSize = Annotated[str | None, option("-b", "--block-size", metavar="BYTES")]

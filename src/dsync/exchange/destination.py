@@ -13,7 +13,7 @@ from dsync.base.frozen import Frozen
 from dsync.base.job import Memory, Source
 from dsync.base.origin import Access
 from dsync.exchange.commit import Opener
-from dsync.files.access import ANYONE, Permit
+from dsync.files.access import Permit
 from dsync.files.drafts import exists_error
 from dsync.files.names import FOLDER_NAMES, checked_path, named_descriptor, printable, reporting
 from dsync.files.outputs import Output, open_output, status_of
@@ -38,9 +38,9 @@ class Destination(Frozen):
     def opener(self, mode: int) -> Opener:
         """For a copy of a file with this mode. Its group counts only on the same machine."""
         group = self.source.origin.access.group if self.source else None
-        return partial(self.open_new, Permit(Access(mode, group)))
+        return partial(self._open_new, Permit(Access(mode, group)))
 
-    def open_new(self, permit: Permit = ANYONE) -> AbstractContextManager[Output]:
+    def _open_new(self, permit: Permit) -> AbstractContextManager[Output]:
         """Open the output that replaces it. `permit` counts only if it does not exist yet."""
         is_taken = os.path.exists(self.path) or os.path.realpath(self.path) != self.real_path
         if is_taken and not self.status:

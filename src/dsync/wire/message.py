@@ -13,15 +13,16 @@ from dsync.wire.summary import Kind, Parts, Summary
 
 Middle = TypeVar("Middle", bound=Record)
 
+ANSWERS: tuple[type[layout.Window], ...] = (
+    layout.ClosedWindow,
+    layout.TwinWindow,
+    layout.OpenWindow,
+    layout.WordWindow,
+    layout.DenseWindow,
+)
 MIDDLES: dict[Kind, tuple[type[Record], ...]] = {
     "signature": (layout.Description,),
-    "delta": (
-        layout.ClosedWindow,
-        layout.TwinWindow,
-        layout.OpenWindow,
-        layout.WordWindow,
-        layout.DenseWindow,
-    ),
+    "delta": ANSWERS,
     "handshake": (layout.GapRequest, layout.TurnRequest, layout.WordRequest, layout.DenseRequest),
     "state": (layout.FinishedState, layout.OpenState, layout.DenseState),
 }

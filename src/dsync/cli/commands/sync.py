@@ -4,8 +4,8 @@ import re
 from typing import Annotated
 
 from dsync.api.arguments import make_job
-from dsync.base.job import DEFAULT_LEVEL, LEVELS
-from dsync.cli.options import Json, Quiet, Stats, Threads
+from dsync.base.job import DEFAULT_LEVEL
+from dsync.cli.options import Json, Quiet, Stats, Threads, level_option
 from dsync.cli.parameters import Unset, argument, flag, given, option
 from dsync.cli.progress import SyncBar
 from dsync.cli.quantities import parse_count, parse_rate, parse_seconds
@@ -49,16 +49,7 @@ Passes = Annotated[
         f"or {DEFAULT_PASSES} with --metered.",
     ),
 ]
-Level = Annotated[
-    int,
-    option(
-        "--level",
-        metavar="N",
-        parse=parse_count,
-        help=f"From {LEVELS[0]}, fastest, to {LEVELS[-1]}, smallest. Default: what suits the link, "
-        f"or {DEFAULT_LEVEL} with --metered.",
-    ),
-]
+Level = Annotated[int, level_option(f"what suits the link, or {DEFAULT_LEVEL} with --metered")]
 Metered = Annotated[
     bool, flag("--metered", help="Send the fewest bytes, though that may take longer.")
 ]

@@ -4,7 +4,7 @@ import heapq
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -211,8 +211,12 @@ class _Receiver:
             if slot.head.pass_number >= limits.MOST_PASS_NUMBER:
                 raise Malformed("the exchange does not end")
             slot.is_asked, left = True, left - 1
-            label = Label(start_bytes=start, passes=slot.head.passes, more=int(left > 0))
-            label = replace(label, pass_number=slot.head.pass_number + 1)
+            label = Label(
+                start_bytes=start,
+                pass_number=slot.head.pass_number + 1,
+                passes=slot.head.passes,
+                more=int(left > 0),
+            )
             self._duplex.post(Parcel(label, request).pack())
 
     def _write_next(self) -> None:

@@ -166,10 +166,10 @@ class _Sender:
             self._start(order.part.start_bytes, order.head, order.part.gap_bytes, order.answer)
         while len(self._working) + bool(self._cutting) < self._lanes and self._has_room_on_link():
             if self._requests and self._may_answer(self._requests[0][0]):
-                start, size, (label, request) = heapq.heappop(self._requests)
+                start, size, parcel = heapq.heappop(self._requests)
                 self._request_bytes -= size
-                head = label.head(self._signed)
-                self._start(start, head, 0, partial(self._answer, Parcel(label, request), head))
+                head = parcel.label.head(self._signed)
+                self._start(start, head, 0, partial(self._answer, parcel, head))
             elif not self._cutting and self._may_open(self._first.done_bytes):
                 self._cutting = self._cut()
             else:

@@ -13,7 +13,7 @@ from dsync.base.job import Job, Source
 from dsync.protocol.receiver.old_check import OldCheck
 from dsync.protocol.receiver.rebuild import MalformedState, WindowTask
 from dsync.wire import layout
-from dsync.wire.message import MIDDLES, Message
+from dsync.wire.message import ANSWERS, MIDDLES, Message
 from dsync.wire.pieces import decode_pieces
 
 _MOST_UNUSED = 1 << 14
@@ -70,13 +70,7 @@ class PassPlan:
 
     def tasks(self) -> Iterator[WindowTask]:
         """One for each window of the new file, in order. Take them inside `blamed`."""
-        answers = self.delta.middles(
-            layout.ClosedWindow,
-            layout.TwinWindow,
-            layout.OpenWindow,
-            layout.WordWindow,
-            layout.DenseWindow,
-        )
+        answers = self.delta.middles(*ANSWERS)
         start = 0
         kinds = layout.FinishedState, layout.OpenState, layout.DenseState
         for window in self._state.middles(*kinds) if self._state else answers:
