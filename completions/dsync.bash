@@ -59,14 +59,23 @@ _dsync() {
             esac ;;
         sync)
             case "$previous $current" in
+                '--exclude '*) words="" ;;
+                '--include '*) words="" ;;
+                '--exclude-from '*) files=yes ;;
+                '--include-from '*) files=yes ;;
+                '--files-from '*) files=yes ;;
+                '-@ '* | '--modify-window '*) words="" ;;
+                '--max-delete '*) words="" ;;
+                '--max-size '*) words="" ;;
                 '-e '* | '--rsh '*) words="$(compgen -c)" ;;
                 '--remote-path '*) words="" ;;
+                '--rsync-path '*) words="" ;;
                 '--bwlimit '*) words="" ;;
                 '--passes '*) words="" ;;
                 '--level '*) words="" ;;
                 '--timeout '*) words="" ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="-e --rsh --remote-path --metered --bwlimit --passes --level --timeout --threads -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="-a --archive -r --recursive -l --links -p --perms -t --times -g --group -o --owner -D -H --hard-links -L --copy-links -x --one-file-system --numeric-ids --exclude --include --exclude-from --include-from --files-from -c --checksum --size-only -@ --modify-window -u --update --ignore-existing --delete --max-delete --max-size --mkpath -n --dry-run -e --rsh --remote-path --rsync-path --metered --bwlimit --passes --level -z --compress --timeout --threads -v --verbose -i --itemize-changes --progress -h --human-readable -s --stats --statistics --json -q --quiet --help" ;;
                 *) files=yes ;;
             esac ;;
         info)

@@ -8,6 +8,8 @@ from dsync.cli.commands import ALIASES
 from dsync.cli.manual import Option, Page
 
 ORIGIN = "# Made by scripts/generate.py from the commands' definitions."
+# Folders complete wherever files do.
+FILE_METAVARS = ("FILE", "OLD")
 
 BASH = """\
 {origin}
@@ -71,7 +73,7 @@ def _brief(text: str) -> str:
 
 
 def _takes_file(option: Option) -> bool:
-    return option.metavar == "FILE"
+    return option.metavar in FILE_METAVARS
 
 
 def bash(top: Page) -> str:
@@ -114,19 +116,25 @@ def zsh(top: Page) -> str:
 
 def _zsh_case(page: Page) -> str:
     specs = [spec for option in page.options for spec in _zsh_specs(option)]
-    specs += [f"'{at}:{each.metavar}:_files'" for at, each in enumerate(page.arguments, 1)]
+    if any(each.repeats for each in page.arguments):
+        specs.append(f"'*:{' '.join(each.label for each in page.arguments)}:_files'")
+    else:
+        specs += [f"'{at}:{each.metavar}:_files'" for at, each in enumerate(page.arguments, 1)]
     arguments = "".join(f" \\\n            {spec}" for spec in specs)
     return f"    {'|'.join(_names(page))})\n        _arguments -s -S{arguments}\n        ;;"
 
 
 def _zsh_specs(option: Option) -> Iterator[str]:
     text = re.sub(r"([][\\])", r"\\\1", _brief(option.help))
-    action = {"FILE": "_files", "COMMAND": "_cmdstring"}.get(option.metavar, " ")
+    action = (
+        "_files" if _takes_file(option) else "_cmdstring" if option.metavar == "COMMAND" else " "
+    )
     action = f"({' '.join(option.choices)})" if option.choices else action
+    once = "*" if option.repeats else f"({' '.join(option.names)})"
     for name in option.names:
         joint = "=" if name.startswith("--") else "+"
         value = f"{joint}[{text}]:{option.metavar}:{action}" if option.metavar else f"[{text}]"
-        yield shlex.quote(f"({' '.join(option.names)}){name}{value}")
+        yield shlex.quote(f"{once}{name}{value}")
 
 
 def fish(top: Page) -> str:

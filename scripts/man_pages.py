@@ -8,20 +8,24 @@ from dsync.cli.manual import Option, Page
 NEW_PARAGRAPH = "\n.PP\n"
 STATUSES = {
     0: "Done.",
-    dsync.FileError.exit_status: "A file or a link failed. Existing files are as they were.",
+    dsync.FileError.exit_status: "A file or a link failed. Each file is as it was, or complete.",
     dsync.UsageError.exit_status: "The command line is wrong.",
     dsync.AnotherPassNeeded.exit_status: "A handshake was written, and another pass is needed.",
     dsync.MessageError.exit_status: "A signature, handshake, state file or delta is damaged, "
     "foreign, over a size limit or from another exchange.",
     dsync.WrongOldFileError.exit_status: "The old file is not the one that the delta is for.",
+    23: "Some entries of a folder were skipped after an error. All the others are done.",
+    24: "Some files vanished before they could be read. All the others are done.",
+    25: "More entries were due for removal than --max-delete allows. All else is done.",
 }
 NEVER_RETURNED = {
-    "sign": (3, 4, 5),
-    "delta": (3, 5),
-    "diff": (3, 4, 5),
+    "sign": (3, 4, 5, 25),
+    "delta": (3, 5, 25),
+    "patch": (25,),
+    "diff": (3, 4, 5, 25),
     "sync": (3,),
-    "info": (3, 5),
-    "serve": (3,),
+    "info": (3, 23, 24, 25),
+    "serve": (3, 23, 24, 25),
 }
 NUMBERS = (
     "A size is in bytes, or has a unit: 64k, 64KiB and 1M count in 1024s, and 64kB and 1.5MB in "
@@ -33,6 +37,7 @@ ENVIRONMENT = {
     "avx512 do too, and limit the instructions. compiled ignores the code that came with it.",
     "DSYNC_CACHE_DIR": "Where code that is compiled on demand is kept. Default: "
     "$XDG_CACHE_HOME/dsync, or ~/.cache/dsync. It is safe to delete.",
+    "RSYNC_RSH": "The default for the -e of sync.",
     "TMPDIR": "Where pipes that need seeking are spooled.",
     "NO_COLOR": "If it is set, no colour is used.",
     "DSYNC_DEBUG": "If it is set, an internal error prints a traceback.",
@@ -59,7 +64,7 @@ def _lines(page: Page) -> Iterator[str]:
     yield NEW_PARAGRAPH.join(map(_text, (page.summary, *page.paragraphs)))
     commands = ((rf"\fB{_text(title(each))}\fR(1)", each.summary) for each in page.commands)
     yield from _listing("COMMANDS", commands)
-    yield from _listing("ARGUMENTS", ((rf"\fI{a.metavar}\fR", a.help) for a in page.arguments))
+    yield from _listing("ARGUMENTS", ((rf"\fI{a.label}\fR", a.help) for a in page.arguments))
     yield from _listing("OPTIONS", ((_label(option), option.help) for option in page.options))
     if page.commands or any(option.metavar == "BYTES" for option in page.options):
         yield from (".SH NUMBERS", _text(NUMBERS))

@@ -49,9 +49,10 @@ def test_colour_needs_a_terminal_and_no_no_color(monkeypatch: pytest.MonkeyPatch
         ("--passes 2 patch old d", "--passes is not for patch, but for sign, delta, sync;"),
         ("delta old new -b", "requires an argument"),
         ("sign old -o sig", "the output is the last argument"),
-        ("sync -avz new old", "no such option: -a; sync takes one file; see 'dsync sync --help'"),
+        ("sync new old --delte", "--delete"),
+        ("sync new old --delete=yes", "does not take a value"),
+        ("sync new old -ave", "requires an argument"),
         ("sync -P 2222 new old", "-e 'ssh -p PORT'"),
-        ("sync far:folder/ .", "far:folder/ names a folder; name a file, or"),
         ("sign old sig --passes two", "--passes: expected a whole number"),
         ("sign old sig --passes 0", "passes must be from 1"),
         ("sign old sig --size big", "--size: expected a size such as"),
@@ -68,6 +69,7 @@ def test_colour_needs_a_terminal_and_no_no_color(monkeypatch: pytest.MonkeyPatch
         ("diff old new d --level 10", "from 1 to 9"),
         ("patch -", "only one input"),
         ("patch old new out --handshake -", "needs a file name"),
+        ("sync -a", "SRC is missing"),
         ("sync new", "DST is missing"),
         ("sync new old --timeout soon", "expected a time"),
         ("--stats", "no such option"),
@@ -101,7 +103,7 @@ def test_the_least_sum_size_is_minus_one() -> None:
 
 
 def test_a_bug_gets_one_line_unless_debugging(monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(library, "info", lambda source: 1 / 0)
+    monkeypatch.setattr(library, "info", lambda source, **options: 1 / 0)
     monkeypatch.delenv("DSYNC_DEBUG", raising=False)
     assert "internal error: ZeroDivisionError" in attempt("info", "old").error(1)
     monkeypatch.setenv("DSYNC_DEBUG", "1")

@@ -16,7 +16,7 @@ from dsync.cli.commands import COMMANDS
 from scripts.generate import ROOT, generated
 
 PATIENCE_SECONDS = 60
-# What is typed, and what the line holds after one press of Tab, in a folder with two files.
+# What is typed, and what the line holds after one press of Tab, beside two files and a folder.
 COMPLETIONS = {
     "dsync pa": "dsync patch",
     "dsync --v": "dsync --version",
@@ -30,6 +30,12 @@ COMPLETIONS = {
     "dsync patch --handshake uni": "dsync patch --handshake unique.bin",
     "dsync sign --passes uni": "dsync sign --passes uni",
     "dsync info --lev": "dsync info --lev",
+    "dsync sign fol": "dsync sign folder/",
+    "dsync sync -av a b fol": "dsync sync -av a b folder/",
+    "dsync sync --exclude a --exclude-f": "dsync sync --exclude a --exclude-from",
+    "dsync sync --exclude-from a --exclude-from uni": (
+        "dsync sync --exclude-from a --exclude-from unique.bin"
+    ),
 }
 # Each starts a shell in which Ctrl-T prints the line between brackets, and clears it.
 SHELLS = {
@@ -56,6 +62,7 @@ def two_files(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.chdir(tmp_path / "here")
     Path("unique.bin").touch()
     Path("two words").touch()
+    Path("folder").mkdir()
     for name in ("HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setenv("COMPLETIONS", str(ROOT / "completions"))

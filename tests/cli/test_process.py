@@ -73,7 +73,8 @@ def test_warm_commands_load_no_compiler_no_parser_and_no_display() -> None:
         assert "numpy" in loaded
         assert ("llvmlite" in loaded) == (not HAS_LIBRARY)
         assert not loaded & {"numba", "pydantic", "typer", "rich"}
-    assert not modules_loaded("sign", "old", "sig", "-fq") & {"numba", "pydantic", "rich"}
+    for line in ("-fq sig --passes=2 -- old sig", "sync -vzh --timeout=9 new copy"):
+        assert not modules_loaded(*line.split()) & {"numba", "pydantic", "typer", "rich"}
 
 
 def test_the_far_side_loads_no_parser() -> None:

@@ -1,4 +1,4 @@
-"""Builds the commands, and finds the one that a command line names."""
+"""Builds the commands for typer, which answers a line that asks for help or holds a mistake."""
 
 from collections.abc import Iterable
 from typing import Annotated, Any
@@ -7,17 +7,9 @@ import typer
 
 import dsync
 from dsync.base.errors import UsageError
-from dsync.cli.commands import ALIASES, NAMES, command_function
+from dsync.cli.commands import ALIASES, NAMES, command_first, command_function
 from dsync.cli.messages import write_output
 from dsync.cli.parsing import PlainCommand, PlainGroup, for_typer
-
-# rdiff takes any start of a command's name. Its "s" and "d" would be ambiguous here.
-SHORT_FORMS = {
-    name[:length]: name
-    for name, least in (("signature", 2), ("delta", 2), ("patch", 1))
-    for length in range(least, len(name))
-    if name[:length] not in NAMES
-}
 
 
 def _show_version(wanted: bool) -> None:
@@ -76,9 +68,7 @@ def dispatch(words: list[str]) -> int:
         return UsageError.exit_status
     if words[0] in ("help", "version"):
         words = [*words[1:2], f"--{words[0]}"]
-    if words[0].startswith("-"):
-        words = _command_first(words)
-    words[0] = SHORT_FORMS.get(words[0], words[0])
+    words = command_first(words)
     # Building the other commands would only slow the start.
     group = build(words[:1] if words[0] in NAMES else NAMES)
     try:
@@ -87,18 +77,3 @@ def dispatch(words: list[str]) -> int:
         from dsync.cli.mistakes import explained
 
         raise UsageError(explained(error, words, build().commands)) from None
-
-
-def _command_first(words: list[str]) -> list[str]:
-    """rdiff's options stand before its command, so they may here too."""
-    takes_value = {
-        name
-        for command in build().commands.values()
-        for parameter in command.params
-        if parameter.param_type_name == "option" and not parameter.is_flag
-        for name in parameter.opts
-    }
-    for at, word in enumerate(words[1:], 1):
-        if word in (*NAMES, *SHORT_FORMS) and words[at - 1] not in takes_value:
-            return [word, *words[:at], *words[at + 1 :]]
-    return words

@@ -27,7 +27,7 @@ def _sections(page: Page) -> Iterator[RenderableType]:
     for paragraph in (page.summary, *page.paragraphs):
         yield from ("", paragraph)
     yield from _listing("Commands", [(each.name, each.summary) for each in page.commands])
-    yield from _listing("Arguments", [(each.metavar, each.help) for each in page.arguments])
+    yield from _listing("Arguments", [(each.label, each.help) for each in page.arguments])
     yield from _listing("Options", [(_label(each), each.help) for each in page.options])
     yield Text("\nExamples:", "bold")
     for example in page.examples:
@@ -40,8 +40,8 @@ def _sections(page: Page) -> Iterator[RenderableType]:
 def _label(option: Option) -> str:
     """Later long names are synonyms, which the man page lists."""
     short = option.names[0] if not option.names[0].startswith("--") else ""
-    long = next(name for name in option.names if name.startswith("--"))
-    return f"{short + ',' if short else '':3} {long} {option.metavar}".rstrip()
+    long = next((name for name in option.names if name.startswith("--")), "")
+    return f"{short + ',' if short and long else short:3} {long} {option.metavar}".rstrip()
 
 
 def _listing(title: str, rows: list[tuple[str, str]]) -> Iterator[RenderableType]:

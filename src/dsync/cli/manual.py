@@ -13,6 +13,11 @@ class Argument(Frozen):
     metavar: str
     help: str
     required: bool
+    repeats: bool
+
+    @property
+    def label(self) -> str:
+        return self.metavar + "..." * self.repeats
 
 
 class Option(Frozen):
@@ -20,6 +25,7 @@ class Option(Frozen):
     metavar: str
     """Empty for a flag."""
     help: str
+    repeats: bool = False
 
     @property
     def choices(self) -> list[str]:
@@ -50,7 +56,7 @@ class Page(Frozen):
         """What follows the path, such as "[OPTIONS] SIG [NEW [DELTA]]"."""
         if self.commands:
             return "COMMAND [OPTIONS] [FILES]"
-        words = [each.metavar if each.required else f"[{each.metavar}" for each in self.arguments]
+        words = [each.label if each.required else f"[{each.label}" for each in self.arguments]
         optional = sum(not each.required for each in self.arguments)
         return " ".join(["[OPTIONS]", *words]) + "]" * optional
 
@@ -61,22 +67,23 @@ def page_of(command: Any, path: str) -> Page:
     summary, *paragraphs = (_unwrapped(block) for block in prose.strip().split("\n\n"))
     blocks = examples.strip().split("\n\n")
     shown = [parameter for parameter in command.params if not parameter.hidden]
+    has_own_h = any("-h" in parameter.opts for parameter in shown)
     return Page(
         path=path,
         summary=summary,
         paragraphs=tuple(paragraphs),
         arguments=tuple(
-            Argument(each.metavar, each.help, each.required)
+            Argument(each.metavar, each.help, each.required, each.nargs < 0)
             for each in shown
             if each.param_type_name == "argument"
         ),
         options=(
             *(
-                Option(tuple(each.opts), each.metavar or "", each.help)
+                Option(tuple(each.opts), each.metavar or "", each.help, each.multiple)
                 for each in shown
                 if each.param_type_name == "option"
             ),
-            Option(("-h", "--help"), "", "Print the help."),
+            Option(("--help",) if has_own_h else ("-h", "--help"), "", "Print the help."),
         ),
         examples=tuple(
             Example(_unwrapped(purpose), tuple(textwrap.dedent(lines).splitlines()))

@@ -10,12 +10,6 @@ import typer
 from dsync.cli.next_pass import quoted
 
 OUTPUT_OPTIONS = ("-o", "--out", "--output")
-# What habit brings from rsync, scp and ssh.
-SYNC_HABITS = {
-    **dict.fromkeys(("-a", "-r", "--archive", "--recursive"), "sync takes one file"),
-    **dict.fromkeys(("-p", "-P", "--port"), "for another port, use -e 'ssh -p PORT'"),
-    "-i": "for another key, use -e 'ssh -i KEY'",
-}
 
 
 def explained(
@@ -36,12 +30,11 @@ def _unknown_option(name: str, words: Sequence[str], commands: Mapping[str, Any]
     if name in _option_names(commands[words[0]]):
         return None
     for word in words:
-        if word.startswith(name) and os.path.lexists(word):
+        is_in_cluster = len(name) == 2 and re.match("-[^-]", word) and name[1] in word
+        if (word.startswith(name) or is_in_cluster) and os.path.lexists(word):
             return f"{word} was taken for an option; write {quoted(word)} for the file"
     if name in OUTPUT_OPTIONS and words[0] not in ("info", "serve"):
         return f"no such option: {name}; the output is the last argument"
-    if words[0] == "sync" and name in SYNC_HABITS:
-        return f"no such option: {name}; {SYNC_HABITS[name]}"
     # rsync's and rdiff's letters would find owners by mere chance.
     if name.startswith("--"):
         owners = [

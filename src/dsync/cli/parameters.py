@@ -1,12 +1,12 @@
-"""The arguments and options that a command declares, and the values that a plain line gives them.
+"""The arguments and options that a command declares, and the values that a line gives them.
 
-Loading typer takes a fifth of a short command. So it is left to the lines that need more than
-looking names up: help, mistakes, and forms such as -fq and --.
+Loading typer takes a fifth of a short command. So every valid line is read here, and typer is left
+with help and with options that are unknown or incomplete.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from inspect import signature
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dsync.base.errors import UsageError
 
@@ -18,6 +18,27 @@ class Parameter(NamedTuple):
     """A flag has none."""
     help: str
     convert: Callable[[str], object] = str
+    repeats: bool = False
+    """Whether it may be given many times. The function then gets all its values, in order."""
+
+
+class Mention(NamedTuple):
+    """An option or an argument, where it stands on a line."""
+
+    word: str
+    """All of it, which may be a cluster such as -avz."""
+    name: str = ""
+    """The option as it was spelled. An argument has none."""
+    value: str | None = None
+    following: str | None = None
+    """What a short option would have taken as its value, had it wanted one."""
+    key: str = ""
+    parameter: Parameter | None = None
+    """None for an argument, and for an option that the command lacks."""
+
+
+class UnsetText(str):
+    """The default of a text, for a command that must know whether the user gave it."""
 
 
 class Unset(int):
@@ -34,6 +55,7 @@ def option(
     help: str = "",
     parse: Callable[[str], object] = str,
     as_in_rdiff: bool = False,
+    repeats: bool = False,
 ) -> Parameter:
     """An option that takes a value. `parse` raises ValueError with what it expected.
 
@@ -52,38 +74,89 @@ def option(
         except ValueError as error:
             raise UsageError(f"{names[-1]}: {error}, not '{value}'") from None
 
-    return Parameter(names, metavar, help, convert)
+    return Parameter(names, metavar, help, convert, repeats)
 
 
 def flag(*names: str, help: str = "") -> Parameter:
     return Parameter(names, "", help)
 
 
-def argument(metavar: str, help: str) -> Parameter:
-    return Parameter((), metavar, help)
+def argument(metavar: str, help: str, *, repeats: bool = False) -> Parameter:
+    """One that repeats takes all the words that the other arguments leave."""
+    return Parameter((), metavar, help, repeats=repeats)
 
 
-def declared(function: Callable[..., object]) -> dict[str, Parameter]:
+def declared(function: Callable[..., object]) -> list[tuple[str, Parameter]]:
+    """Each parameter with the key that its value goes to. Several options may share a key."""
     annotations = function.__annotations__.items()
-    return {key: kind.__metadata__[0] for key, kind in annotations if key != "return"}
+    return [
+        (key, each) for key, kind in annotations if key != "return" for each in kind.__metadata__
+    ]
 
 
-def plain_values(function: Callable[..., object], words: Sequence[str]) -> dict[str, object] | None:
-    """The function's arguments, just as typer would give them. None leaves the line to typer."""
-    parameters = declared(function)
-    keys = {name: key for key, each in parameters.items() for name in each.names}
-    places = (key for key, each in parameters.items() if not each.names)
-    values: dict[str, object] = {}
-    rest = iter(words)
-    try:
-        for word in rest:
-            if word == "-" or not word.startswith("-"):
-                values[next(places)] = word
-            elif parameters[key := keys[word]].metavar:
-                values[key] = parameters[key].convert(next(rest))
-            else:
-                values[key] = True
-        signature(function).bind(**values)
-    except (KeyError, StopIteration, TypeError, UsageError):
+def mentions(function: Callable[..., object], words: Sequence[str]) -> Iterator[Mention]:
+    """Split a line as getopt does, with options anywhere before --."""
+    options = {name: (key, each) for key, each in declared(function) for name in each.names}
+    rest = list(reversed(words))
+    while rest and (word := rest.pop()) != "--":
+        if word == "-" or not word.startswith("-"):
+            yield Mention(word, value=word)
+            continue
+        for name, attached in _spelled_options(word):
+            key, parameter = options.get(name, ("", None))
+            following = rest[-1] if attached is None and rest else attached
+            if parameter and parameter.metavar:
+                if attached is None and rest:
+                    rest.pop()
+                yield Mention(word, name, following, None, key, parameter)
+                break
+            value = attached if word.startswith("--") else None
+            yield Mention(word, name, value, following, key, parameter)
+    yield from (Mention(word, value=word) for word in reversed(rest))
+
+
+def _spelled_options(word: str) -> list[tuple[str, str | None]]:
+    """Each name that the word may hold, with the text that is attached to it."""
+    if word.startswith("--"):
+        name, equals, value = word.partition("=")
+        return [(name, value if equals else None)]
+    return [(f"-{word[at]}", word[at + 1 :] or None) for at in range(1, len(word))]
+
+
+def values_of(function: Callable[..., object], words: Sequence[str]) -> dict[str, Any] | None:
+    """The function's arguments. None leaves the line to typer, for help or a complaint."""
+    line = list(mentions(function, words))
+    if not all(map(_is_well_formed, line)):
         return None
+    values: dict[str, Any] = {}
+    for mention in line:
+        if parameter := mention.parameter:
+            value = True if mention.value is None else parameter.convert(mention.value)
+            if parameter.repeats:
+                values.setdefault(mention.key, []).append(value)
+            else:
+                values[mention.key] = value
+    return values | _arguments(function, [each.word for each in line if not each.name])
+
+
+def _is_well_formed(mention: Mention) -> bool:
+    if mention.parameter is None:
+        return not mention.name
+    return bool(mention.parameter.metavar) == (mention.value is not None)
+
+
+def _arguments(function: Callable[..., object], words: list[str]) -> dict[str, object]:
+    places = [(key, each) for key, each in declared(function) if not each.names]
+    originals, command = signature(function).parameters, function.__name__
+    way_out = f"see 'dsync {command} --help'"
+    values: dict[str, object] = {}
+    for at, (key, parameter) in enumerate(places):
+        if words:
+            count = max(len(words) - len(places[at + 1 :]), 1) if parameter.repeats else 1
+            values[key], words = words[:count] if parameter.repeats else words[0], words[count:]
+        elif originals[key].default is originals[key].empty:
+            raise UsageError(f"{parameter.metavar} is missing; {way_out}")
+    if words:
+        files = " ".join(each.metavar for _, each in places) or "no files"
+        raise UsageError(f"extra argument '{words[0]}': {command} takes {files}; {way_out}")
     return values

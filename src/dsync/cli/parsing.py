@@ -1,7 +1,8 @@
-"""typer's command classes, with dsync's own conversions, errors and help."""
+"""Describes the commands to typer, which only prints their help and finds mistakes in options."""
 
+import inspect
+from collections.abc import Callable
 from functools import partial
-from types import FunctionType
 from typing import Annotated, Any
 
 import typer
@@ -10,34 +11,40 @@ from typer.core import TyperCommand, TyperGroup
 from dsync.cli.parameters import Parameter, declared
 
 
-def for_typer(function: Any) -> Any:
-    """A copy of a command's function, with its parameters declared in typer's terms."""
-    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
-    for key, parameter in declared(function).items():
-        kind = function.__annotations__[key].__origin__
-        copy.__annotations__[key] = Annotated[kind, _in_typer_s_terms(parameter)]
-    return copy
+def for_typer(function: Callable[..., object]) -> Callable[..., None]:
+    """A stand-in for a command's function, with its parameters declared in typer's terms."""
+
+    def stand_in(**values: object) -> None:
+        raise AssertionError("typer accepts a line that `values_of` could not read")
+
+    originals = inspect.signature(function).parameters
+    parameters = [
+        inspect.Parameter(
+            f"{key}_{place}",
+            inspect.Parameter.KEYWORD_ONLY,
+            default=originals[key].default,
+            annotation=_in_typer_s_terms(parameter),
+        )
+        for place, (key, parameter) in enumerate(declared(function))
+    ]
+    stand_in.__doc__ = function.__doc__
+    stand_in.__annotations__ = {each.name: each.annotation for each in parameters}
+    stand_in.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return stand_in
 
 
 def _in_typer_s_terms(parameter: Parameter) -> Any:
-    names, metavar, help, convert = parameter
+    names, metavar, help, _, repeats = parameter
+    kind: Any = list[str] if repeats else str
     if not names:
-        return typer.Argument(metavar=metavar, help=help)
+        return Annotated[kind, typer.Argument(metavar=metavar, help=help)]
     if not metavar:
-        return typer.Option(*names, help=help, hidden=not help)
-    return typer.Option(*names, metavar=metavar, help=help, hidden=not help, callback=convert)
-
-
-def _process_value(parameter: Any, context: Any, value: object) -> object:
-    if value is None and parameter.required:
-        context.fail(f"{parameter.metavar} is missing")
-    if parameter.callback and (isinstance(value, str) or parameter.is_eager):
-        return parameter.callback(context, parameter, value)
-    return value
+        return Annotated[bool, typer.Option(*names, help=help, hidden=not help)]
+    return Annotated[kind, typer.Option(*names, metavar=metavar, help=help, hidden=not help)]
 
 
 class _Plain:
-    """Leaves values as the user typed them, for the parameters' own conversions.
+    """Leaves values as the user typed them.
 
     typer's own conversion imports pydantic, which takes longer than a small file's whole job.
     """
@@ -55,15 +62,14 @@ class _Plain:
         raise typer.Exit
 
 
-class PlainCommand(_Plain, TyperCommand):
-    allow_extra_args = True  # So that they reach the plainer words below.
+def _process_value(parameter: Any, context: Any, value: object) -> object:
+    if parameter.callback and parameter.is_eager:
+        return parameter.callback(context, parameter, value)
+    return value
 
-    def invoke(self, ctx: Any) -> Any:
-        if ctx.args:
-            names = [each.metavar for each in self.params if each.param_type_name == "argument"]
-            files = " ".join(map(str, names)) or "no files"
-            ctx.fail(f"extra argument '{ctx.args[0]}': {ctx.info_name} takes {files}")
-        return super().invoke(ctx)
+
+class PlainCommand(_Plain, TyperCommand):
+    pass
 
 
 class PlainGroup(_Plain, TyperGroup):

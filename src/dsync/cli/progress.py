@@ -1,7 +1,9 @@
 """The progress bars. Each has a thread of its own, so it moves while a long kernel runs."""
 
 from abc import ABC, abstractmethod
-from threading import Event, Thread
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Event, Lock, Thread
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
@@ -83,6 +85,21 @@ class SyncBar(Bar):
     """One bar for a whole sync. It names no time left while it has no grounds for one."""
 
     _latest: Status | None = None
+    _drawn: "Progress | None" = None
+    """The display, while its line is on the screen."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._screen = Lock()
+
+    @contextmanager
+    def lifted(self) -> Iterator[None]:
+        """Clear the bar's line for whole lines of text. The next frame is drawn below them."""
+        with self._screen:
+            if self._drawn:
+                _erase(self._drawn)
+                self._drawn = None
+            yield
 
     def show(self, status: Status) -> None:
         self._latest = status
@@ -93,20 +110,35 @@ class SyncBar(Bar):
     def _follow(self) -> None:
         from rich.progress import TextColumn
 
-        with _display(TextColumn("{task.fields[figures]}", markup=False)) as display:
-            task = display.add_task("", total=None, figures="")
+        display = _display(TextColumn("{task.fields[figures]}", markup=False))
+        task = display.add_task("", total=None, figures="")
+        try:
             while status := self._latest:
                 share = "" if status.stage_share is None else f" {status.stage_share:.0%}"
-                display.update(
-                    task,
-                    description=status.stage + share,
-                    total=max(status.total_bytes, 1),
-                    completed=status.done_bytes,
-                    figures=_figures(status),
-                    refresh=True,
-                )
+                with self._screen:
+                    display.start()
+                    display.update(
+                        task,
+                        description=status.stage + share,
+                        total=max(status.total_bytes, 1),
+                        completed=status.done_bytes,
+                        figures=_figures(status),
+                        refresh=True,
+                    )
+                    self._drawn = display
                 if not self._next_frame():
                     return
+        finally:
+            with self._screen:
+                display.stop()
+                self._drawn = None
+
+
+def _erase(display: "Progress") -> None:
+    from rich.control import Control
+    from rich.segment import ControlType
+
+    display.console.control(Control(ControlType.CARRIAGE_RETURN, (ControlType.ERASE_IN_LINE, 2)))
 
 
 def _figures(status: Status) -> str:

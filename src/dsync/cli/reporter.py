@@ -23,8 +23,11 @@ COMPILING = "compiling code for this machine; each part is compiled only once"
 
 
 class Reporter:
-    def __init__(self, command: str, *, quiet: bool, stats: bool, json: bool) -> None:
+    def __init__(
+        self, command: str, *, quiet: bool, stats: bool, json: bool, dry_run: bool = False
+    ) -> None:
         self._command = command
+        self._dry_run = dry_run
         self._silent = quiet or json
         self._stats = stats
         self._json = json
@@ -66,4 +69,6 @@ class Reporter:
         elif self._stats:
             from dsync.cli import tables
 
-            write_error(tables.statistics(self._command, result, seconds, sys.stderr))
+            write_error(
+                tables.statistics(self._command, result, seconds, sys.stderr, dry_run=self._dry_run)
+            )

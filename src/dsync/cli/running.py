@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dsync.api.ways_out import IN_A_SHELL, ways_out
 from dsync.base.errors import DsyncError, advising
 from dsync.base.shortages import naming_shortages
-from dsync.cli.commands import NAMES, command_function
+from dsync.cli.commands import NAMES, command_first, command_function
 from dsync.cli.messages import say
-from dsync.cli.parameters import plain_values
-from dsync.files.names import FOLDER_ADVICE
+from dsync.cli.parameters import mentions, values_of
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -28,9 +27,16 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _start(words: list[str]) -> int:
+    words = command_first(words)
+    if words == ["sync", "-h"]:  # Beside anything else it is rsync's --human-readable.
+        words = ["sync", "--help"]
     if words and words[0] in NAMES:
         function = command_function(words[0])
-        if (values := plain_values(function, words[1:])) is not None:
+        if words[0] == "sync":
+            from dsync.cli.rsync.refusals import refuse_lacked
+
+            refuse_lacked(mentions(function, words[1:]))
+        if (values := values_of(function, words[1:])) is not None:
             return function(**values) or 0
     from dsync.cli.app import dispatch
 
@@ -42,4 +48,4 @@ def _folder_advice(error: DsyncError) -> str:
         return ""
     if str(error).startswith("cannot write"):
         return "; name a file in it"
-    return f"; {FOLDER_ADVICE}"
+    return "; name a file"

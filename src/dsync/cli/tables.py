@@ -1,6 +1,7 @@
 """Summaries for people: what `info` and --stats print."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import TextIO, TypeAlias
 
 from rich.text import Text
@@ -26,9 +27,12 @@ def explanation(name: str, summary: Summary, stream: TextIO) -> str:
     return _table(f"{printable(name)}: {_title(summary)}", rows, stream)
 
 
-def statistics(command: str, result: Summary | SyncResult, seconds: float, stream: TextIO) -> str:
+def statistics(
+    command: str, result: Summary | SyncResult, seconds: float, stream: TextIO, *, dry_run: bool
+) -> str:
     if isinstance(result, SyncResult):
-        title, rows = f"destination {result.outcome}", list(_link(result))
+        title = f"destination {'would be ' * dry_run}{result.outcome}"
+        rows = [*_entries(result), *_link(result), *_copy(result, dry_run)]
     else:
         title, rows = _title(result), [*_sizes(result), *_changes(result, stream)]
     return _table(f"dsync {command}: {title}", [*rows, ("time", f"{seconds:.2f} s")], stream)
@@ -55,6 +59,7 @@ def _size(size_bytes: int) -> str:
 
 
 def _sizes(summary: Summary) -> Iterator[Row]:
+    noun = "folder" if summary.folder else "file"
     yield "size", _size(summary.size)
     parts = {
         "pivot table": summary.parts.pivot_table,
@@ -66,19 +71,19 @@ def _sizes(summary: Summary) -> Iterator[Row]:
     for label, size in parts.items():
         yield f"  {label}", f"{size:{digits},}  {size / max(summary.size, 1):6.1%}"
     if summary.old_size is not None:
-        yield "old file", _size(summary.old_size)
+        yield f"old {noun}", _size(summary.old_size)
     if summary.new_size is not None:
-        yield "new file", _size(summary.new_size)
+        yield f"new {noun}", _size(summary.new_size)
     if summary.kind == "delta" and summary.new_size and not summary.open_bytes:
-        yield "saved", _saved(summary.size, summary.new_size)
+        yield "saved", _saved(summary.size, summary.new_size, f"the new {noun}")
     elif summary.kind in ("signature", "handshake") and summary.old_size:
-        yield "cost", f"{percent(summary.size, summary.old_size)} of the old file"
+        yield "cost", f"{percent(summary.size, summary.old_size)} of the old {noun}"
 
 
-def _saved(spent_bytes: int, new_bytes: int) -> str:
+def _saved(spent_bytes: int, new_bytes: int, whole: str) -> str:
     if spent_bytes >= new_bytes:
-        return f"nothing: {exact_size(spent_bytes - new_bytes)} more than the new file"
-    return f"{percent(new_bytes - spent_bytes, new_bytes)} of the new file"
+        return f"nothing: {exact_size(spent_bytes - new_bytes)} more than {whole}"
+    return f"{percent(new_bytes - spent_bytes, new_bytes)} of {whole}"
 
 
 def _details(summary: Summary) -> Iterator[Row]:
@@ -111,6 +116,19 @@ def _link(result: SyncResult) -> Iterator[Row]:
         yield "rate", f"{rounded_size(result.rate)}/s ({8 * result.rate / 1e6:,.2f} Mbit/s)"
     if result.round_trip is not None:
         yield "round trip", f"{1000 * result.round_trip:,.1f} ms"
-    yield "new file", _size(result.new_size)
-    if result.new_size:
-        yield "saved", _saved(result.sent_bytes + result.received_bytes, result.new_size)
+
+
+def _entries(result: SyncResult) -> Iterator[Row]:
+    if result.entries:
+        counts = asdict(result.entries)
+        digits = len(f"{max(counts.values()):,}")
+        yield "entries", f"{counts.pop('listed'):{digits},}"
+        yield from ((f"  {label}", f"{count:{digits},}") for label, count in counts.items())
+
+
+def _copy(result: SyncResult, dry_run: bool) -> Iterator[Row]:
+    yield "all files" if result.entries else "new file", _size(result.new_size)
+    if result.new_size and not dry_run:
+        spent_bytes = result.sent_bytes + result.received_bytes
+        whole = "all files" if result.entries else "the new file"
+        yield "saved", _saved(spent_bytes, result.new_size, whole)

@@ -11,7 +11,7 @@ from dsync.cli.streams import is_terminal
 def serve(threads: Threads = None) -> int:
     """Be the far end of a sync. 'dsync sync' starts it through ssh.
 
-    It speaks on standard input and output, serves one file, and opens no port.
+    It speaks on standard input and output, serves one sync, and opens no port.
 
     Examples:
 

@@ -1,0 +1,1 @@
+"""What `sync` does for those who know rsync: its options, those that dsync lacks, and its list."""
