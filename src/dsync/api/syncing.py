@@ -124,7 +124,7 @@ def sync(
     with loading:
         from dsync.remote import client
 
-    result, shortfall = client.sync(sources[0], _place(destination), options, job, show), None
+    result, shortfall = client.sync(sources, _place(destination), options, job, show, report)
     if shortfall:
         raise PartlyDone(shortfall.text, shortfall.exit_status, result)
     return result

@@ -195,7 +195,7 @@ def sync(
     with reporter.showing(SyncBar()) as bar:
         printer = ChangePrinter(bar, itemize=itemize)
         report = printer.report if (verbose or itemize or progress) and not quiet else None
-        result, shortfall = client.sync(sources[0], destination, options, job, bar.show), None
+        result, shortfall = client.sync(sources, destination, options, job, bar.show, report)
     reporter.warn(result.warnings)
     if result.outcome == "created" and not dry_run and _lacks_colon(sources, destination):
         kind = "folder" if os.path.isdir(destination) else "file"
