@@ -19,7 +19,7 @@ LAYERS = [
     "api",
     "remote",
     "exchange",
-    "rdiff",
+    "folders rdiff",
     "files",
     "protocol",
     "dense",

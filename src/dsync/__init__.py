@@ -12,9 +12,13 @@ __version__ = "0.1.0"
 __all__ = [
     "Advice",
     "AnotherPassNeeded",
+    "Change",
+    "Counts",
     "DsyncError",
     "FileError",
+    "FolderSummary",
     "MessageError",
+    "PartlyDone",
     "Parts",
     "RdiffOptions",
     "Result",
@@ -35,20 +39,20 @@ __all__ = [
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from dsync.api.operations import delta, diff, info, patch, sign
-    from dsync.api.results import AnotherPassNeeded, Result
+    from dsync.api.results import AnotherPassNeeded, PartlyDone, Result
     from dsync.api.syncing import sync
     from dsync.base.errors import DsyncError, FileError, MessageError, UsageError, WrongOldFileError
     from dsync.rdiff.formats import RdiffOptions
-    from dsync.remote.options import SyncResult
-    from dsync.wire.summary import Advice, Parts, Summary
+    from dsync.remote.options import Counts, SyncResult
+    from dsync.wire.summary import Advice, Change, FolderSummary, Parts, Summary
 else:
     from importlib import import_module as _import_module
 
     from dsync.base.forks import loading as _loading
 
     def __getattr__(name):
-        homes = "base.errors", "wire.summary", "rdiff.formats", "api.results", "api.syncing"
-        homes += ("api.operations",)
+        homes = "base.errors", "wire.summary", "rdiff.formats", "remote.options", "api.results"
+        homes += "api.syncing", "api.operations"
         for home in homes if name in __all__ else ():
             with _loading:
                 module = _import_module(f"dsync.{home}")

@@ -1,7 +1,6 @@
 """The output that a caller named, or memory in its place."""
 
 import errno
-import io
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -14,28 +13,8 @@ from dsync.base.job import Source
 from dsync.files.access import ANYONE, Permit
 from dsync.files.names import printable
 from dsync.files.outputs import Output, Target, open_output
+from dsync.files.stream_outputs import Collected
 from dsync.wire.summary import Kind, Summary
-
-
-class _Collected:
-    """An `Output` in memory."""
-
-    retractable = True
-
-    def __init__(self) -> None:
-        self._buffer = io.BytesIO()
-
-    def reserve(self, size: int, /) -> None:
-        pass
-
-    def write(self, data: bytes | memoryview, /) -> None:
-        self._buffer.write(data)
-
-    def commit(self) -> None:
-        pass
-
-    def contents(self) -> bytes:
-        return self._buffer.getvalue()
 
 
 class Outlet:
@@ -54,7 +33,7 @@ class Outlet:
         self._open = partial(
             open_output, force=force, keep=keep, replaceable=replaceable, permit=permit
         )
-        self._kind, self._memory = kind, _Collected()
+        self._kind, self._memory = kind, Collected()
 
     @contextmanager
     def open(self) -> Iterator[Output]:

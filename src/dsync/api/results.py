@@ -9,6 +9,7 @@ from dsync.base.errors import DsyncError, UsageError
 from dsync.base.job import read_bytes
 from dsync.base.warning import gathering
 from dsync.files.sources import open_source
+from dsync.remote.options import SyncResult
 from dsync.wire.summary import Summary
 
 Arguments = ParamSpec("Arguments")
@@ -65,6 +66,24 @@ class AnotherPassNeeded(DsyncError):
     def state(self) -> bytes:
         """For the receiver's next `patch`. It holds parts of the new file."""
         return _contents(self._state)
+
+
+class PartlyDone(DsyncError):
+    """Some entries of a folder were skipped, and all the others are done.
+
+    `exit_status` is rsync's: 23 after an error, 24 if files vanished, 25 for `max_delete`.
+    """
+
+    exit_status = 23
+
+    def __init__(self, text: str, exit_status: int, result: Result | SyncResult) -> None:
+        super().__init__(text, exit_status, result)
+        self.exit_status = exit_status
+        self.result = result
+        """What the call would have returned. Its warnings name what was skipped."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 def with_warnings(operation: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

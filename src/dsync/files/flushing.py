@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from typing import Any
 
 from dsync.base.forks import loading
 from dsync.files.refusals import REFUSED, UNSUPPORTED, succeeds
@@ -44,6 +45,23 @@ def name_flusher(folder: str, descriptor: int) -> Iterator[Callable[[], None]]:
             os.close(listing)
 
 
+def flush_folder(descriptor: int) -> None:
+    _sync(descriptor, _NOT_FOR_FOLDERS)
+
+
+def can_flush_all() -> bool:
+    return _from_libc("syncfs") is not None
+
+
+def flush_all(descriptor: int) -> None:
+    """Flush the whole file system that the descriptor is on, which needs `can_flush_all`."""
+    with loading:
+        import ctypes
+
+    if _from_libc("syncfs")(descriptor) and (number := ctypes.get_errno()) not in UNSUPPORTED:
+        raise OSError(number, os.strerror(number))
+
+
 def _sync(descriptor: int, excused: Collection[int]) -> None:
     # On macOS, fsync leaves the data in the drive's cache.
     full = getattr(fcntl, "F_FULLFSYNC", None)
@@ -62,6 +80,15 @@ def _sync_file_range() -> Callable[[int, int, int, int], int] | None:
     with loading:
         import ctypes
 
-    if call := getattr(ctypes.CDLL(None), "sync_file_range", None):
+    call: Any = _from_libc("sync_file_range")
+    if call:
         call.argtypes = ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_uint
-    return call
+    return call  # type: ignore[no-any-return]
+
+
+@cache
+def _from_libc(name: str) -> Any:
+    with loading:
+        import ctypes
+
+    return getattr(ctypes.CDLL(None, use_errno=True), name, None)

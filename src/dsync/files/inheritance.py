@@ -13,10 +13,12 @@ from dsync.files.refusals import REFUSED, succeeds
 KEPT_ATTRIBUTES = ("user.", "security.selinux")
 CAPABILITIES = "security.capability"
 _SET_ID = stat.S_ISUID | stat.S_ISGID
-_NOT_OURS_TO_GIVE = REFUSED | {errno.EDQUOT, errno.EOVERFLOW}
+NOT_OURS_TO_GIVE = REFUSED | {errno.EDQUOT, errno.EOVERFLOW}
 
 
-def inherit(descriptor: int, path: str, status: os.stat_result, limit: Access | None) -> list[str]:
+def inherit(
+    descriptor: int, path: int | str, status: os.stat_result, limit: Access | None
+) -> list[str]:
     """Take over the owner, attributes and rights of the file at `path`, as far as this user may.
 
     `limit` narrows the rights. Returns what is left behind, each as the end of a sentence.
@@ -29,7 +31,7 @@ def inherit(descriptor: int, path: str, status: os.stat_result, limit: Access | 
     if limit:
         mode &= access.mode_in_group(limit, group) | ~0o77
     succeeds(lambda: os.fchmod(descriptor, mode & ~_SET_ID))
-    succeeds(lambda: os.fchown(descriptor, status.st_uid, -1), _NOT_OURS_TO_GIVE)
+    succeeds(lambda: os.fchown(descriptor, status.st_uid, -1), NOT_OURS_TO_GIVE)
     if mode & _SET_ID and (os.fstat(descriptor).st_uid, group) == (status.st_uid, status.st_gid):
         succeeds(lambda: os.fchmod(descriptor, mode))
     if (granted := os.fstat(descriptor).st_mode & 0o777) != mode & 0o777:
@@ -50,11 +52,11 @@ def confine_list(descriptor: int, limit: Access) -> None:
 
 def take_group(descriptor: int, group: int) -> int:
     """Give the file this group if that is allowed, and return the one that it then has."""
-    succeeds(lambda: os.fchown(descriptor, -1, group), _NOT_OURS_TO_GIVE)
+    succeeds(lambda: os.fchown(descriptor, -1, group), NOT_OURS_TO_GIVE)
     return os.fstat(descriptor).st_gid
 
 
-def _copy_attributes(descriptor: int, path: str) -> list[str]:
+def _copy_attributes(descriptor: int, path: int | str) -> list[str]:
     keys: list[str] = []
     if hasattr(os, "listxattr"):
         succeeds(lambda: keys.extend(os.listxattr(path)))
@@ -73,7 +75,7 @@ def _copy_attributes(descriptor: int, path: str) -> list[str]:
 
 
 def _copy_rights(
-    descriptor: int, path: str, status: os.stat_result, group: int, losses: list[str]
+    descriptor: int, path: int | str, status: os.stat_result, group: int, losses: list[str]
 ) -> int:
     """Set the access list, and return the mode that goes with it."""
     mode = stat.S_IMODE(status.st_mode)

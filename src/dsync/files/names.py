@@ -16,7 +16,6 @@ Path: TypeAlias = str | os.PathLike[str]
 BinaryFile: TypeAlias = IO[bytes] | io.BufferedIOBase
 
 STANDARD_STREAM = "-"
-FOLDER_ADVICE = "name a file, or to send a folder, pack it with tar"
 # A path that ends in one of these can only be a folder.
 FOLDER_NAMES = ("", os.curdir, os.pardir)
 USUAL_NAME_BYTES = 255
@@ -111,7 +110,7 @@ def are_spellings(path: str, other: str) -> bool:
     Most file systems then give one inode for both, but those under FUSE need not.
     """
     ours, theirs = path.split("/"), other.split("/")
-    if path == other or _folded(path) != _folded(other):
+    if path == other or folded(path) != folded(other):
         return False
     with suppress(OSError):
         return not any(
@@ -122,7 +121,7 @@ def are_spellings(path: str, other: str) -> bool:
     return False
 
 
-def _folded(path: str) -> str:
+def folded(path: str) -> str:
     return unicodedata.normalize("NFD", path).casefold()
 
 

@@ -71,3 +71,24 @@ class ObjectOutput:
         with reporting(f"write {self.name}"):
             if hasattr(self._stream, "flush"):
                 self._stream.flush()
+
+
+class Collected:
+    """An `Output` in memory."""
+
+    retractable = True
+
+    def __init__(self) -> None:
+        self._buffer = io.BytesIO()
+
+    def reserve(self, size: int, /) -> None:
+        pass
+
+    def write(self, data: bytes | memoryview, /) -> None:
+        self._buffer.write(data)
+
+    def commit(self) -> None:
+        pass
+
+    def contents(self) -> bytes:
+        return self._buffer.getvalue()

@@ -24,6 +24,29 @@ class Gauge:
     def begin(self, size_bytes: int) -> None:
         self._status = self._status._replace(total_bytes=size_bytes)
 
+    def for_batch(self, done_bytes: int, total_bytes: int) -> "Gauge":
+        """A gauge for one of a folder's batches, which moves this one for the whole."""
+        self._seconds()
+
+        def show(status: Status) -> None:
+            left, end_bytes = status.seconds_left, done_bytes + status.total_bytes
+            if left is not None and end_bytes:
+                left += (self._seconds() + left) * max(total_bytes / end_bytes - 1, 0)
+            self._set(
+                stage=status.stage,
+                stage_share=status.stage_share,
+                done_bytes=max(
+                    self._status.done_bytes, min(done_bytes + status.done_bytes, total_bytes)
+                ),
+                total_bytes=total_bytes,
+                seconds_left=left,
+            )
+
+        return Gauge(self._verb, show)
+
+    def for_listing(self) -> "Gauge":
+        return Gauge("", lambda status: self.stage("comparing the listings"))
+
     def stage(self, name: str, done_bytes: int = 0, total_bytes: int = 0) -> None:
         """Show a step that tells nothing of the time left. It has a share of its own."""
         share = done_bytes / total_bytes if total_bytes else None

@@ -105,13 +105,13 @@ class Link:
     def report(self, error: DsyncError) -> None:
         """Tell the peer why this side stops, if it is still there."""
         with suppress(DsyncError):
-            self.send(Failure(exit_status=error.exit_status, text=_packed(str(error))))
+            self.send(Failure(exit_status=error.exit_status, text=packed_text(str(error))))
 
     def pass_warning(self, text: str) -> None:
         """Tell the peer, if it is still there and its link has a record for that."""
         with suppress(LinkError):
             if self.version() >= Caution.SINCE:
-                self.send(Caution(text=_packed(text)))
+                self.send(Caution(text=packed_text(text)))
 
     @contextmanager
     def sending(self, kind: Kind) -> Iterator[Write]:
@@ -183,6 +183,11 @@ class Link:
         """The frame that is waiting, unless it is a record."""
         return self._frames.popleft() if self._frames and not self._frames[0].is_record else None
 
+    def skip_parts(self) -> None:
+        """Drop what is left of an exchange that this end has given up."""
+        while not self.record_is_next():
+            self._take()
+
     def version(self) -> int:
         """The link's version. A client that has not yet heard the server waits for it."""
         self._checks.is_opening = False
@@ -238,7 +243,7 @@ class Link:
         if is_checked and frame.holds(Receipt):
             self._checks.confirm(unpack(frame.payload, Receipt))
         elif is_checked and frame.holds(Caution):
-            warn(f"{self.channel.peer}: {_shown(unpack(frame.payload, Caution).text)}")
+            warn(f"{self.channel.peer}: {shown_text(unpack(frame.payload, Caution).text)}")
         elif is_checked and frame.holds(Report):
             self.report_heard = unpack(frame.payload, Report)
         elif is_checked and frame.holds(Tick):
@@ -256,7 +261,7 @@ class Link:
         self.ahead_bytes = self.ahead_bytes and max(self.ahead_bytes - size, 0)
 
     def _failure(self, failure: Failure) -> PeerError:
-        text = _shown(failure.text)
+        text = shown_text(failure.text)
         if self.agreement.version is None and _BROKEN in text:
             # A server of link 1 could not read the client, who may have said something newer.
             self.agreement.settle(LINKS[0])
@@ -286,9 +291,9 @@ class Link:
             raise LinkError(f"{self.channel.peer} {_BROKEN}: {error}") from None
 
 
-def _packed(text: str) -> bytes:
+def packed_text(text: str) -> bytes:
     return text.encode(errors="replace")[:MOST_TEXT_BYTES]
 
 
-def _shown(text: bytes) -> str:
+def shown_text(text: bytes) -> str:
     return printable(text[:MOST_TEXT_BYTES].decode(errors="replace"))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
+from dsync.folders.options import FolderOptions
+
 DEFAULT_SHELL = "ssh"
 DEFAULT_REMOTE_PATH = "dsync"
 DEFAULT_PASSES = 15
@@ -24,6 +26,7 @@ class SyncOptions(NamedTuple):
     passes: int | None = None
     """Like the level, None leaves it to the link's pace, or with `metered` to the default."""
     timeout: float = DEFAULT_TIMEOUT
+    folder: FolderOptions = FolderOptions()
 
 
 class Status(NamedTuple):
@@ -36,6 +39,18 @@ class Status(NamedTuple):
     """The share of the whole time that has passed, in bytes of the new file. It never falls."""
     total_bytes: int
     seconds_left: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counts:
+    """Of the files, folders and links in a sync. In a dry run, what they would be."""
+
+    listed: int = 0
+    added: int = 0
+    changed: int = 0
+    removed: int = 0
+    skipped: int = 0
+    """Those that should have been copied or removed, and were not."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,3 +69,5 @@ class SyncResult:
     round_trip: float | None = None
     """In seconds. None if it was not measured."""
     warnings: tuple[str, ...] = ()
+    entries: Counts | None = None
+    """None for one file without any of rsync's options."""

@@ -1,9 +1,10 @@
 """Where a file is: `[USER@]HOST:PATH` or a local path, and the source that a place means."""
 
+import errno
 import os
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
 
@@ -11,12 +12,7 @@ from dsync.base.errors import FileError, UsageError
 from dsync.base.frozen import Frozen
 from dsync.base.job import Source
 from dsync.files.disks import is_raw_disk
-from dsync.files.names import (
-    FOLDER_ADVICE,
-    checked_path,
-    printable,
-    reporting,
-)
+from dsync.files.names import checked_path, printable, reporting
 from dsync.files.sources import open_source
 
 # As in rsync and scp, a colon makes a place remote unless a slash comes first.
@@ -29,6 +25,7 @@ SHELL_SYNTAX = re.compile(r"""[\s'"`$;&|<>(){}]""")
 SCHEME = re.compile(r"https?|s?ftps?|file|ssh|scp|rsync|(web)?davs?|s3|gs|\w+\+\w+", re.IGNORECASE)
 EXPANSION = re.compile(r"[*?$]")
 MOST_PATH_BYTES = 4096
+NEEDS_RECURSION = "add -a or -r to sync all that is in it"
 
 
 class Place(Frozen):
@@ -68,14 +65,38 @@ def parse_place(text: str) -> Place:
     return Place(user + host, remote["path"] or ".")
 
 
+def parse_sources(texts: Sequence[str]) -> list[Place]:
+    """As in rsync, a later one may leave its host out: `host:a :b`."""
+    if not texts:
+        raise UsageError("no source was given")
+    first = parse_place(texts[0])
+    places = [first]
+    for text in texts[1:]:
+        is_short = first.host and text.startswith(":")
+        place = Place(first.host, text[1:] or ".") if is_short else parse_place(text)
+        if place.host != first.host:
+            raise UsageError("the sources must all be on one machine")
+        places.append(place)
+    return places
+
+
+def far_path(path: bytes) -> str:
+    """No shell sees a path on the server, so this is the only expansion that it gets."""
+    return os.path.expanduser(checked_path(os.fsdecode(path)))
+
+
+def refuse_folder(path: str) -> None:
+    if os.path.isdir(path):
+        raise FileError(f"{printable(path)} is a folder; {NEEDS_RECURSION}", errno=errno.EISDIR)
+
+
 @contextmanager
 def open_far_source(path: str) -> Iterator[Source]:
     """The server's source. A pipe is refused, for it may be the link itself."""
     way_out = "wildcards and variables are not expanded" if EXPANSION.search(path) else ""
     with reporting(f"read {printable(path)}", way_out):
         mode = os.stat(checked_path(path)).st_mode
-    if stat.S_ISDIR(mode):
-        raise FileError(f"{printable(path)} is a folder; {FOLDER_ADVICE}")
+    refuse_folder(path)
     if stat.S_IFMT(mode) in (stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR) and not is_raw_disk(path):
         raise FileError(f"{printable(path)} is neither a regular file nor a block device")
     with open_source(PurePath(path)) as new:

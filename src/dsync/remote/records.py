@@ -155,3 +155,12 @@ class Report(Record, kw_only=True):
     """Of the new file."""
     rate: int = number(MOST_RATE)
     """Bytes a second, of late. 0 if unknown."""
+
+
+class Section(Record, kw_only=True):
+    """A part of a letter, as `remote/folders/letters.py` has them."""
+
+    TAG: ClassVar[int] = 15
+    SINCE: ClassVar[int] = 2
+    more: int = number(1)
+    data: bytes = string("framing")

@@ -14,6 +14,7 @@ from dsync.exchange.commit import Opener
 from dsync.exchange.destination import Destination
 from dsync.exchange.keepers import SpooledState
 from dsync.exchange.live import ends
+from dsync.files.outputs import Output
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote import comparing
 from dsync.remote.carrier import LinkCarrier
@@ -24,6 +25,16 @@ from dsync.remote.options import OUTCOMES, Outcome
 from dsync.remote.records import Differs, Done, Offer, Wishes
 from dsync.remote.stream import Stream
 from dsync.remote.throttle import Throttle
+
+
+class Figures(NamedTuple):
+    """Of an exchange on a link."""
+
+    rounds: int = 1
+    rate: float | None = None
+
+    def then(self, later: "Figures") -> "Figures":
+        return Figures(max(self.rounds, later.rounds), later.rate or self.rate)
 
 
 class Ending(NamedTuple):
@@ -62,34 +73,50 @@ class End(Frozen, kw_only=True):
 
     def send(self, source: Source, mode: int, old_size: int | None) -> Ending:
         """Offer the new file, and answer requests until the receiver has it."""
-        link, new, job = self.link, Cached(source), self._watching(source.size)
+        link, new, job = self.link, Cached(source), self.watching(source.size)
         link.queue_tick()
         link.send(Offer(size=new.size, mode=mode))
         with new.sweeping():
             digest = comparing.offer_digest(link, new, old_size, job)
-        carrier = LinkCarrier(link, new.size, job)
         if not self._has_parcels():
-            rounds = max(sending.send(new, carrier, job).deltas, 1)
+            rounds = max(sending.send(new, LinkCarrier(link, new.size, job), job).deltas, 1)
             return Ending(OUTCOMES[link.receive(Done).outcome], new.size, rounds)
         if isinstance(verdict := link.receive(Differs, Done), Done):
             return Ending(OUTCOMES[verdict.outcome], new.size)
         if self.wishes:
             link.queue_tick()
-        wishes = self._settle_wishes()
+        figures = self.send_parcels(new, digest, self._settle_wishes(), job)
+        return Ending(OUTCOMES[link.receive(Done).outcome], new.size, *figures)
+
+    def send_parcels(self, new: Cached, digest: bytes, wishes: Wishes, job: Job) -> Figures:
+        """Answer the signature that comes next, and all requests until a record comes."""
         self.gauge.stage("waiting for the signature")
-        with carrier.receiving("signature") as signature:
-            with link.blamed():
+        with LinkCarrier(self.link, new.size, job).receiving("signature") as signature:
+            with self.link.blamed():
                 if signature is None:
                     raise Malformed("a record is in the place of a signature")
             with closing(self._stream(wishes, is_sender=True)) as stream:
                 ends.send(new, digest, signature, stream, wishes.aims, job)
-        outcome = OUTCOMES[link.receive(Done).outcome]
-        return Ending(outcome, new.size, stream.standing.rounds, stream.found_rate)
+        return Figures(stream.standing.rounds, stream.found_rate)
+
+    def send_signature(self, old: Cached, options: SignOptions, wishes: Wishes, job: Job) -> bytes:
+        signature = ends.sign(old, options, wishes.aims, wishes.most_rate, job)
+        self.link.send_timed("signature", signature)
+        return signature
+
+    def receive_parcels(
+        self, old: Cached, signature: bytes, size: int, output: Output, wishes: Wishes, job: Job
+    ) -> Figures:
+        """Write the new file, verify it and commit it."""
+        with closing(self._stream(wishes, is_sender=False)) as stream:
+            ends.receive(old, signature, size, output, stream, wishes.aims, job)
+        output.commit()
+        return Figures(stream.standing.rounds, stream.found_rate)
 
     def receive(self, destination: Destination, options: SignOptions) -> Ending:
         """Make the destination equal to the file that the sender offers."""
         link, offer, old = self.link, self.link.receive(Offer), Cached(destination.old)
-        job, is_equal, has_digest = self._watching(offer.size), False, False
+        job, is_equal, has_digest = self.watching(offer.size), False, False
         if destination.may_equal(offer.size):
             with old.sweeping():
                 is_equal, has_digest = comparing.is_equal(link, old, job)
@@ -105,8 +132,7 @@ class End(Frozen, kw_only=True):
             link.send(Done(outcome=OUTCOMES.index(ending.outcome)))
         return ending
 
-    def _by_parcels(self, replacement: _Replacement, job: Job) -> tuple[int, float | None]:
-        """Returns the rounds that it took, and the link's rate."""
+    def _by_parcels(self, replacement: _Replacement, job: Job) -> Figures:
         link, (old, size, open_new, options, has_digest) = self.link, replacement
         # A folder that cannot be written should be known before the transfer, not after it.
         with open_new() as output:
@@ -115,14 +141,10 @@ class End(Frozen, kw_only=True):
             if not has_digest:
                 comparing.skip_to_digest(link)
             wishes = self._settle_wishes()
-            signature = ends.sign(old, options, wishes.aims, wishes.most_rate, job)
-            link.send_timed("signature", signature)
-            with closing(self._stream(wishes, is_sender=False)) as stream:
-                ends.receive(old, signature, size, output, stream, wishes.aims, job)
-            output.commit()
-        return stream.standing.rounds, stream.found_rate
+            signature = self.send_signature(old, options, wishes, job)
+            return self.receive_parcels(old, signature, size, output, wishes, job)
 
-    def _by_messages(self, replacement: _Replacement, job: Job) -> tuple[int, None]:
+    def _by_messages(self, replacement: _Replacement, job: Job) -> Figures:
         """With release 0.1.0, the two ends take turns, and nothing is measured."""
         link, (old, size, open_new, options, has_digest) = self.link, replacement
         carrier, keeper = LinkCarrier(link, size, job), SpooledState()
@@ -137,7 +159,7 @@ class End(Frozen, kw_only=True):
                 keeper.clear()
             if not received.finished:
                 raise Malformed("a record is in the place of a delta")
-        return received.deltas, None
+        return Figures(received.deltas)
 
     def _has_parcels(self) -> bool:
         """A server without them cannot be told of a limit, so its client reads no faster."""
@@ -161,7 +183,7 @@ class End(Frozen, kw_only=True):
     def _stream(self, wishes: Wishes, *, is_sender: bool) -> Stream:
         return Stream(self.link, is_sender, self.is_local, wishes.most_rate, self.gauge.follow)
 
-    def _watching(self, new_size: int) -> Job:
+    def watching(self, new_size: int) -> Job:
         """The job, but stopping at its next report of progress once the peer has gone.
 
         Until the peer has greeted nothing is shown, because ssh may be asking for a password.

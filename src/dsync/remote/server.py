@@ -1,22 +1,22 @@
-"""The far side: one file, named by the client, over standard input and output."""
+"""The far side: what the client names, over standard input and output."""
 
 import os
 from contextlib import closing
 from dataclasses import replace
 
 from dsync.base.errors import DsyncError, advising
+from dsync.base.forks import loading
 from dsync.base.job import Job
 from dsync.base.shortages import naming_shortages
 from dsync.base.warning import gathering
 from dsync.exchange.destination import open_destination
 from dsync.exchange.live.ends import FOR_RECEIVER, FOR_SENDER, preload
-from dsync.files.names import checked_path
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkClosedError, LinkError
 from dsync.remote.link import Link
-from dsync.remote.places import open_far_source
-from dsync.remote.records import Pull, Push
+from dsync.remote.places import far_path, open_far_source
+from dsync.remote.records import Hello, Pull, Push, Section
 from dsync.remote.roles import End
 from dsync.remote.ways_out import WAYS_OUT
 
@@ -40,11 +40,17 @@ def serve(job: Job) -> int:
 
 @advising(WAYS_OUT, last=True)
 def _obey(link: Link, job: Job) -> None:
-    hello = link.receive(Push, Pull)
+    hello = link.receive(Push, Pull, Section)
+    if isinstance(hello, Section):
+        with loading:
+            from dsync.remote.folders.server import serve_folder
+
+        serve_folder(link, hello, job)
+        return
+    assert isinstance(hello, Hello)
     link.channel.watch(hello.timeout_ms / 1000)
     preload(FOR_SENDER if isinstance(hello, Pull) else FOR_RECEIVER)
-    # No shell sees the path, so this is the only expansion that it gets.
-    path = os.path.expanduser(checked_path(os.fsdecode(hello.path)))
+    path = far_path(hello.path)
     if isinstance(hello, Push):
         with open_destination(path, os.fsdecode(hello.name)) as destination:
             End(link=link, job=job).receive(destination, SignOptions(passes=hello.passes))

@@ -46,7 +46,9 @@ class Stream:
         self._parts_bytes = 0
         self.posted_bytes = self.arrived_bytes = 0
         """Of parcels: those posted at this end, and the sender's that the receiver has."""
-        self._report, self._reported_at = Report(), time.monotonic()
+        # Of an earlier exchange on this link, only the rate still holds.
+        self._report = link.report_heard = Report(rate=link.report_heard.rate * is_sender)
+        self._reported_at = time.monotonic()
         self._waking = threading.Lock()
         self._alarm, self._bell = os.pipe()
         os.set_blocking(self._alarm, False)

@@ -41,6 +41,16 @@ WORD_CELLS = range(3, (3 << 18) + 1, 3)
 """In parity over words."""
 WORD_CELL_BYTES = 8
 
+MOST_ENTRIES = 1 << 24
+"""In a folder, at all depths."""
+MOST_DEPTH = 2048
+MOST_NAME_BYTES = 1024
+"""Of one name. macOS allows 255 letters of up to four bytes."""
+MOST_TARGET_BYTES = 4096
+"""Of what a symbolic link points to."""
+MOST_LISTING_BYTES = 1 << 30
+"""Of a listing as it is packed, and of all its paths together."""
+
 
 def most_rows(size_bits: int) -> int:
     """Of gaps or pieces within this length, so that a small window cannot cost as a large one."""

@@ -31,6 +31,29 @@ class Advice:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Change:
+    """What happens to one entry of a folder."""
+
+    action: Literal["added", "changed", "removed", "moved"]
+    path: str
+    """From the top of the folder. That of a folder ends in a slash, and the top's is "./"."""
+    source: str | None = None
+    """Where a moved entry was, or what a link points to."""
+    itemized: str | None = None
+    """In a sync, the 11 letters that rsync's -i would print."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FolderSummary:
+    """What a message for a folder has besides. The message's sizes are of all files together."""
+
+    rules: tuple[str, ...] = ()
+    """Each as `- PATTERN` or `+ PATTERN`."""
+    changes: tuple[Change, ...] | None = None
+    """Of a delta. None if only the old folder can tell."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     """A signature, handshake, state file or delta. What a kind does not have is None.
 
@@ -68,3 +91,4 @@ class Summary:
     """The new file's BLAKE3 in hexadecimal. None for an incomplete delta and for an rdiff delta."""
     advice: Advice | None = None
     """Known only to the run that wrote a delta."""
+    folder: FolderSummary | None = None

@@ -1,0 +1,129 @@
+"""The folder that is being changed: the right to write in it, its room, and what is left in it."""
+
+import errno
+import fcntl
+import os
+import stat
+from collections.abc import Iterable
+from contextlib import suppress
+from math import inf
+from typing import NamedTuple
+
+from dsync.files.flushing import can_flush_all, flush_all, flush_folder
+from dsync.files.names import reporting
+from dsync.folders.names import SCRAP_PREFIX, TOKEN_BYTES, TOP, is_scrap, parent_of, scrap_name
+from dsync.folders.roots import Root
+from dsync.folders.updating.attributes import set_mode
+
+FEW = 32
+"""So many files or folders are flushed one by one. For more, their file system is."""
+FATAL = frozenset({errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO, errno.EMFILE, errno.ENOMEM})
+"""These would only recur for the next entry."""
+
+
+class Room(NamedTuple):
+    size_bytes: float = inf
+    files: float = inf
+
+
+class Site:
+    """Always `close` it."""
+
+    def __init__(self, path: str, token: bytes | None = None) -> None:
+        self.root = Root(path)
+        self.token = token or os.urandom(TOKEN_BYTES)
+        self.touched: set[bytes] = set()
+        """The folders that were written in, whose times have therefore changed."""
+        self.owed_modes: dict[bytes, int] = {}
+        """Of folders that were made writable for a while."""
+        self._unflushed: set[bytes] = set()
+        self._devices: dict[int, bytes] = {}
+        self._lock: int | None = None
+
+    def claim(self) -> bool:
+        """Tell other runs that this one works here. True if none of them does."""
+        is_alone = True
+        # Where nothing can be locked, runs cannot see each other.
+        with suppress(OSError):
+            self._lock = self.root.open_folder()
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                is_alone = False
+            fcntl.flock(self._lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        return is_alone
+
+    def scraps_at_top(self) -> list[bytes]:
+        with suppress(OSError):
+            return [n for n in self.root.names(TOP) if n.startswith(SCRAP_PREFIX) and is_scrap(n)]
+        return []
+
+    def scrap(self, purpose: bytes) -> bytes:
+        return scrap_name(self.token, purpose)
+
+    def discard(self, scraps: Iterable[bytes]) -> None:
+        for path in scraps:
+            with suppress(OSError):
+                os.unlink(path.rpartition(b"/")[2], dir_fd=self.writable(parent_of(path)))
+
+    def writable(self, path: bytes) -> int:
+        """The descriptor of a folder that is about to be written in."""
+        descriptor = self.root.folder(path)
+        self._unflushed.add(path)
+        if path not in self.touched:
+            status = os.fstat(descriptor)
+            self._devices.setdefault(status.st_dev, path)
+            if ~status.st_mode & stat.S_IRWXU and 0 != os.geteuid() == status.st_uid:
+                mode = self.owed_modes[path] = stat.S_IMODE(status.st_mode)
+                set_mode(self.root.locate(path), mode | stat.S_IRWXU, status)
+            self.touched.add(path)
+        return descriptor
+
+    def repay_mode(self, path: bytes) -> None:
+        if (mode := self.owed_modes.pop(path, None)) is not None and (
+            status := self.root.status(path)
+        ):
+            set_mode(self.root.locate(path), mode, status)
+
+    def forget(self, path: bytes) -> None:
+        """The folder has been removed."""
+        self.root.forget()
+        self.touched.discard(path)
+        self._unflushed.discard(path)
+        self.owed_modes.pop(path, None)
+        self._devices = {d: parent_of(p) if p == path else p for d, p in self._devices.items()}
+
+    def room(self) -> Room:
+        with suppress(OSError):
+            free = os.statvfs(self.root.folder(TOP))
+            return Room(
+                free.f_bavail * free.f_frsize if free.f_blocks else inf,
+                free.f_favail if free.f_files else inf,
+            )
+        return Room()
+
+    def flush(self, *, with_files: bool = False) -> None:
+        """Make the names last. `with_files` needs `can_flush_all`, and flushes their data too."""
+        is_all = with_files or (len(self._unflushed) > FEW and can_flush_all())
+        for path in list(self._devices.values() if is_all else self._unflushed):
+            with reporting(f"flush {self.root.shown(path)}"):
+                try:
+                    descriptor = self.root.open_folder(path)
+                except (PermissionError, FileNotFoundError):
+                    if is_all:
+                        os.sync()
+                    continue
+                try:
+                    (flush_all if is_all else flush_folder)(descriptor)
+                finally:
+                    os.close(descriptor)
+        self._unflushed.clear()
+
+    def close(self) -> None:
+        for path in sorted(self.owed_modes, reverse=True):
+            with suppress(OSError):
+                self.repay_mode(path)
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+        self.root.close()

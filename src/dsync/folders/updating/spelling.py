@@ -1,0 +1,54 @@
+"""On a file system that folds letter case, an old name may be a new one in another spelling."""
+
+import os
+from contextlib import suppress
+
+import numpy as np
+
+from dsync.files.names import folded
+from dsync.folders.listing import Listing
+from dsync.folders.names import joined, name_in, parent_of
+from dsync.folders.updating.plan import MISSING, Plan
+from dsync.folders.updating.site import Site
+
+
+def respell(plan: Plan, site: Site) -> bool:
+    """Give such old entries their new names, or deleting the one would delete the other.
+
+    True if any was found, after which the plan must be made again.
+    """
+    new, old = plan.new, plan.old
+    is_added = (plan.matches == MISSING) & (plan.matches[new["parent"]] != MISSING)
+    if not is_added.any():
+        return False
+    is_left_over = plan.leftovers()
+    tops = np.flatnonzero(is_left_over & ~is_left_over[old["parent"]]).tolist()
+    leftovers = {_key(old.paths[index]): index for index in tops}
+    found = False
+    for index in np.flatnonzero(is_added).tolist() if leftovers else ():
+        path = new.paths[index]
+        with suppress(OSError, KeyError):
+            other = leftovers[_key(path)]
+            # It is not in the listing, so it is found only if the file system folds it.
+            if site.root.status(path):
+                del leftovers[_key(path)]
+                _rename(site, old, other, path, plan.options.dry_run)
+                found = True
+    return found
+
+
+def _key(path: bytes) -> tuple[bytes, str]:
+    return parent_of(path), folded(os.fsdecode(name_in(path)))
+
+
+def _rename(site: Site, old: Listing, index: int, path: bytes, is_dry: bool) -> None:
+    before = old.paths[index]
+    if not is_dry:
+        # If this fails or does nothing, the entry still answers to the new name.
+        with suppress(OSError):
+            folder = site.writable(parent_of(path))
+            os.rename(name_in(before), name_in(path), src_dir_fd=folder, dst_dir_fd=folder)
+        site.root.forget()
+    old.paths[index] = path
+    while (index := index + 1) < len(old) and old.paths[index].startswith(before + b"/"):
+        old.paths[index] = joined(path, old.paths[index][len(before) + 1 :])

@@ -1,0 +1,1 @@
+"""A folder's sync over a link: the listings first, and then the files in batches."""
