@@ -173,9 +173,9 @@ class _File:
             with suppress(OSError):
                 _, status = self._twin = twin.root.open_file(twin.path)
                 # A new time on a shared inode would also be that of its other names.
-                is_shared = status.st_nlink > 1 and status.st_mtime_ns != entry.time_ns
-                is_stuck = is_shared or os.geteuid() not in (0, status.st_uid)
-                if status.st_size != entry.size or (is_stuck and self._options.times):
+                is_stuck = status.st_nlink > 1 or os.geteuid() not in (0, status.st_uid)
+                is_retimed = self._options.times and status.st_mtime_ns != entry.time_ns
+                if status.st_size != entry.size or (is_stuck and is_retimed):
                     self._close_twin()
 
     def write(self, data: memoryview, /) -> None:
