@@ -34,7 +34,8 @@ CHANGES = [
     (Change(action="added", path="made/", itemized="cd+++++++++"), "made/"),
     (Change(action="added", path="link", source="a", itemized="cL+++++++++"), "link -> a"),
     (Change(action="added", path="twin", source="a", itemized="hf+++++++++"), "twin => a"),
-    (Change(action="added", path="a\n\x1b\udcff", itemized="<f+++++++++"), r"a\n\x1b\xff"),
+    (Change(action="added", path="a\n\x1b\udcff", itemized="<f+++++++++"), r"a\#012\#033\#377"),
+    (Change(action="added", path="\xe9\\n\\#012", itemized="<f+++++++++"), "\xe9\\n\\#134#012"),
 ]
 NAMES = [line for _, line in CHANGES if line]
 CLOSING = "sent 1,234 bytes  received 56 bytes  total size 2,500,000 bytes"

@@ -5,12 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from folder_support import write_tree
 from release.programs import MAIN, installed
 from remote_support import HOST, over_a_link, shell, sync
 from user_support import NEW, OLD
 
 from dsync.exchange import receiving
-from dsync.remote import client
+from dsync.remote import one_file
 from dsync.remote.errors import LinkError
 from dsync.remote.records import Pull, Push
 
@@ -77,8 +78,16 @@ def test_a_newer_request_to_the_first_release_asks_for_an_upgrade(mode, monkeypa
         TAG = 99
         SINCE = 2
 
-    monkeypatch.setattr(client, kind.__name__, Later)
+    monkeypatch.setattr(one_file, kind.__name__, Later)
     refusal(mode)
+
+
+@over_a_link
+def test_a_folder_asks_the_first_release_for_an_upgrade(mode):
+    write_tree("folder", {"a": NEW})
+    with pytest.raises(LinkError, match=f"upgrade dsync on {HOST}"):
+        sync(mode, "folder/", "copy", archive=True, remote_path=installed("0.1.0").remote_path)
+    assert not Path("copy").exists()
 
 
 def test_a_newer_format_crosses_to_main_and_not_to_the_first_release(monkeypatch):

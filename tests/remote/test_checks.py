@@ -14,7 +14,7 @@ from system_support import mode_of, umask
 from dsync.base import workers
 from dsync.base.errors import DsyncError
 from dsync.base.job import Job
-from dsync.remote import client, meter, server
+from dsync.remote import meter, server, sessions
 from dsync.remote.channel import Channel
 from dsync.remote.frames import GREETING, take_frame
 from dsync.remote.link import Link
@@ -69,7 +69,7 @@ def run(monkeypatch, mode, bits) -> tuple[str | None, list[bytearray]]:
         with closing(near):
             yield Link(near)
 
-    monkeypatch.setattr(client, "connect", connect)
+    monkeypatch.setattr(sessions, "connect", connect)
     monkeypatch.setattr(workers, "start_if_possible", lambda work: None)
     # Or the clock would move the records that follow a tick.
     monkeypatch.setattr(meter, "_microseconds", lambda seconds: 1)

@@ -103,7 +103,7 @@ def test_a_shell_that_meddles_with_the_link(files, script, said):
 
 
 @pytest.mark.parametrize(
-    ("name", "said"), [(None, "is a folder; .* tar"), ("ne*", "wildcards .* not expanded")]
+    ("name", "said"), [(None, "is a folder; add -a or -r"), ("ne*", "wildcards .* not expanded")]
 )
 def test_a_far_source_is_one_file(files, name, said):
     new, old = files

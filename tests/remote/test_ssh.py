@@ -7,6 +7,7 @@ import socket
 import subprocess
 
 import pytest
+from folder_support import LONG_AGO, Entry, file, link, snapshot, write_tree
 from remote_support import NEW, OLD, lay_out, sync
 
 from dsync.remote.errors import LinkError
@@ -84,6 +85,19 @@ def test_the_command_updates_a_file_with_an_awkward_name(tmp_path, ssh, remote_p
     assert old.read_bytes() == NEW
     again = sync(mode, new, old, host=HOST, shell=ssh, remote_path=remote_path)
     assert again.outcome == "unchanged"
+
+
+def test_the_command_mirrors_a_folder_there_and_back(tmp_path, ssh, remote_path):
+    tree = {"a\nb/big": file(NEW, mode=0o640), "empty": Entry("folder"), "link": link("a\nb/big")}
+    source = write_tree(tmp_path / "source", tree)
+    far = write_tree(tmp_path / "a b;$(c)'", {"big": file(OLD, time=LONG_AGO), "extra": b""})
+    command = ["dsync", "sync", "-avz", "--delete", "-e", ssh, "--remote-path", remote_path]
+    for places in ([f"{source}/", f"{HOST}:{far}"], [f"{HOST}:{far}/", tmp_path / "back"]):
+        done = subprocess.run([*command, *places], check=True, capture_output=True, timeout=120)
+        assert b"link -> a\\#012b/big\n" in done.stdout
+    expected = snapshot(source, modes=True, times=True)
+    for copy in (far, tmp_path / "back"):
+        assert snapshot(copy, modes=True, times=True) == expected
 
 
 def test_a_missing_remote_dsync(tmp_path, ssh):

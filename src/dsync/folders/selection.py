@@ -69,6 +69,8 @@ def selection_of(names: Sequence[bytes], options: FolderOptions) -> Selection:
     for line in options.files_from or ():
         means_entries = line.rpartition(b"/")[2] in (b"", b".")
         selection.add(_listed_path(line), max(deep, Reach(means_entries)))
+        # As with rsync, `./a` also names the top, which thus gets its attributes.
+        selection.is_named |= line.lstrip(b"/").startswith(b"./")
     return selection
 
 

@@ -1,5 +1,7 @@
 """What -v, -i and --progress print on standard output, in the form that rsync gives it."""
 
+import os
+import re
 import sys
 from contextlib import nullcontext
 
@@ -8,13 +10,14 @@ from dsync.cli.messages import write_output
 from dsync.cli.progress import SyncBar
 from dsync.cli.quantities import rounded_size
 from dsync.cli.streams import is_terminal
-from dsync.files.names import printable
 from dsync.remote.options import SyncResult
 from dsync.wire.summary import Change
 
 # Places among the 11 letters, and what the first says of an entry whose contents stay.
 HOW, KIND, TIME = 0, 1, 4
 ONLY_ATTRIBUTES = "."
+# Any letter but plain ASCII or a tab, and a backslash that would read as an escape.
+_DOUBTFUL = re.compile(r"[^\t -~]|\\(?=#[0-9]{3})")
 
 
 class ChangePrinter:
@@ -51,9 +54,17 @@ class ChangePrinter:
             return
         try:
             with self._bar.lifted() if self._shares_screen else nullcontext():
-                write_output(f"{line if line.isprintable() else printable(line)}\n")
+                write_output(f"{_DOUBTFUL.sub(_escaped, line)}\n")
         except FileError as error:
             self.failure = error
+
+
+def _escaped(found: re.Match[str]) -> str:
+    """Scripts that read rsync's lines expect each byte in octal."""
+    letter = found[0]
+    if letter.isprintable() and letter != "\\":
+        return letter
+    return "".join(f"\\#{byte:03o}" for byte in os.fsencode(letter))
 
 
 def _is_named(change: Change) -> bool:

@@ -32,8 +32,8 @@ from dsync.folders.selection import Selection, exactly
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.batches import Batch, Batches
 from dsync.folders.updating.changes import Ledger, Listener
-from dsync.folders.updating.plan import Need, Plan
-from dsync.folders.updating.removal import Removal
+from dsync.folders.updating.plan import Plan
+from dsync.folders.updating.rehearsal import rehearse
 from dsync.folders.updating.site import Site
 from dsync.folders.updating.spelling import respell
 from dsync.folders.updating.staging import Staging
@@ -96,7 +96,7 @@ class Mirror(Frozen, kw_only=True):
         return old._replace(scraps=tuple(scraps))
 
     def _names_a_file(self, new: Listing) -> bool:
-        is_one = len(new) == 2 and not new["mode"][0] and not stat.S_ISDIR(new["mode"][1])
+        is_one = len(new) == 2 and not new["mode"][0] and new.kinds()[1] != stat.S_IFDIR
         return (
             is_one and self.may_be_file and os.path.basename(self.destination) not in FOLDER_NAMES
         )
@@ -152,9 +152,7 @@ class Mirror(Frozen, kw_only=True):
         plan = self._plan(site, offered, old)
         ledger = Ledger(plan, self.listener)
         if self.options.dry_run:
-            for index in plan.with_need(~Need(0)):
-                ledger.note(index)
-            Removal(site, plan, ledger, self.troubles).finish()
+            rehearse(site, plan, ledger, self.troubles)
             return ledger.counts
         site.discard(old.scraps)
         update = Update(site, plan, ledger, self.troubles, self.job)

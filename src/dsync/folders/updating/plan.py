@@ -62,6 +62,10 @@ class Plan:
     def is_left(self, index: int) -> bool:
         return bool(self._is_left[index])
 
+    def is_guarded(self, old_index: int) -> bool:
+        """Whether the old folder holds something that is not listed."""
+        return old_index in self._guarded
+
     def leftovers(self) -> Mask:
         """The old entries whose paths the new listing lacks."""
         is_left_over = np.ones(len(self.old), np.bool_)

@@ -8,6 +8,7 @@ from math import inf
 
 import numpy as np
 
+from dsync.files.refusals import succeeds
 from dsync.folders.listing import Mask
 from dsync.folders.names import name_in, parent_of
 from dsync.folders.scanning import bounded_time
@@ -15,6 +16,8 @@ from dsync.folders.troubles import OVER_MAX_DELETE, Troubles
 from dsync.folders.updating.changes import Ledger
 from dsync.folders.updating.plan import Plan
 from dsync.folders.updating.site import Site
+
+_NOT_EMPTY = errno.ENOTEMPTY, errno.EEXIST
 
 
 class Removal:
@@ -38,19 +41,19 @@ class Removal:
 
     def make_way(self, index: int) -> None:
         """Remove an old folder whose name another kind of entry needs, or raise."""
-        paths, end = self._plan.old.paths, index + 1
+        plan, paths, end = self._plan, self._plan.old.paths, index + 1
         while end < len(paths) and paths[end].startswith(paths[index] + b"/"):
             end += 1
+        before = self._ledger.counts["removed"]
         self._remove(inner for inner in range(end - 1, index, -1) if self._pending[inner])
-        try:
-            self._unlink(paths[index], is_folder=True)
-        except OSError as error:
-            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
-                raise
-            way_out = "" if self._plan.options.delete else "; --delete would remove it"
-            raise OSError(
-                error.errno, f"a folder that is not empty has its name{way_out}"
-            ) from None
+        if plan.options.dry_run:
+            is_empty = self._ledger.counts["removed"] - before == end - index - 1
+            is_free = is_empty and not plan.is_guarded(index)
+        else:
+            is_free = succeeds(lambda: self._unlink(paths[index], is_folder=True), _NOT_EMPTY)
+        if not is_free:
+            way_out = "" if plan.options.delete else "; --delete would remove it"
+            raise OSError(errno.ENOTEMPTY, f"a folder that is not empty has its name{way_out}")
 
     def make_room(self, needed: Mask) -> None:
         """Delete files ahead of their turn, but for those that are still needed."""

@@ -73,7 +73,7 @@ class Site:
         if path not in self.touched:
             status = os.fstat(descriptor)
             self._devices.setdefault(status.st_dev, path)
-            if ~status.st_mode & stat.S_IRWXU and 0 != os.geteuid() == status.st_uid:
+            if ~status.st_mode & stat.S_IRWXU and _binds_its_owner(descriptor, status):
                 mode = self.owed_modes[path] = stat.S_IMODE(status.st_mode)
                 set_mode(self.root.locate(path), mode | stat.S_IRWXU, status)
             self.touched.add(path)
@@ -127,3 +127,10 @@ class Site:
             os.close(self._lock)
             self._lock = None
         self.root.close()
+
+
+def _binds_its_owner(folder: int, status: os.stat_result) -> bool:
+    """Whether the folder is ours, and its mode holds for us. For root it may, in a container."""
+    rights = os.R_OK | os.W_OK | os.X_OK
+    is_ours = os.geteuid() == status.st_uid
+    return is_ours and not os.access(".", rights, dir_fd=folder, effective_ids=True)

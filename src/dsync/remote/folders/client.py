@@ -61,7 +61,8 @@ class FolderTransfer(Frozen):
         if any(not each.host and each.path == STANDARD_STREAM for each in self.sources):
             raise UsageError("standard input can be synced only alone, and without rsync's options")
         if options.delete and not options.recursive:
-            raise UsageError("--delete needs -r or -a")
+            needed = "-r or -a" if options.files_from is None else "-r beside --files-from"
+            raise UsageError(f"--delete needs {needed}")
         if options.files_from is not None and len(self.sources) > 1:
             raise UsageError("--files-from takes one source: the folder that its names start from")
         selection_of((), options)  # For its errors.
