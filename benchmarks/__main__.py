@@ -12,8 +12,10 @@ from pathlib import Path
 from benchmarks import (
     chart,
     codes,
+    crowds,
     diffs,
     every_mode,
+    folders,
     growth,
     link,
     machine,
@@ -30,21 +32,27 @@ from benchmarks.pairs import ALL_PAIRS
 from benchmarks.processes import Failed
 from benchmarks.reports import Report
 from benchmarks.settings import Settings
+from benchmarks.trees import FOLDER_PAIRS
 
 MEMORY_DISK = Path("/dev/shm")
+NAMED_PAIRS = [*ALL_PAIRS, *FOLDER_PAIRS]
 
 
 def build_pairs(settings: Settings) -> Iterator[Report]:
     """Build the named pairs. The other benchmarks do so when they need one."""
     report = Report(f"Pairs in {settings.pairs}", ["Pair", "old bytes", "new bytes"])
-    for name in settings.chosen(ALL_PAIRS):
+    for name in settings.chosen(NAMED_PAIRS):
         try:
             folder = settings.pair(name)
         except Failed as error:
             report.misses.append(f"{name}: {error}")
             continue
-        report.rows.append([name, *((folder / side).stat().st_size for side in ("old", "new"))])
+        report.rows.append([name, *(_size(folder / side) for side in ("old", "new"))])
     yield report
+
+
+def _size(side: Path) -> int:
+    return sum(path.stat().st_size for path in (side, *side.rglob("*")) if path.is_file())
 
 
 PUBLISHED: dict[str, Callable[[Settings], Iterator[Report]]] = {
@@ -59,12 +67,19 @@ PUBLISHED: dict[str, Callable[[Settings], Iterator[Report]]] = {
     "reliability": reliability.run,
     "diff": diffs.run,
     "link": link.run,
+    "folders": folders.run,
+    "folder-link": link.run_folders,
+    "crowds": crowds.run,
     "chart": chart.run,
     "codes": codes.run,
     "paper": paper.run,
     "modules": modules.run,
 }
-BENCHMARKS = PUBLISHED | {"peers": peers.run, "pairs": build_pairs}
+BENCHMARKS = PUBLISHED | {
+    "peers": peers.run,
+    "folder-peers": folders.run_peers,
+    "pairs": build_pairs,
+}
 
 
 def main(words: list[str]) -> int:
@@ -73,8 +88,8 @@ def main(words: list[str]) -> int:
     names = options.pop("names")
     options["only"], options["modes"] = tuple(options["only"]), tuple(options["modes"])
     settings = Settings(**options)
-    if not settings.chosen(ALL_PAIRS):
-        parser.error(f"--only matches none of {', '.join(ALL_PAIRS)}")
+    if not settings.chosen(NAMED_PAIRS):
+        parser.error(f"--only matches none of {', '.join(NAMED_PAIRS)}")
     if settings.scale <= 0 or settings.runs < 1:
         parser.error("--scale and --runs must be above 0")
     if settings.scale != 1 and settings.figures == parser.get_default("figures"):
@@ -104,7 +119,7 @@ def _passes(name: str, settings: Settings) -> bool:
 
 
 def _parser() -> argparse.ArgumentParser:
-    summaries = {"all": "Every published figure: all of the following but the last two."}
+    summaries = {"all": "Every published figure: all of the following but the last three."}
     summaries |= {name: str(run.__doc__).splitlines()[0] for name, run in BENCHMARKS.items()}
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
@@ -115,14 +130,14 @@ def _parser() -> argparse.ArgumentParser:
     add, temporary = parser.add_argument, Path(tempfile.gettempdir())
     add("names", nargs="+", choices=summaries, metavar="BENCHMARK", help="see below")
     add("--only", nargs="+", default=[], metavar="PAIR", help="pairs whose names start so")
-    add("--modes", nargs="+", default=[], choices=MODES, help="the modes that `sizes` runs")
+    add("--modes", nargs="+", default=[], choices=MODES, help="the modes for `sizes` and `folders`")
     add("--scale", type=float, default=1, help="a factor for generated sizes and trial counts")
     add("--runs", type=int, default=3, help="timed runs to take the median of (3)")
     add("--replay", default="", metavar="SET:SEED", help="the one exchange that `reliability` runs")
     for option, default, purpose in (
         ("--pairs", temporary / "dsync-pairs", "keeps the named pairs"),
         ("--work", MEMORY_DISK if MEMORY_DISK.is_dir() else temporary, "holds up to 3 GiB"),
-        ("--disk", temporary, "holds up to 30 GiB, for `large`"),
+        ("--disk", temporary, "holds up to 30 GiB, for `large` and `crowds`"),
         ("--figures", Path(__file__).parents[1] / "docs" / "figures", "gets the plots"),
     ):
         add(option, type=_folder, default=default, metavar="DIR", help=f"{purpose} (%(default)s)")

@@ -43,10 +43,24 @@ def exchange(mode: str, pair: Path, work: Path, edits: int | None = None) -> lis
     sender, receiver = work / "sender", work / "receiver"
     for side, name in ((sender, "new"), (receiver, "old")):
         side.mkdir()
-        shutil.copyfile(pair / name, side / name)
+        copy(pair / name, side / name)
     sizes = MODES[mode](sender, receiver, () if edits is None else ("--edits", edits))
-    require_same(pair / "new", receiver / "out", "dsync")
+    # A delta from diff fits any copy of a folder, so it need not have unchanged files' times.
+    require_same(pair / "new", receiver / "out", "dsync", times=mode != "diff")
     return sizes
+
+
+def copy(side: Path, to: Path) -> None:
+    """A folder keeps its modes and times."""
+    if side.is_dir():
+        run("cp", "-a", side, to)
+    else:
+        shutil.copyfile(side, to)
+
+
+def as_source(new: Path) -> tuple[str, ...]:
+    """The words that have dsync or rsync make their destination equal to a file or a folder."""
+    return ("-a", "--delete", f"{new}/") if new.is_dir() else (str(new),)
 
 
 def _signed(passes: int, sender: Path, receiver: Path, options: Sequence[object]) -> list[int]:
@@ -64,7 +78,7 @@ def _signed(passes: int, sender: Path, receiver: Path, options: Sequence[object]
 
 def _live(sender: Path, receiver: Path) -> list[int]:
     link, out = Link(sender / "counts"), (receiver / "old").rename(receiver / "out")
-    run("dsync", "sync", "--metered", "-e", link.shell, "new", f"far:{out}", folder=sender)
+    run("dsync", "sync", "--metered", "-e", link.shell, *as_source(sender / "new"), f"far:{out}")
     return link.carried()[::-1]
 
 

@@ -1,6 +1,5 @@
 """`dsync sync` beside `rsync -z`, through a local pipe of a given rate and round trip."""
 
-import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,19 +7,19 @@ from statistics import geometric_mean, median
 from typing import NamedTuple
 
 from benchmarks import pairs
-from benchmarks.exchanges import Link
+from benchmarks.exchanges import Link, as_source, copy
 from benchmarks.generators import MIB, text
 from benchmarks.processes import Usage, measure, require_same, typical
 from benchmarks.reports import Report, size_name
 from benchmarks.settings import Settings
 from benchmarks.speed import gibibyte
 
-NAMES = ("sqlite-live", "tar-stamped", "elf", "pg-heap", "go-binary", "ext4", "sqlite-vacuum")
 RSYNC, DSYNC = ("rsync", "-z", "--ignore-times"), ("dsync", "sync")
 HEADER = ["rsync -z, s", "dsync, s", "ratio", "rsync -z, bytes", "dsync, bytes", "dsync, peak MiB"]
 START_UP_IMPORTS = 5
 """What two Python processes are allowed beyond rsync's time, in imports of numpy."""
-MOST_MEAN_AT_2_MBIT = 0.6
+FASTEST_THRIFTY_MBIT = 20
+"""Up to this rate, dsync's bytes are held to rsync's too."""
 MOST_OF_LARGE = 1.5
 MOST_MIB = 400
 
@@ -38,7 +37,26 @@ class Speed(NamedTuple):
         return f"{self.mbit:,}{later} Mbit/s, {self.round_trip_ms} ms"
 
 
-SPEEDS = (Speed(2, 100), Speed(20, 30), Speed(200, 2, most=1.5))
+class Course(NamedTuple):
+    names: Sequence[str]
+    rsync: Sequence[str]
+    speeds: Sequence[Speed]
+    most_mean: float
+    """Of the ratios, at the first speed."""
+
+
+FILES = Course(
+    ("sqlite-live", "tar-stamped", "elf", "pg-heap", "go-binary", "ext4", "sqlite-vacuum"),
+    RSYNC,
+    (Speed(2, 100), Speed(20, 30), Speed(200, 2, most=1.5)),
+    most_mean=0.6,
+)
+FOLDERS = Course(
+    ("days-work", "many-files", "patch-release", "binary-release"),
+    ("rsync", "-z"),
+    (Speed(2, 100), Speed(20, 30, most=1.5)),
+    most_mean=0.8,
+)
 CHANGE_BYTES = 2_000_000
 
 
@@ -53,30 +71,40 @@ class Raced(NamedTuple):
 
 def run(settings: Settings) -> Iterator[Report]:
     """Wall time of sync beside rsync -z: real pairs at 2, 20 and 200 Mbit/s, and 1 GiB."""
-    names = settings.chosen(NAMES)
+    yield from _run_course(FILES, settings)
+    if not settings.only:
+        yield _large(settings)
+
+
+def run_folders(settings: Settings) -> Iterator[Report]:
+    """Wall time of sync beside rsync -az: folder pairs at 2 and 20 Mbit/s."""
+    yield from _run_course(FOLDERS, settings)
+
+
+def _run_course(course: Course, settings: Settings) -> Iterator[Report]:
+    names = settings.chosen(course.names)
     for name in names:
         # An untimed run on a slow link compiles the kernels.
         _push((*DSYNC, "--bwlimit", "500"), settings.pair(name), Speed(0, 0), settings)
     imports = (measure(sys.executable, "-c", "import numpy").seconds for _ in range(9))
     allowance = START_UP_IMPORTS * median(imports)
-    for speed in SPEEDS if names else ():
-        yield _everyday(names, speed, allowance, settings)
-    if not settings.only:
-        yield _large(settings)
+    for speed in course.speeds if names else ():
+        yield _everyday(course, speed, allowance, settings)
 
 
-def _everyday(names: list[str], speed: Speed, allowance: float, settings: Settings) -> Report:
+def _everyday(course: Course, speed: Speed, allowance: float, settings: Settings) -> Report:
+    names = settings.chosen(course.names)
     report = Report(str(speed), ["Pair", *HEADER[:-1]])
-    races = {name: _race(settings.pair(name), speed, settings) for name in names}
+    races = {name: _race(settings.pair(name), speed, settings, course.rsync) for name in names}
     for name, raced in races.items():
         report.rows.append([name, *raced[:-1]])
         most_seconds = speed.most * raced.their_seconds + allowance
         report.hold(f"dsync's time on {name}", raced.seconds, most_seconds)
-        if speed.most == 1:
+        if speed.mbit <= FASTEST_THRIFTY_MBIT:
             report.hold(f"dsync's bytes on {name}", raced.sent_bytes, 1.05 * raced.their_bytes)
     mean = geometric_mean(raced.ratio for raced in races.values())
-    if speed == SPEEDS[0] and len(names) == len(NAMES):
-        report.state("Geometric mean of the ratios", mean, MOST_MEAN_AT_2_MBIT)
+    if speed == course.speeds[0] and len(names) == len(course.names):
+        report.state("Geometric mean of the ratios", mean, course.most_mean)
     else:
         report.notes.append(f"Geometric mean of the ratios: {mean:.2f}.")
     return report
@@ -104,7 +132,7 @@ def _large(settings: Settings) -> Report:
     return report
 
 
-def _race(pair: Path, speed: Speed, settings: Settings, rsync: Sequence[str] = RSYNC) -> Raced:
+def _race(pair: Path, speed: Speed, settings: Settings, rsync: Sequence[str]) -> Raced:
     turns = [
         [_push(c, pair, speed, settings) for c in (rsync, DSYNC)] for _ in range(settings.runs)
     ]
@@ -120,9 +148,9 @@ def _push(
     with settings.scratch() as work:
         out = work / "out"
         if (pair / "old").exists():
-            shutil.copyfile(pair / "old", out)
+            copy(pair / "old", out)
         change = (CHANGE_BYTES, speed.later_mbit * 10**6) if speed.later_mbit else (0, 0)
         link = Link(work / "counts", speed.mbit * 10**6, speed.round_trip_ms / 1000, *change)
-        usage = measure(*command, "-e", link.shell, pair / "new", f"far:{out}")
+        usage = measure(*command, "-e", link.shell, *as_source(pair / "new"), f"far:{out}")
         require_same(pair / "new", out, command[0])
         return usage, sum(link.carried())

@@ -9,7 +9,7 @@ import json
 import re
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -26,6 +26,7 @@ REMOTE_TOOLS = ("rdiff", "rdiff+zstd", "rsync -z", "rsync tuned")
 LOCAL_TOOLS = ("xdelta3", "zstd patch", "bsdiff", "hdiffpatch")
 RSYNC_BLOCKS = tuple(64 << step for step in range(10))
 RSYNC_STRONGEST = (("--zc=zstd", "--zl=19"), ("--zc=zlib", "--zl=9"))
+HDIFF_CODECS = ("brotli", "lzma", "bzip2")
 
 
 def stored(store: Path = STORE) -> dict[str, Peers]:
@@ -35,12 +36,24 @@ def stored(store: Path = STORE) -> dict[str, Peers]:
 
 def run(settings: Settings) -> Iterator[Report]:
     """Measure the other tools' sizes afresh, and compare them with the stored ones."""
-    columns = ("new", *REMOTE_TOOLS, *LOCAL_TOOLS)
-    report = Report("Other tools, in bytes", ["Pair", *columns])
-    before, fresh = stored(), {}
-    for name in settings.chosen(ALL_PAIRS):
+    columns, names = ("new", *REMOTE_TOOLS, *LOCAL_TOOLS), settings.chosen(ALL_PAIRS)
+    yield afresh("Other tools, in bytes", columns, STORE, names, _measure, settings)
+
+
+def afresh(
+    title: str,
+    columns: Sequence[str],
+    store: Path,
+    names: Sequence[str],
+    measure: Callable[[Path, Path], Peers],
+    settings: Settings,
+) -> Report:
+    """`measure` takes a pair and an empty folder. A fresh store is left beside the pairs."""
+    report = Report(title, ["Pair", *columns])
+    before, fresh = stored(store), {}
+    for name in names:
         with settings.scratch() as work:
-            fresh[name] = _measure(settings.pair(name), work, core=name in PAIRS)
+            fresh[name] = measure(settings.pair(name), work)
         report.rows.append([name, *map(fresh[name].get, columns)])
         report.notes += [
             f"{name}, {tool}: {before[name][tool]:,} is stored."
@@ -48,8 +61,8 @@ def run(settings: Settings) -> Iterator[Report]:
             if name in before and abs(size / before[name][tool] - 1) > 0.01
         ]
     lines = [json.dumps({"pair": name, **sizes}) + "\n" for name, sizes in (before | fresh).items()]
-    (settings.pairs / STORE.name).write_text("".join(lines))
-    yield report
+    (settings.pairs / store.name).write_text("".join(lines))
+    return report
 
 
 def local_commands(old: Path, new: Path, patch: Path, *hdiff_codecs: str) -> dict[str, Command]:
@@ -65,8 +78,13 @@ def local_commands(old: Path, new: Path, patch: Path, *hdiff_codecs: str) -> dic
 
 def rsync(pair: Path, work: Path, *options: object) -> int:
     shutil.copyfile(pair / "old", work / "copy")
-    fixed = ("--ignore-times", "--no-whole-file", "--stats", "--no-human-readable")
-    statistics = processes.run("rsync", *fixed, *options, pair / "new", work / "copy").stdout
+    return rsync_bytes("--ignore-times", *options, pair / "new", work / "copy")
+
+
+def rsync_bytes(*arguments: object) -> int:
+    """What a local run would have put on a link."""
+    fixed = ("--no-whole-file", "--stats", "--no-human-readable")
+    statistics = processes.run("rsync", *fixed, *arguments).stdout
     return sum(map(int, re.findall(rb"Total bytes (?:sent|received): (\d+)", statistics)))
 
 
@@ -77,9 +95,9 @@ def rsync_tuned(pair: Path, work: Path) -> int:
     return min(rsync(pair, work, *codec, "-B", size) for codec in RSYNC_STRONGEST for size in near)
 
 
-def _measure(pair: Path, work: Path, *, core: bool) -> Peers:
+def _measure(pair: Path, work: Path) -> Peers:
     old, new, signature, delta = pair / "old", pair / "new", work / "signature", work / "delta"
-    sizes = {"new": new.stat().st_size}
+    sizes, core = {"new": new.stat().st_size}, pair.name in PAIRS
     if core:
         processes.run("rdiff", "signature", old, signature)
         processes.run("rdiff", "delta", signature, new, delta)
@@ -87,7 +105,7 @@ def _measure(pair: Path, work: Path, *, core: bool) -> Peers:
         sizes["rdiff"] = signature.stat().st_size + delta.stat().st_size
         sizes["rdiff+zstd"] = signature.stat().st_size + len(compressed)
     sizes |= {"rsync -z": rsync(pair, work, "-z"), "rsync tuned": rsync_tuned(pair, work)}
-    commands = local_commands(old, new, delta, "brotli", "lzma", "bzip2")
+    commands = local_commands(old, new, delta, *HDIFF_CODECS)
     for tool in LOCAL_TOOLS if core else ["hdiffpatch"]:
         processes.run(*commands[tool])
         sizes[tool] = delta.stat().st_size

@@ -86,9 +86,14 @@ def typical(runs: Sequence[Usage]) -> Usage:
     )
 
 
-def require_same(new: Path, rebuilt: Path, tool: str) -> None:
+def require_same(new: Path, rebuilt: Path, tool: str, *, times: bool = True) -> None:
+    """Of folders rsync is the judge, and modes count too, and times unless they are waived."""
     filecmp.clear_cache()
-    if not rebuilt.exists() or not filecmp.cmp(new, rebuilt, shallow=False):
+    if new.is_dir():
+        dry_run = ("rsync", "-rlpnci" + "t" * times, "--delete", f"{new}/", rebuilt)
+        if differences := run(*dry_run).stdout.decode(errors="replace").splitlines():
+            raise Failed(f"{tool} did not rebuild the new folder: {differences[0]}")
+    elif not rebuilt.exists() or not filecmp.cmp(new, rebuilt, shallow=False):
         raise Failed(f"{tool} did not rebuild the new file")
 
 

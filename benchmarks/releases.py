@@ -87,9 +87,14 @@ def names(package: str, version: str) -> list[str]:
 
 
 def files(package: str, version: str) -> dict[str, bytes]:
+    """By name."""
+    return dict(sorted(members(package, version).items()))
+
+
+def members(package: str, version: str) -> dict[str, bytes]:
+    """A wheel's files, in the order in which it has them."""
     with _wheel(package, version) as archive:
-        listed = sorted(archive.namelist())
-        return {name: archive.read(name) for name in listed if not name.endswith("/")}
+        return {name: archive.read(name) for name in archive.namelist() if not name.endswith("/")}
 
 
 def _tar(members: Iterable[tuple[str, bytes, int]]) -> bytes:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import pairs
+from benchmarks import pairs, trees
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,8 @@ class Settings:
         return [name for name in names if name.startswith(self.only or "")]
 
     def pair(self, name: str) -> Path:
-        return pairs.build(self.pairs, name)
+        build = trees.build if name in trees.FOLDER_PAIRS else pairs.build
+        return build(self.pairs, name)
 
     @contextmanager
     def scratch(self, *, large: bool = False) -> Iterator[Path]:

@@ -1,19 +1,38 @@
 """The parts of the benchmarks that published figures rest on. Nothing here is timed."""
 
+import os
 import shlex
+import shutil
 import subprocess
 import sys
+from dataclasses import replace
+from hashlib import sha256
+from pathlib import Path
 from random import Random
 
 import pytest
 
-from benchmarks import every_mode, library, pairs, peers, processes, reliability, sizes, slices
+from benchmarks import (
+    crowds,
+    every_mode,
+    folders,
+    library,
+    pairs,
+    peers,
+    processes,
+    reliability,
+    sizes,
+    slices,
+    trees,
+)
 from benchmarks.__main__ import main
-from benchmarks.exchanges import MODES, Link, exchange
+from benchmarks.exchanges import MODES, Link, copy, exchange
 from benchmarks.generators import edited, noise, text
 from benchmarks.processes import Failed, require_same, run
 from benchmarks.reports import Report
 from benchmarks.settings import Settings
+
+needs_rsync = pytest.mark.skipif(not shutil.which("rsync"), reason="rsync is not installed")
 
 
 def test_every_pair_has_stored_figures_and_a_target():
@@ -166,3 +185,80 @@ def test_trouble_is_named_so_that_it_can_be_replayed(settings, monkeypatch, caps
     assert main(["reliability", "--replay", "slices:0", *folders]) == 1
     assert "**Missed:** a wrong file." in capsys.readouterr().out
     assert calls[0] == calls[1]
+
+
+def test_every_folder_pair_has_stored_figures_and_a_target():
+    stored, joined = peers.stored(folders.STORE), peers.stored(folders.JOINED)
+    assert list(stored) == list(joined) == list(trees.FOLDER_PAIRS)
+    for name, others in stored.items():
+        most = [folders.most_bytes(mode, others, joined[name]) for mode in MODES]
+        assert others["rsync tuned"] >= most[0] >= most[1] >= most[2] > 0 < most[3]
+
+
+def test_generated_folders_are_those_that_the_stored_figures_are_for():
+    old, new = trees.sorted_photos()
+    facts = [
+        (path, file.data[:400], len(file.data), file.time) for path, file in (old | new).items()
+    ]
+    assert (
+        sha256(repr([*facts, *trees.labels(50, seed=31)]).encode()).hexdigest()[:16]
+        == "74a14d5e4e38beab"
+    )
+
+
+@pytest.fixture
+def folder_pair(tmp_path):
+    """A small stand-in for `days-work`."""
+    old = dict(trees.labels(60, seed=1))
+    return trees.write(tmp_path / "days-work", (old, trees.worked_on(old, 3, seed=1)))
+
+
+@needs_rsync
+@pytest.mark.parametrize("mode", MODES)
+def test_the_folder_table_has_the_modes_that_are_named(mode, folder_pair, settings):
+    (report,) = folders.run(replace(settings, only=(folder_pair.name,), modes=(mode,)))
+    assert [len(row) for row in report.rows] == [len(report.header)] * 3, report.misses
+    assert 0 < report.rows[0][-1] < 10_000
+
+
+@needs_rsync
+@pytest.mark.parametrize("flaw", ["contents", "mode", "time", "extra file"])
+def test_a_wrong_folder_is_no_measurement(flaw, folder_pair):
+    new, out = folder_pair / "new", folder_pair / "out"
+    copy(new, out)
+    require_same(new, out, "tool")
+    path = next(out.rglob("*.txt"))
+    time = path.stat().st_mtime
+    if flaw == "contents":
+        path.write_bytes(path.read_bytes()[::-1])
+    elif flaw == "mode":
+        path.chmod(0o711)
+    elif flaw == "extra file":
+        (out / "extra").touch()
+    os.utime(path, (time, time + (flaw == "time")))
+    with pytest.raises(Failed, match="did not rebuild the new folder"):
+        require_same(new, out, "tool")
+
+
+def test_the_folder_means_have_targets_only_when_whole():
+    stored = {name: {"rsync -az": 2000, "rsync tuned": 1000} for name in trees.FOLDER_PAIRS}
+    measured = {name: dict.fromkeys(MODES, 100) for name in trees.FOLDER_PAIRS}
+    whole, part = Report("", []), Report("", [])
+    folders.add_means(whole, measured, stored)
+    folders.add_means(part, {"days-work": measured["days-work"]}, stored)
+    assert [row[-1] for row in whole.rows] == pytest.approx([0.05, 0.1])
+    assert (len(whole.misses), len(part.misses)) == (2, 0)
+
+
+@needs_rsync
+def test_crowds_hold_memory_and_time_to_their_targets(settings, monkeypatch):
+    def measure(*command):
+        run(*command)
+        count = len(list(Path(command[-2]).rglob("*.txt")))
+        return processes.Usage(seconds=count**2, cpu_seconds=0, peak_mib=count * 100)
+
+    monkeypatch.setattr(crowds, "measure", measure)
+    monkeypatch.setattr(os, "sync", lambda: None)
+    (report,) = crowds.run(replace(settings, scale=0.00002, runs=1))
+    assert [row[0] for row in report.rows] == [2] * 3 + [20] * 3
+    assert [" memory " in miss for miss in report.misses] == [True] * 3 + [False] * 3
