@@ -1,11 +1,12 @@
 """Checks the arguments that the operations share, and makes the job from them."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeAlias
 
 from dsync.base.errors import UsageError
+from dsync.base.forks import loading
 from dsync.base.job import DEFAULT_LEVEL, LEVELS, Job
 from dsync.files.names import STANDARD_STREAM, named_descriptor
 from dsync.files.sources import Input
@@ -13,6 +14,7 @@ from dsync.files.spool import Spool
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Takes a stage's name, for display, and the bytes that are done and to do in that stage."""
+Patterns: TypeAlias = str | Iterable[str]
 
 
 def make_job(threads: int | None, progress: Progress | None, level: int = DEFAULT_LEVEL) -> Job:
@@ -38,6 +40,26 @@ def require_one_reader(*inputs: Input | None) -> None:
     streams = [id(what) for what in inputs if hasattr(what, "read")]
     if len(set(streams)) < len(streams):
         raise UsageError("one file object was given for two inputs; open it twice")
+
+
+def checked_rules(include: Patterns, exclude: Patterns) -> tuple[bytes, ...]:
+    patterns = [(True, each) for each in _patterns("include", include)]
+    patterns += [(False, each) for each in _patterns("exclude", exclude)]
+    if not patterns:
+        return ()
+    with loading:
+        from dsync.folders.patterns import rules_of
+
+    return rules_of(patterns)
+
+
+def _patterns(name: str, given: Patterns) -> list[str]:
+    is_many = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    patterns: list[object] = list(given) if is_many else [given]
+    for pattern in patterns:
+        if not isinstance(pattern, str):
+            raise UsageError(f"a pattern of {name} must be a string, not {pattern!r}")
+    return [str(pattern) for pattern in patterns]
 
 
 def _is_standard_input(what: Input | None) -> bool:

@@ -3,16 +3,19 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TypeGuard
 
 from dsync.api.mishaps import EXAMINED_BYTES, explain_foreign
-from dsync.base.errors import MessageError
+from dsync.base.errors import DsyncError, MessageError
 from dsync.base.job import Source, read_bytes
-from dsync.files.names import is_path
+from dsync.files.names import Path, checked_path, is_path
 from dsync.files.outputs import Target
 from dsync.files.sources import Input, open_source
 from dsync.rdiff import formats
 from dsync.wire import container
-from dsync.wire.summary import Kind
+from dsync.wire.covers import has_cover
+from dsync.wire.message import Message
+from dsync.wire.summary import Kind, Summary
 
 
 def is_rdiff(source: Source) -> bool:
@@ -42,6 +45,23 @@ def refuse_foreign(source: Source, kinds: tuple[Kind, ...] = ()) -> None:
     if not container.MAGIC.startswith(start[: len(container.MAGIC)]):
         cause = explain_foreign(start, container.wanted(kinds), among_arguments=bool(kinds))
         raise MessageError(f"{source.name} {cause}")
+
+
+def is_folder(what: object) -> TypeGuard[Path]:
+    return is_path(what) and os.path.isdir(checked_path(what))
+
+
+def summary_of_file(message: Source) -> Summary:
+    if is_rdiff(message):
+        return formats.summarize(message)
+    refuse_foreign(message)
+    return Message(message).summary
+
+
+def refuse_folder_message(message: Source, data: Source, error: type[DsyncError]) -> None:
+    if has_cover(message):
+        container.Reader(message)  # Damage would explain it better.
+        raise error(f"{message.name} was made for a folder, but {data.name} is not one")
 
 
 @contextmanager

@@ -1,30 +1,35 @@
 """The five operations. Each imports its part of the engine only when it runs."""
 
-import os
 from functools import partial
 
-from dsync.api.arguments import Progress, make_job, require_count, require_one_reader
-from dsync.api.kinds import expect, is_rdiff, open_state, refuse_foreign
+from dsync.api.arguments import (
+    Patterns,
+    Progress,
+    checked_rules,
+    make_job,
+    require_count,
+    require_one_reader,
+)
+from dsync.api.kinds import expect, is_folder, is_rdiff, refuse_folder_message, summary_of_file
 from dsync.api.outlets import Outlet
+from dsync.api.passes import Pass
 from dsync.api.repeats import noticing_repeat
-from dsync.api.results import AnotherPassNeeded, Result, with_warnings
+from dsync.api.results import Result, with_warnings
 from dsync.api.ways_out import IN_PYTHON, ways_out
-from dsync.base.errors import UsageError, advising
+from dsync.base.errors import UsageError, WrongOldFileError, advising
 from dsync.base.forks import loading
 from dsync.base.job import DEFAULT_LEVEL, Source
 from dsync.exchange import receiving, sending
 from dsync.exchange.carriers import Errand
 from dsync.exchange.commit import committing
-from dsync.exchange.keepers import CarriedState
-from dsync.exchange.state_files import StateFiles
 from dsync.files.access import for_copy, for_message
-from dsync.files.names import Path
+from dsync.files.names import Path, checked_path, printable
 from dsync.files.outputs import Target
 from dsync.files.sources import Input, open_source, warn_if_empty_pipe
 from dsync.protocol.planning.options import SignOptions, check_passes
 from dsync.rdiff import formats
 from dsync.rdiff.formats import RdiffOptions
-from dsync.wire.message import Message
+from dsync.wire.covers import has_cover
 from dsync.wire.summary import Summary
 from dsync.wire.versions import FORMATS, checked_format
 
@@ -44,16 +49,21 @@ def sign(
     format: int | None = None,
     rdiff: RdiffOptions | None = None,
     input_size: int | None = None,
+    include: Patterns = (),
+    exclude: Patterns = (),
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Describe the old file in a signature, for the sender's `delta`.
+    """Describe the old file or folder in a signature, for the sender's `delta`.
 
     `passes` is the most deltas that the exchange may take. `edits` is the number of edits
     expected and `size` a byte budget; neither is needed for a correct result. `format` insists on a
     version of dsync's format, and `rdiff` asks for librsync's. `input_size` lets an input that
     cannot seek be read without storing it, and of a disk it takes only the start.
+
+    `exclude` leaves entries of a folder out of the whole exchange. Its patterns are rsync's. The
+    first that matches decides, and those of `include` come first.
     """
     if not (isinstance(passes, int) and isinstance(seed, int)):
         raise UsageError(f"passes and seed must be whole numbers, not {passes!r} and {seed!r}")
@@ -69,8 +79,18 @@ def sign(
     if rdiff is not None and options != SignOptions():
         raise UsageError("an rdiff signature has no passes, edits, size or seed to choose")
     require_count("the input size", input_size)
-    job = make_job(threads, progress)
+    job, rules = make_job(threads, progress), checked_rules(include, exclude)
+    if is_folder(old):
+        if rdiff is not None or input_size is not None:
+            name = printable(checked_path(old))
+            raise UsageError(f"{name} is a folder, which has no rdiff signature and no input size")
+        with loading:
+            from dsync.api import folders
+
+        outlet = Outlet(output, force=force, kind="signature")
+        return folders.sign(checked_path(old), outlet, rules, options, job)
     with open_source(old, size=input_size, role="old") as source:
+        _refuse_patterns(rules, source)
         permit = for_message(source.origin.access)
         outlet = Outlet(output, force=force, keep=[source], permit=permit, kind="signature")
         if rdiff is None:
@@ -92,6 +112,8 @@ def delta(
     *,
     level: int = DEFAULT_LEVEL,
     passes: int | None = None,
+    include: Patterns = (),
+    exclude: Patterns = (),
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -100,17 +122,27 @@ def delta(
 
     A librsync signature gets a librsync delta. `level`, from 1 to 9, trades time for size.
     `passes` replaces a signature's own number, so that one which proves too small need not be made
-    again.
+    again. `exclude` and `include` add to a folder's patterns, which its signature carries. If
+    entries had to be skipped, `PartlyDone` is raised once the delta is written.
     """
     if passes is not None:
         check_passes(passes)
     require_one_reader(signature, new)
-    job = make_job(threads, progress, level)
+    job, rules = make_job(threads, progress, level), checked_rules(include, exclude)
+    if is_folder(new):
+        with loading:
+            from dsync.api import folders
+
+        with open_source(signature, role="signature") as request:
+            outlet = Outlet(output, force=force, replaceable=[request], kind="delta")
+            return folders.delta(request, checked_path(new), outlet, rules, passes, job)
     with (
         open_source(signature, role="signature") as request,
         open_source(new, role="new") as source,
     ):
         expect(request, ("signature", "handshake"), source, "SIG NEW DELTA")
+        refuse_folder_message(request, source, UsageError)
+        _refuse_patterns(rules, source)
         permit = for_message(source.origin.access)
         outlet = Outlet(
             output, force=force, keep=[source], replaceable=[request], permit=permit, kind="delta"
@@ -143,6 +175,8 @@ def patch(
     state: Input | None = None,
     handshake: Path | None = None,
     max_size: int | None = None,
+    include: Patterns = (),
+    exclude: Patterns = (),
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -152,15 +186,32 @@ def patch(
     Give that exception's `state` to the next call. Or name a `handshake` file in every call:
     the handshake is then written there, and the state is kept beside it rather than in memory.
     A delta for a file of more than `max_size` bytes is refused.
+
+    For a folder, `output` is the path of a new one, or with `force` that of the old one. `max_size`
+    then bounds the total, and what `exclude` matches is neither written nor removed.
     """
-    if state is not None and handshake is not None:
-        raise UsageError("give a state or a handshake file, not both")
+    passage = Pass(state, handshake, [old, delta, output])
     require_one_reader(old, delta, state)
     require_count("the maximum size", max_size)
-    job = make_job(threads, progress)
-    files = None if handshake is None else StateFiles(handshake, [old, delta, output], open_state)
+    job, rules = make_job(threads, progress), checked_rules(include, exclude)
+    if is_folder(old):
+        with loading:
+            from dsync.api import folders
+
+        return folders.patch(
+            checked_path(old),
+            delta,
+            output,
+            rules,
+            passage,
+            force=force,
+            max_size=max_size,
+            job=job,
+        )
     with open_source(old, role="old") as source, open_source(delta, role="delta") as message:
         expect(message, ("delta",), source, "OLD DELTA NEW")
+        refuse_folder_message(message, source, WrongOldFileError)
+        _refuse_patterns(rules, source)
         access = source.origin.access
         outlet = Outlet(output, force=force, replaceable=[source, message], permit=for_copy(access))
         if is_rdiff(message):
@@ -171,19 +222,15 @@ def patch(
                 summary = patcher.patch(source, message, new.write, job, max_size, new.reserve)
                 new.commit()
             return outlet.result(summary)
-        reply, next_state = Outlet(), Outlet()
-        open_reply = partial(files.open_handshake, for_message(access)) if files else reply.open
-        carrier = Errand(message, open_reply)
-        keeper = files or CarriedState(state, open_state, next_state.open)
+        carrier = Errand(message, partial(passage.open_handshake, for_message(access)))
         with noticing_repeat(source, message, output, job):
-            received = receiving.receive(source, outlet.open, carrier, keeper, job, max_size)
+            received = receiving.receive(
+                source, outlet.open, carrier, passage.keeper, job, max_size
+            )
     assert received.summary
     if received.finished:
         return outlet.result(received.summary)
-    if files:
-        paths = map(os.path.realpath, (files.handshake, files.state))
-        raise AnotherPassNeeded(received.summary, *paths)
-    raise AnotherPassNeeded(received.summary, reply.contents(), next_state.contents())
+    raise passage.pending(received.summary)
 
 
 @advising(_WAYS_OUT)
@@ -195,37 +242,71 @@ def diff(
     *,
     level: int = DEFAULT_LEVEL,
     format: int | None = None,
+    include: Patterns = (),
+    exclude: Patterns = (),
     force: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Make the smallest delta, from both files.
+    """Make the smallest delta, from both files or both folders.
 
     `level`, from 1 to 9, trades time for size. `format` insists on a version of dsync's format.
+    `exclude`, `include` and `PartlyDone` are as in `sign` and `delta`.
     """
-    version = checked_format(format) or FORMATS[0]
+    version = checked_format(format)
     require_one_reader(old, new)
-    job = make_job(threads, progress, level)
+    job, rules = make_job(threads, progress, level), checked_rules(include, exclude)
+    if is_folder(old) or is_folder(new):
+        with loading:
+            from dsync.api import folders
+
+        return folders.diff(
+            old, new, Outlet(output, force=force, kind="delta"), rules, version, job
+        )
     with open_source(old, role="old") as old_source, open_source(new, role="new") as new_source:
+        _refuse_patterns(rules, new_source)
         permit = for_message(new_source.origin.access, old_source.origin.access)
         inputs = [old_source, new_source]
         outlet = Outlet(output, force=force, keep=inputs, permit=permit, kind="delta")
         _warn_of_emptying(new_source, old_has_data=bool(old_source.size))
         carrier = Errand(None, outlet.open)
-        return outlet.result(sending.diff(old_source, new_source, carrier, version, job))
+        return outlet.result(
+            sending.diff(old_source, new_source, carrier, version or FORMATS[0], job)
+        )
 
 
 @advising(_WAYS_OUT)
-def info(message: Input) -> Summary:
-    """Check a signature, handshake, state file or delta for damage, and describe it."""
+def info(
+    message: Input, *, old: Path | None = None, include: Patterns = (), exclude: Patterns = ()
+) -> Summary:
+    """Check a signature, handshake, state file or delta for damage, and describe it.
+
+    With the `old` folder, a folder's delta is tried on it, and its changes are always known.
+    Those that `exclude` matches are not listed.
+    """
+    rules = checked_rules(include, exclude)
+    if not (old is None or is_folder(old)):
+        raise UsageError("the old folder is missing, or is no folder")
     with open_source(message, role="message") as source:
-        if is_rdiff(source):
-            summary = formats.summarize(source)
+        if has_cover(source):
+            with loading:
+                from dsync.api import folders
+
+            folder = None if old is None else checked_path(old)
+            summary = folders.info(source, folder, rules, make_job(None, None))
         else:
-            refuse_foreign(source)
-            summary = Message(source).summary
+            summary = summary_of_file(source)
+            if rules or old is not None:
+                raise UsageError(
+                    f"{source.name} was made for a file, and takes no folder or patterns"
+                )
         source.confirm_unchanged()
         return summary
+
+
+def _refuse_patterns(rules: tuple[bytes, ...], file: Source) -> None:
+    if rules:
+        raise UsageError(f"patterns choose among the entries of a folder, and {file.name} is none")
 
 
 def _warn_of_emptying(new: Source, *, old_has_data: bool) -> None:

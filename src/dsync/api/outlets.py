@@ -29,20 +29,23 @@ class Outlet:
         kind: Kind | None = None,
     ) -> None:
         """The options are those of `open_output`. `kind` is the message that it gets, if any."""
-        self._target, self._force = target, force
-        self._open = partial(
-            open_output, force=force, keep=keep, replaceable=replaceable, permit=permit
-        )
+        self.target, self._force, self._permit = target, force, permit
+        self._open = partial(open_output, force=force, keep=keep, replaceable=replaceable)
         self._kind, self._memory = kind, Collected()
 
     @contextmanager
-    def open(self) -> Iterator[Output]:
+    def open(self, permit: Permit | None = None) -> Iterator[Output]:
+        """The `permit` is for a caller who learns it only after reading."""
+        self._memory = Collected()
         with ExitStack() as stack:
-            yield self._memory if self._target is None else self._open_target(self._target, stack)
+            if self.target is None:
+                yield self._memory
+            else:
+                yield self._open_target(self.target, permit or self._permit, stack)
 
-    def _open_target(self, target: Target, stack: ExitStack) -> Output:
+    def _open_target(self, target: Target, permit: Permit, stack: ExitStack) -> Output:
         try:
-            return stack.enter_context(self._open(target))
+            return stack.enter_context(self._open(target, permit=permit))
         except FileError:
             # Whoever types `sign OLD NEW` must not simply be told to force it.
             if self._force or not self._kind or not holds_data(target):
@@ -59,4 +62,4 @@ class Outlet:
         return self._memory.contents()
 
     def result(self, summary: Summary) -> Result:
-        return Result(summary, self.contents() if self._target is None else None)
+        return Result(summary, self.contents() if self.target is None else None)

@@ -97,6 +97,10 @@ def with_warnings(operation: Callable[Arguments, Result]) -> Callable[Arguments,
             except AnotherPassNeeded as pending:
                 pending.warnings = tuple(warnings)
                 raise
+            except PartlyDone as partly:
+                partly.result = replace(partly.result, warnings=tuple(warnings))
+                partly.args = (*partly.args[:2], partly.result)
+                raise
 
     return run
 

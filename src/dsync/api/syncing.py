@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 
-from dsync.api.arguments import Progress, make_job, require_count
+from dsync.api.arguments import Progress, checked_rules, make_job, require_count
 from dsync.api.results import PartlyDone
 from dsync.base.errors import UsageError
 from dsync.base.forks import loading
@@ -110,7 +110,7 @@ def sync(
         max_delete=max_delete,
         modify_window=modify_window,
         max_size=max_size,
-        rules=_rules(include, exclude),
+        rules=checked_rules(include, exclude),
         files_from=None if files_from is None else _names(files_from),
     )
     _check(chosen, archive)
@@ -154,26 +154,6 @@ def _check(chosen: FolderOptions, archive: bool) -> None:
     require_count("max_delete", chosen.max_delete)
     require_count("modify_window, in seconds,", chosen.modify_window, least=-1)
     require_count("max_size, in bytes,", chosen.max_size)
-
-
-def _rules(include: str | Iterable[str], exclude: str | Iterable[str]) -> tuple[bytes, ...]:
-    patterns = [(True, each) for each in _patterns("include", include)]
-    patterns += [(False, each) for each in _patterns("exclude", exclude)]
-    if not patterns:
-        return ()
-    with loading:
-        from dsync.folders.patterns import rules_of
-
-    return rules_of(patterns)
-
-
-def _patterns(name: str, given: str | Iterable[str]) -> list[str]:
-    is_many = isinstance(given, Iterable) and not isinstance(given, str | bytes)
-    patterns: list[object] = list(given) if is_many else [given]
-    for pattern in patterns:
-        if not isinstance(pattern, str):
-            raise UsageError(f"a pattern of {name} must be a string, not {pattern!r}")
-    return [str(pattern) for pattern in patterns]
 
 
 def _names(files_from: Iterable[Path]) -> tuple[bytes, ...]:

@@ -70,4 +70,5 @@ def ways_out(spelling: Spelling) -> WaysOut:
             f"name another file for the {kind}, or use {force} to overwrite this one"
         ),
         Fault.OUTPUT_IS_DEVICE: f"use {force} to overwrite it",
+        Fault.OUTPUT_IS_OLD_FOLDER: f"use {force} to update it in place",
     }

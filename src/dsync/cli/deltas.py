@@ -1,8 +1,9 @@
 """What `delta` and `diff` share: writing a delta, and saying why it is large."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import dsync
+from dsync.cli.patterns import PatternOption, read_patterns
 from dsync.cli.quantities import rounded_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name, message_name
@@ -19,6 +20,7 @@ def write_delta(
     delta: str | None,
     reporter: Reporter,
     *,
+    patterns: Sequence[PatternOption],
     level: int,
     threads: int | None,
     force: bool,
@@ -26,9 +28,17 @@ def write_delta(
     """`basis` is the operation's first input: a request, or the old file itself."""
     source = input_name(new, "NEW")
     output = message_name(delta, source, ".delta", force)
-    with reporter.working() as progress:
+    exclude = read_patterns(patterns, basis, source)
+    with reporter.writing(output, delta) as progress:
         result = operation(
-            basis, source, output, level=level, force=force, threads=threads, progress=progress
+            basis,
+            source,
+            output,
+            level=level,
+            exclude=exclude,
+            force=force,
+            threads=threads,
+            progress=progress,
         )
     summary = result.summary
     if cause := _small_signature(summary.advice) or _no_matches(summary):
@@ -61,7 +71,8 @@ def _no_matches(summary: dsync.Summary) -> str | None:
         and unmatched_bytes >= UNMATCHED_SHARE * new_bytes
     ):
         return (
-            "almost nothing matched the old file; it may be the wrong one, "
+            f"almost nothing matched the old {'folder' if summary.folder else 'file'}; "
+            "it may be the wrong one, "
             "or the files may be compressed, encrypted or have different line ends"
         )
     return None

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from dsync.base.frozen import Frozen
 from dsync.cli.streams import is_nameless
-from dsync.files.names import STANDARD_STREAM, with_suffix
+from dsync.files.names import FOLDER_NAMES, STANDARD_STREAM, with_suffix
 
 
 class NextPass(Frozen):
@@ -24,7 +24,9 @@ def plan(
 ) -> NextPass:
     """The sender finds the handshake in its current folder, and the delta comes back likewise."""
     following = _next_delta(delta, pass_number)
-    theirs = os.path.basename(new) if _is_file_name(new) else "NEW"
+    theirs = os.path.basename(new.rstrip("/"))
+    if theirs in FOLDER_NAMES or not (_is_file_name(new) or os.path.isdir(new)):
+        theirs = "NEW"
     answer = [os.path.basename(name) for name in (handshake, theirs, following)]
     # The pipe behind a name such as /dev/fd/63 is gone when this command ends.
     old = STANDARD_STREAM if is_nameless(old) else old
@@ -53,11 +55,13 @@ def _next_delta(delta: str, pass_number: int) -> str:
 
 def quoted(path: str) -> str:
     """One word on one line, which no command takes for an option."""
-    if path.startswith("-") and path != STANDARD_STREAM:
-        path = f"./{path}"
-    if path.isprintable():
-        return shlex.quote(path)
+    return word(f"./{path}" if path.startswith("-") and path != STANDARD_STREAM else path)
+
+
+def word(text: str) -> str:
+    if text.isprintable():
+        return shlex.quote(text)
     plain = (
-        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\{b:03o}" for b in os.fsencode(path)
+        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\{b:03o}" for b in os.fsencode(text)
     )
     return f"$'{''.join(plain)}'"

@@ -41,16 +41,23 @@ Patterns = Annotated[
 ]
 
 
+def read_patterns(patterns: Sequence[PatternOption], *other_inputs: str | None) -> list[str]:
+    """For the library's `exclude`, where a leading + or - keeps them in their order."""
+    return [os.fsdecode(rule) for rule in read_rules(patterns, *other_inputs)]
+
+
 def read_rules(patterns: Sequence[PatternOption], *other_inputs: str | None) -> tuple[bytes, ...]:
     """The rules in order. A file of them may be standard input, if no other input is."""
     require_one_reader(*(each.value for each in patterns if each.names_file), *other_inputs)
     if not patterns:
         return ()
-    from dsync.folders.lists import read_patterns
+    from dsync.folders import lists
     from dsync.folders.patterns import rules_of
 
     return rules_of(
         (each.includes, pattern)
         for each in patterns
-        for pattern in (read_patterns(each.value) if each.names_file else [os.fsencode(each.value)])
+        for pattern in (
+            lists.read_patterns(each.value) if each.names_file else [os.fsencode(each.value)]
+        )
     )

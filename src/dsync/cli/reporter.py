@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import TypeVar
 
 from dsync.api.arguments import Progress
-from dsync.api.results import Result
+from dsync.api.results import PartlyDone, Result
 from dsync.cli.messages import say, write_error
 from dsync.cli.progress import Bar, StageBar
 from dsync.cli.streams import is_terminal
@@ -57,6 +57,17 @@ class Reporter:
 
     def working(self) -> AbstractContextManager[Progress]:
         return self.showing(StageBar())
+
+    @contextmanager
+    def writing(self, output: str, given: str | None) -> Iterator[Progress]:
+        """`working`, for an output that counts even if some entries of a folder were skipped."""
+        try:
+            with self.working() as progress:
+                yield progress
+        except PartlyDone as partly:
+            assert isinstance(partly.result, Result)
+            self.wrote(partly.result, output, given)
+            raise
 
     def figures(self, result: Summary | SyncResult, **more: object) -> None:
         """`more` is for scripts. A person has been told the same in a note."""

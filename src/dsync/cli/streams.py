@@ -5,7 +5,7 @@ import sys
 from typing import TextIO
 
 from dsync.base.errors import UsageError
-from dsync.files.names import STANDARD_STREAM, with_suffix
+from dsync.files.names import FOLDER_NAMES, STANDARD_STREAM, with_suffix
 
 # The names that a shell gives to pipes. They say nothing about what flows through them.
 DESCRIPTOR_PREFIXES = ("/dev/fd/", "/dev/std", "/proc/self/fd/")
@@ -42,9 +42,13 @@ def message_name(name: str | None, source: str, suffix: str, force: bool) -> str
 
 
 def beside(path: str, suffix: str, room_bytes: int = 0) -> str | None:
-    """A name made from the path: beside a file, or for a device, in the current folder."""
+    """A name made from the path: beside a file or a folder, or for a device, in this folder."""
     if is_nameless(path):
         return None
+    if os.path.isdir(path) or path.endswith("/"):
+        path = path.rstrip("/")
+        is_bare = os.path.basename(path) in FOLDER_NAMES
+        return with_suffix(os.path.realpath(path or "/") if is_bare else path, suffix, room_bytes)
     special = os.path.exists(path) and not os.path.isfile(path)
     return with_suffix(os.path.basename(path) if special else path, suffix, room_bytes)
 

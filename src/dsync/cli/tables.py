@@ -1,5 +1,6 @@
 """Summaries for people: what `info` and --stats print."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TextIO, TypeAlias
@@ -10,7 +11,7 @@ from dsync.cli.quantities import exact_size, percent, rounded_size
 from dsync.cli.styled import rendered
 from dsync.files.names import printable
 from dsync.remote.options import SyncResult
-from dsync.wire.summary import Summary
+from dsync.wire.summary import Change, Summary
 
 Row: TypeAlias = tuple[str, str | Text]
 
@@ -24,7 +25,11 @@ MARK_MEANINGS = ("same", "under 1/64 changed", "under half", "more")
 def explanation(name: str, summary: Summary, stream: TextIO) -> str:
     rows = [*_sizes(summary), *_details(summary), *_changes(summary, stream)]
     rows += [("BLAKE3", summary.new_digest)] if summary.new_digest else []
-    return _table(f"{printable(name)}: {_title(summary)}", rows, stream)
+    rows += _folder(summary)
+    table = _table(f"{printable(name)}: {_title(summary)}", rows, stream)
+    # There may be a million, which need no styles.
+    changes = (summary.folder and summary.folder.changes) or ()
+    return table + "".join(f"{each.action:9}{printable(_paths(each))}\n" for each in changes)
 
 
 def statistics(
@@ -34,7 +39,7 @@ def statistics(
         title = f"destination {'would be ' * dry_run}{result.outcome}"
         rows = [*_entries(result), *_link(result), *_copy(result, dry_run)]
     else:
-        title, rows = _title(result), [*_sizes(result), *_changes(result, stream)]
+        title, rows = _title(result), [*_sizes(result), *_changes(result, stream), *_counts(result)]
     return _table(f"dsync {command}: {title}", [*rows, ("time", f"{seconds:.2f} s")], stream)
 
 
@@ -50,7 +55,7 @@ def _title(summary: Summary) -> str:
     kind = "state file" if summary.kind == "state" else summary.kind
     most = max(summary.passes, summary.pass_number)
     passes = "one pass" if most == 1 else f"pass {summary.pass_number} of at most {most}"
-    return f"{kind}, {passes}, format {summary.version}"
+    return f"{kind}{' for a folder' * bool(summary.folder)}, {passes}, format {summary.version}"
 
 
 def _size(size_bytes: int) -> str:
@@ -106,6 +111,26 @@ def _changes(summary: Summary, stream: TextIO) -> Iterator[Row]:
         cells = ((marks[cell], MARK_STYLES[cell]) for cell in summary.change_map)
         yield "map", Text.assemble(*cells)
         yield "", Text("  ".join(map(" ".join, zip(marks, MARK_MEANINGS, strict=True))), "dim")
+
+
+def _folder(summary: Summary) -> Iterator[Row]:
+    if summary.folder:
+        rules = summary.folder.rules
+        yield from (("" if at else "patterns", printable(rule)) for at, rule in enumerate(rules))
+        if summary.kind == "delta" and summary.folder.changes is None:
+            yield "entries", "only the old folder can tell; name it with --old"
+    yield from _counts(summary)
+
+
+def _counts(summary: Summary) -> Iterator[Row]:
+    if summary.folder and summary.folder.changes is not None:
+        counts = Counter[str](each.action for each in summary.folder.changes)
+        actions = "added", "changed", "moved", "removed"
+        yield "entries", ", ".join(f"{counts[action]:,} {action}" for action in actions)
+
+
+def _paths(change: Change) -> str:
+    return f"{change.source} -> {change.path}" if change.action == "moved" else change.path
 
 
 def _link(result: SyncResult) -> Iterator[Row]:

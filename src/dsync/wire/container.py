@@ -98,6 +98,10 @@ class Reader:
     def __len__(self) -> int:
         return len(self._starts)
 
+    def span(self, index: int) -> tuple[int, int]:
+        """Where a frame's payload starts, and its size."""
+        return self._starts[index], self._sizes[index]
+
     def frame(self, index: int) -> bytearray:
         """The same bytes every time, since kernels rely on what was validated the first time."""
         data = bytearray(self._sizes[index])

@@ -50,6 +50,14 @@ MOST_TARGET_BYTES = 4096
 """Of what a symbolic link points to."""
 MOST_LISTING_BYTES = 1 << 30
 """Of a listing as it is packed, and of all its paths together."""
+MOST_FOLDER_BYTES = MOST_ENTRIES * MOST_FILE_BYTES
+MOST_NOTES_BYTES = 256 << 20
+"""Of a cover's notes, once they are inflated."""
+MOST_TIME_GROUPS = 1 << 16
+MOST_ROSTER_BYTES = 64 << 10
+MOST_TOLD_CHANGES = 1 << 16
+"""In the list of a delta that answers a signature."""
+MOST_FOLDER_MOVES = 1024
 
 
 def most_rows(size_bits: int) -> int:

@@ -8,6 +8,7 @@ from dsync.base.job import DEFAULT_LEVEL
 from dsync.cli import options
 from dsync.cli.deltas import write_delta
 from dsync.cli.parameters import argument, option
+from dsync.cli.patterns import Patterns
 from dsync.cli.quantities import parse_count
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name
@@ -25,10 +26,13 @@ Passes = Annotated[
 
 def delta(
     sig: Annotated[str, argument("SIG", "The receiver's signature or handshake.")],
-    new: Annotated[str | None, argument("NEW", "The new file. Default: standard input.")] = None,
+    new: Annotated[
+        str | None, argument("NEW", "The new file or folder. Default: standard input.")
+    ] = None,
     delta: options.DeltaOutput = None,
     level: options.Level = DEFAULT_LEVEL,
     passes: Passes = None,
+    patterns: Patterns = (),
     threads: options.Threads = None,
     force: options.Force = False,
     stats: options.Stats = False,
@@ -39,10 +43,13 @@ def delta(
     strong_sum: options.IgnoredHash = None,
     rollsum: options.IgnoredRollsum = None,
 ) -> None:
-    """Answer a signature or a handshake with a delta to the new file.
+    """Answer a signature or a handshake with a delta to the new file or folder.
 
     The sender keeps nothing between passes, but NEW must stay the same until the last. An rdiff
     signature gets an rdiff delta.
+
+    A folder's signature carries its patterns, and those given here add to them. If entries had to
+    be skipped, the delta is still written, and the status is 23 or 24.
 
     Examples:
 
@@ -66,6 +73,7 @@ def delta(
         new,
         delta,
         reporter,
+        patterns=patterns,
         level=level,
         threads=threads,
         force=force,

@@ -18,6 +18,7 @@ from dsync.cli.options import (
     format_number,
 )
 from dsync.cli.parameters import argument, option
+from dsync.cli.patterns import Patterns
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name
 
@@ -33,20 +34,22 @@ Format = Annotated[
 
 
 def diff(
-    old: Annotated[str, argument("OLD", "The old file.")],
-    new: Annotated[str, argument("NEW", "The new file.")],
+    old: Annotated[str, argument("OLD", "The old file or folder.")],
+    new: Annotated[str, argument("NEW", "The new one.")],
     delta: DeltaOutput = None,
     level: Level = DEFAULT_LEVEL,
     file_format: Format = None,
+    patterns: Patterns = (),
     threads: Threads = None,
     force: Force = False,
     stats: Stats = False,
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Make the smallest delta, when both files are at hand.
+    """Make the smallest delta, when both files or folders are at hand.
 
-    No signature is needed. Anyone who has OLD applies the result with 'dsync patch'.
+    No signature is needed. Anyone who has OLD applies the result with 'dsync patch'. A delta for a
+    folder fits any copy of OLD, whatever its times, and whatever else its user keeps in it.
 
     Examples:
 
@@ -58,8 +61,22 @@ def diff(
     Spend more time on a delta that many will download:
 
         dsync diff old.bin new.bin release.delta --level 9
+
+    Make an update for a folder, without its logs:
+
+        dsync diff old-folder new-folder folder.delta --exclude '*.log'
     """
     reporter = Reporter("diff", quiet=quiet, stats=stats, json=json)
     basis = input_name(old, "OLD")
     operation = partial(dsync.diff, format=format_number(file_format))
-    write_delta(operation, basis, new, delta, reporter, level=level, threads=threads, force=force)
+    write_delta(
+        operation,
+        basis,
+        new,
+        delta,
+        reporter,
+        patterns=patterns,
+        level=level,
+        threads=threads,
+        force=force,
+    )

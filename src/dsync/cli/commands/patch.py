@@ -6,6 +6,7 @@ from typing import Annotated
 import dsync
 from dsync.cli import next_pass, options
 from dsync.cli.parameters import argument, option
+from dsync.cli.patterns import Patterns, read_patterns
 from dsync.cli.quantities import parse_size, rounded_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import beside, input_name, output_name
@@ -27,20 +28,21 @@ MaxSize = Annotated[
         "--max-size",
         metavar="BYTES",
         parse=parse_size,
-        help="Refuse a delta for a file of more than BYTES.",
+        help="Refuse a delta for a file, or a folder, of more than BYTES.",
     ),
 ]
 
 
 def patch(
-    old: Annotated[str, argument("OLD", "The old file, as it was signed.")],
+    old: Annotated[str, argument("OLD", "The old file or folder, as it was signed.")],
     delta: Annotated[str | None, argument("DELTA", "The delta. Default: standard input.")] = None,
     new: Annotated[
         str | None,
-        argument("NEW", "The rebuilt file. Default: standard output, or OLD.new on a terminal."),
+        argument("NEW", "The rebuilt one. Default: standard output, or OLD.new on a terminal."),
     ] = None,
     handshake: Handshake = None,
     max_size: MaxSize = None,
+    patterns: Patterns = (),
     threads: options.Threads = None,
     force: options.Force = False,
     stats: options.Stats = False,
@@ -51,10 +53,14 @@ def patch(
     strong_sum: options.IgnoredHash = None,
     rollsum: options.IgnoredRollsum = None,
 ) -> int:
-    """Rebuild the new file from the old one and a delta.
+    """Rebuild the new file or folder from the old one and a delta.
 
     The result is checked against the new file's BLAKE3 before it takes its name, so status 0 means
     an exact copy. An rdiff delta has no checksum, and gets a warning.
+
+    A new folder appears whole or not at all. With -f and NEW equal to OLD, the old folder itself is
+    updated, deletions included; if that is cut short, the same command finishes it. What --exclude
+    matches is neither written nor deleted.
 
     If another pass is needed, patch writes a handshake instead of NEW, prints the next command for
     each side, and exits with status 3.
@@ -76,25 +82,32 @@ def patch(
     Replace the old file, atomically:
 
         dsync patch old.bin delta old.bin -f
+
+    Update a folder:
+
+        dsync diff old-folder new-folder | dsync patch old-folder - old-folder -f
     """
     reporter = Reporter("patch", quiet=quiet, stats=stats, json=json)
     source, message = input_name(old, "OLD"), input_name(delta, "DELTA")
     output = output_name(new, source, ".new")
     reply = _default_handshake(source, output) if handshake is None else handshake
+    exclude = read_patterns(patterns, source, message)
     try:
-        with reporter.working() as progress:
+        with reporter.writing(output, new) as progress:
             result = dsync.patch(
                 source,
                 message,
                 output,
                 handshake=reply,
                 max_size=max_size,
+                exclude=exclude,
                 force=force,
                 threads=threads,
                 progress=progress,
             )
     except dsync.AnotherPassNeeded as pending:
         kept = ["--max-size", str(max_size)] * (max_size is not None) + ["-f"] * force
+        kept += [f"{each.name}={next_pass.word(each.value)}" for each in patterns]
         plan = next_pass.plan(source, message, output, reply, pending.summary.pass_number, kept)
         _explain(reporter, pending, reply, plan)
         return pending.exit_status
@@ -114,10 +127,12 @@ def _explain(
 ) -> None:
     summary, state = pending.summary, state_beside(handshake)
     reporter.warn(pending.warnings)
+    noun = "folder" if summary.folder else "file"
     piped = ", with the old file on standard input" if plan.old == STANDARD_STREAM else ""
     reporter.note(
         f"another pass is needed; wrote {handshake} ({rounded_size(summary.size)}) and {state}",
-        f"Take {handshake} to the sender, and run there, with its new file in place of {plan.new}:",
+        f"Take {handshake} to the sender, and run there, with its new {noun} in place of "
+        f"{plan.new}:",
         f"  {plan.sender}",
         f"Bring {plan.delta} back, and run here{piped}:",
         f"  {plan.receiver}",

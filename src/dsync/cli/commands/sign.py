@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import dsync
 from dsync.cli.options import FORMAT_NUMBERS, Force, Json, Quiet, Stats, Threads, format_number
 from dsync.cli.parameters import argument, option
+from dsync.cli.patterns import Patterns, read_patterns
 from dsync.cli.quantities import parse_count, parse_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name, message_name
@@ -105,7 +106,9 @@ Rollsum = Annotated[
 
 
 def sign(
-    old: Annotated[str | None, argument("OLD", "The old file. Default: standard input.")] = None,
+    old: Annotated[
+        str | None, argument("OLD", "The old file or folder. Default: standard input.")
+    ] = None,
     sig: Annotated[
         str | None,
         argument("SIG", "The signature. Default: standard output, or OLD.sig on a terminal."),
@@ -115,6 +118,7 @@ def sign(
     size: Size = None,
     seed: Seed = 0,
     input_size: InputSize = None,
+    patterns: Patterns = (),
     file_format: Format = None,
     block_size: BlockSize = None,
     sum_size: SumSize = None,
@@ -126,7 +130,7 @@ def sign(
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Describe the old file in a signature, for the sender to answer.
+    """Describe the old file or folder in a signature, for the sender to answer.
 
     A one-pass signature has to guess how much changed. --edits or --size improves the guess, and
     the result is exact without them. With --passes 2 the signature is small and guesses nothing,
@@ -146,6 +150,10 @@ def sign(
 
         dsync sign old.bin small.sig --passes 2
 
+    Sign a folder, and keep its logs out of the exchange:
+
+        dsync sign old-folder folder.sig --exclude '*.log'
+
     Sign for a sender that runs rdiff:
 
         dsync sign old.bin rdiff.sig --format rdiff
@@ -156,6 +164,7 @@ def sign(
     )
     source = input_name(old, "OLD")
     output = message_name(sig, source, ".sig", force)
+    exclude = read_patterns(patterns, source)
     with reporter.working() as progress:
         result = dsync.sign(
             source,
@@ -167,6 +176,7 @@ def sign(
             format=format_number(file_format),
             rdiff=rdiff,
             input_size=input_size,
+            exclude=exclude,
             force=force,
             threads=threads,
             progress=progress,

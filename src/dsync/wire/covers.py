@@ -1,0 +1,111 @@
+"""A message for a folder: a cover, and within it an ordinary message about one stream."""
+
+from bisect import bisect_right
+from dataclasses import replace
+from itertools import accumulate
+from typing import ClassVar
+
+from dsync.base.errors import FileError
+from dsync.base.job import Source, Write, read_bytes
+from dsync.wire import container, limits
+from dsync.wire.records import Record, number, string, unpack
+from dsync.wire.summary import FolderSummary, Kind, Summary
+
+_PART_BYTES = limits.WINDOW_BYTES
+_MOST_START_BYTES = container.HEADER_BYTES + 6
+
+
+class Cover(Record, kw_only=True):
+    TAG: ClassVar[int] = 20
+    SINCE: ClassVar[int] = 2
+    old_bytes: int = number(limits.MOST_FOLDER_BYTES)
+    new_bytes: int = number(limits.MOST_FOLDER_BYTES)
+    """Both are of all files together."""
+    notes: bytes = string("framing")
+    """A record of `folders/deltas/notes.py`, squeezed."""
+    checks: bytes = string("framing")
+    """What goes with the notes, and would not shrink."""
+
+    def summary(self, inner: Summary, size: int, folder: FolderSummary) -> Summary:
+        """Of a message of this size, which has this cover."""
+        return replace(
+            inner,
+            size=size,
+            parts=replace(inner.parts, framing=inner.parts.framing + size - inner.size),
+            old_size=self.old_bytes,
+            new_size=None if inner.new_size is None else self.new_bytes,
+            new_digest=None,
+            folder=folder,
+        )
+
+
+def has_cover(source: Source) -> bool:
+    """What the first bytes claim. Nothing else is checked."""
+    start = read_bytes(source, 0, min(source.size, _MOST_START_BYTES))
+    if not container.kind_of(source) or start[container.VERSION_AT] < Cover.SINCE:
+        return False
+    frame = start[container.HEADER_BYTES :]
+    last_of_length = next((at for at, byte in enumerate(frame) if byte < 0x80), len(frame))
+    return frame[last_of_length + 2 :].startswith(bytes([Cover.TAG]))
+
+
+class CoverWriter:
+    """Nothing is written before the inner message has ended, or has filled a frame."""
+
+    def __init__(self, kind: Kind, cover: Cover, write: Write) -> None:
+        self._kind, self._cover, self._write = kind, cover, write
+        self._writer: container.Writer | None = None
+        self._held = bytearray()
+
+    @property
+    def size(self) -> int:
+        return self._writer.size if self._writer else 0
+
+    def write(self, data: bytes | memoryview, /) -> None:
+        self._held += data
+        while len(self._held) > _PART_BYTES:
+            self._put_part()
+
+    def close(self) -> None:
+        self._put_part().close()
+
+    def _put_part(self) -> container.Writer:
+        if not self._writer:
+            self._writer = container.Writer(self._kind, Cover.SINCE, self._write)
+            self._writer.frame(self._cover.pack())
+        self._writer.frame(bytes(self._held[:_PART_BYTES]))
+        del self._held[:_PART_BYTES]
+        return self._writer
+
+
+class Covered(container.Reader):
+    """A message that `has_cover`."""
+
+    def __init__(self, source: Source, *expected: Kind) -> None:
+        super().__init__(source, *expected)
+        with self.blamed():
+            self.cover = unpack(self.frame(0), Cover)
+        self.inner: Source = _Inner(source, [self.span(i) for i in range(1, len(self))])
+
+
+class _Inner:
+    """Stretches of a source, end to end."""
+
+    def __init__(self, source: Source, spans: list[tuple[int, int]]) -> None:
+        self.name, self.origin = source.name, source.origin
+        self.confirm_unchanged = source.confirm_unchanged
+        self._source, self._spans = source, spans
+        *self._starts, self.size = accumulate((size for _, size in spans), initial=0)
+
+    def read_into(self, offset: int, buffer: memoryview, /) -> None:
+        if offset + len(buffer) > self.size:
+            raise FileError(f"{self.name} ends before byte {offset + len(buffer):,}")
+        while buffer:
+            at = bisect_right(self._starts, offset) - 1
+            (start, size), within = self._spans[at], offset - self._starts[at]
+            part, buffer = buffer[: size - within], buffer[size - within :]
+            self._source.read_into(start + within, part)
+            offset += len(part)
+
+    def release(self, end: int, /) -> None:
+        pass
