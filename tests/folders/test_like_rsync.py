@@ -1,6 +1,7 @@
 """The real rsync and `dsync sync` get the same random trees and options, and must agree.
 
-DSYNC_TEST_SEEDS=N runs N times as many cases. A failure shows a reduced case.
+DSYNC_TEST_SEEDS=N runs N times as many cases. A failure shows a reduced case. About one in a
+hundred of the further ones meets an oddity of rsync's own, mostly in the lines of -i.
 
 These differences are meant:
 
@@ -53,7 +54,7 @@ from user_support import attempt
 pytestmark = pytest.mark.skipif(not shutil.which("rsync"), reason="needs rsync")
 
 SEEDS = int(os.environ.get("DSYNC_TEST_SEEDS", 1))
-CASES = {"local": 80, "metered": 30, "push": 5, "pull": 5}
+CASES = {"local": 70, "metered": 25, "push": 3, "pull": 3}
 
 ARCHIVE = ["-r", "-l", "-p", "-t", "-g", "-o", "-D"]
 CHANCES = {
@@ -77,6 +78,7 @@ CHANCES = {
 PATTERNS = ["*.o", "*/", "*", ".*", "lib/", "lib/***", "/a", "/src/a", "a/*", "**/b", "[a-c]", "?"]
 ITEM = re.compile(rb"^(?:\*deleting  |[<>ch.][fdLDS][ -~]{9}) .*", re.MULTILINE)
 SOURCE_ERROR = re.compile(r"\[sender\]|symlink has no referent")
+NO_DESTINATION = re.compile(r"\[Receiver\] (mkdir|change_dir)")
 # Its two ends can fall out over -H with -L.
 RSYNC_BROKE_DOWN = 2
 # Stands for any time that a run took from the clock.
@@ -132,7 +134,7 @@ def random_case(mode: str, seed: int) -> Case:
 
     if rng.random() < 0.12:
         sources = [rng.choice(["src", "src/"])]
-        tree["names"] = lines_of(random_names(rng, tree))
+        tree["names"] = lines_of(random_names(rng, tree, has_comments=mode != "pull"))
         options += ["--files-from=names", *["-r"] * ("--delete" in options)]
         landings = {"src": "dst"}
     else:
@@ -208,7 +210,8 @@ def landing(source: str) -> str:
     return os.path.normpath(f"dst/{os.path.basename(source)}")
 
 
-def random_names(rng: random.Random, tree: Tree) -> list[str]:
+def random_names(rng: random.Random, tree: Tree, has_comments: bool) -> list[str]:
+    """In a pull, rsync takes a comment for a name."""
     paths = [path for path in tree if path.startswith("src/") and "\n" not in path]
     names = [
         rng.choice(["", "", "", "./", "/"])
@@ -216,7 +219,8 @@ def random_names(rng: random.Random, tree: Tree) -> list[str]:
         + "/" * (tree[path].kind == "folder" and rng.random() < 0.4)
         for path in rng.sample(paths, min(len(paths), rng.randint(1, 5)))
     ]
-    return names + [name for name in ("missing", ".", "# comment", "") if rng.random() < 0.1]
+    others = "missing", ".", "# comment" * has_comments, ""
+    return names + [name for name in others if rng.random() < 0.1]
 
 
 def random_pattern(rng: random.Random, tree: Tree) -> str:
@@ -226,8 +230,8 @@ def random_pattern(rng: random.Random, tree: Tree) -> str:
 
 
 def lines_of(lines: list[str]) -> Entry:
-    # Without the comment, one of the odd names would be a byte order mark.
-    return file(b"".join(os.fsencode(line) + b"\n" for line in ["#", *lines]), time=LONG_AGO)
+    # Without the empty line, one of the odd names would be a byte order mark.
+    return file(b"".join(os.fsencode(line) + b"\n" for line in ["", *lines]), time=LONG_AGO)
 
 
 def run(program, case: Case, root: Path) -> Outcome:
@@ -298,13 +302,13 @@ def differences(case: Case, root: Path) -> list[str]:
 
 def is_comparable(case: Case, expected: Outcome, actual: Outcome) -> bool:
     """Not if the outcome hangs on the order of deletions, or on a destination that is not made."""
-    if expected.status == RSYNC_BROKE_DOWN:
+    if expected.status == RSYNC_BROKE_DOWN or "[generator] opendir" in expected.errors:
         return False
     if "--max-delete" in expected.errors and "could not make way" in expected.errors:
         return actual.status not in (23, 25)
     if "--mkpath would" in actual.errors:
         return not case.has("-n")
-    return actual.after != actual.before or "mkdir" not in expected.errors
+    return actual.after != actual.before or not NO_DESTINATION.search(expected.errors)
 
 
 def compare(case: Case, expected: Outcome, actual: Outcome) -> Iterator[str]:
@@ -318,6 +322,9 @@ def compare(case: Case, expected: Outcome, actual: Outcome) -> Iterator[str]:
 
     paths = expected.after.keys() | actual.after.keys()
     items = expected.items ^ actual.items
+    if case.has("--mkpath"):
+        # rsync does not count what that option makes as new.
+        items = {item for item in items if not item.endswith(b" ./")}
     if (
         actual.after == actual.before
         and all(

@@ -3,7 +3,7 @@
 import os
 import stat
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ _MOST = (1 << 63) - 1
 # Short of the limit of 64 bits, so that rounding and steps stay within it.
 _LATEST_NS = 9 * 10**18
 _PROGRESS_ENTRIES = 2048
+_TO_LIST = stat.S_IRUSR | stat.S_IXUSR
 _FIELDS = len(COLUMNS.names or ())
 _SIZE = (COLUMNS.names or ()).index("size")
 
@@ -49,9 +50,13 @@ def scan(
     job: Job,
     *,
     is_source: bool,
+    unlock: Callable[[bytes], object] | None = None,
 ) -> Scan:
-    """Raises OSError if the top cannot be reached. In a source, all that is named must exist."""
-    return _Scanner(root, options, troubles, job, is_source).run(selection)
+    """Raises OSError if the top cannot be reached. In a source, all that is named must exist.
+
+    `unlock` is called for a folder whose mode keeps its owner out.
+    """
+    return _Scanner(root, options, troubles, job, is_source, unlock).run(selection)
 
 
 class _Open(NamedTuple):
@@ -65,10 +70,16 @@ class _Open(NamedTuple):
 
 class _Scanner:
     def __init__(
-        self, root: Root, options: FolderOptions, troubles: Troubles, job: Job, is_source: bool
+        self,
+        root: Root,
+        options: FolderOptions,
+        troubles: Troubles,
+        job: Job,
+        is_source: bool,
+        unlock: Callable[[bytes], object] | None,
     ) -> None:
         self._root, self._troubles, self._job, self._is_source = root, troubles, job, is_source
-        self._rules = Rules(options.rules)
+        self._rules, self._unlock = Rules(options.rules), unlock
         self._follows = is_source and options.copy_links
         self._stays = is_source and options.one_file_system
         self._paths: list[bytes] = []
@@ -109,7 +120,8 @@ class _Scanner:
                 follows = self._follows or (is_way and self._is_source)
                 status = os.stat(name, dir_fd=descriptor, follow_symlinks=follows)
                 mode = status.st_mode
-                if rules and not is_way and rules.excludes(path, stat.S_ISDIR(mode)):
+                is_excluded = rules and rules.excludes(path, stat.S_ISDIR(mode))
+                if is_excluded and not is_way:
                     self._guarded.add(place)
                     continue
                 if stat.S_ISLNK(mode):
@@ -120,7 +132,8 @@ class _Scanner:
             self._add(path, place, status)
             if stat.S_ISDIR(mode):
                 is_near = not self._stays or status.st_dev == device or name in within
-                self._enter(selection.child(name) or EVERYTHING, status, is_near)
+                inner = selection.way_through(name) if is_excluded else selection.child(name)
+                self._enter(inner or EVERYTHING, status, is_near)
                 return
             if is_way and self._is_source:
                 self._fail(f"list {self._root.shown(path)}", NotADirectoryError("not a folder"))
@@ -162,6 +175,8 @@ class _Scanner:
             if self._follows and any(identity == each.identity for each in self._open):
                 raise OSError("it is a link to a folder that it is in")
             if selection.reach != Reach.NOTHING and is_near:
+                if self._unlock and ~status.st_mode & _TO_LIST:
+                    self._unlock(path)
                 names = self._root.names(path)
         except FileNotFoundError as error:
             self._troubles.lose(self._root.shown(path), error)

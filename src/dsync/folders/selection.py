@@ -39,6 +39,12 @@ class Selection:
             return EVERYTHING
         return self.within.get(name, _BARE if self.reach else None)
 
+    def way_through(self, name: bytes) -> "Selection":
+        """What is meant of an excluded folder: only what is named beneath it."""
+        way = Selection()
+        way.within = self.within[name].within
+        return way
+
     def leads_through(self, path: bytes) -> bool:
         """Whether the user has named something beneath this path."""
         node: Selection | None = self

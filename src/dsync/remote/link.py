@@ -229,6 +229,8 @@ class Link:
                 if frame.holds(Failure):
                     raise self._failure(unpack(frame.payload, Failure))
                 if self.agreement.version is None:
+                    # What goes from now on, ticks too, is in the form of the agreed link.
+                    self._checks.is_opening = False
                     if frame.holds(Agreed):
                         self.agreement.settle(unpack(frame.payload, Agreed).version)
                         continue

@@ -23,7 +23,7 @@ from dsync.files.outputs import Output
 from dsync.folders import owners
 from dsync.folders.checking import annotate
 from dsync.folders.joining import ATTEMPTS, Found, Joined
-from dsync.folders.listing import Listing, empty_listing
+from dsync.folders.listing import UNLISTED, Listing, empty_listing
 from dsync.folders.names import TOP, shown
 from dsync.folders.options import FolderOptions
 from dsync.folders.roots import Root
@@ -68,7 +68,7 @@ class Mirror(Frozen, kw_only=True):
     def run(self) -> Mirrored:
         with ExitStack() as stack:
             site = stack.enter_context(closing(Site(checked_path(self.destination))))
-            is_there = os.path.isdir(self.destination)
+            is_there = _is_folder(self.destination)
             old = self._scan(site, self.selection) if is_there else Scan(empty_listing())
             offered = self.supplier.offer(old.listing)
             new, mirror = offered.listing, self
@@ -79,7 +79,7 @@ class Mirror(Frozen, kw_only=True):
                 mirror, offered = self._for_one_file(offered)
                 site = stack.enter_context(closing(Site(mirror.destination)))
                 mirror._make_way_to(mirror.destination)
-                if os.path.isdir(mirror.destination or os.curdir):
+                if _is_folder(mirror.destination or os.curdir):
                     old = mirror._scan(site, mirror.selection)
                 is_there = len(old.listing) > 1
             elif not is_there:
@@ -88,12 +88,21 @@ class Mirror(Frozen, kw_only=True):
         return Mirrored.of(new, counts, not is_there)
 
     def _scan(self, site: Site, selection: Selection) -> Scan:
+        site.may_unlock_top = selection.is_named
         with reporting(f"read {site.root.shown(TOP)}"):
             is_alone = not self.options.dry_run and site.claim()
-            old = scan(site.root, selection, self.options, self.troubles, self.job, is_source=False)
+            unlock = None if self.options.dry_run else site.writable
+            old = scan(
+                site.root,
+                selection,
+                self.options,
+                self.troubles,
+                self.job,
+                is_source=False,
+                unlock=unlock,
+            )
         annotate(old.listing, lambda index: site.root, self.options, self.job)
-        scraps = {*old.scraps, *site.scraps_at_top()} if is_alone else ()
-        return old._replace(scraps=tuple(scraps))
+        return old._replace(scraps=_all_scraps(site, old) if is_alone else ())
 
     def _names_a_file(self, new: Listing) -> bool:
         is_one = len(new) == 2 and not new["mode"][0] and new.kinds()[1] != stat.S_IFDIR
@@ -118,7 +127,7 @@ class Mirror(Frozen, kw_only=True):
         return mirror, offered._replace(listing=renamed)
 
     def _make_way_to(self, folder: str) -> None:
-        if not folder or os.path.isdir(folder):
+        if not folder or _is_folder(folder):
             return
         if not (self.options.mkpath or os.path.lexists(folder)):
             cause = f"there is no folder {printable(folder)}; --mkpath would make it"
@@ -190,6 +199,25 @@ class Mirror(Frozen, kw_only=True):
                         f"--delete would remove the source {printable(source)}, which lies in "
                         "the destination; exclude it"
                     )
+
+
+def _all_scraps(site: Site, old: Scan) -> tuple[bytes, ...]:
+    """Files also wait in folders of which only some entries were named, and so looked at."""
+    listing = old.listing
+    is_unlisted = (listing.kinds() == stat.S_IFDIR) & (listing["size"] == UNLISTED)
+    folders = (listing.paths[index] for index in np.flatnonzero(is_unlisted).tolist())
+    return (*old.scraps, *(scrap for folder in folders for scrap in site.scraps_in(folder)))
+
+
+def _is_folder(path: str) -> bool:
+    """What cannot be looked at is not taken for missing."""
+    with reporting(f"read {printable(path)}"):
+        try:
+            return stat.S_ISDIR(os.stat(path).st_mode)
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
+                raise
+    return False
 
 
 class _Fetching(NamedTuple):

@@ -10,6 +10,7 @@ from dsync.exchange.copying import copy
 from dsync.folders.joining import Found, Joined, UnsteadyMember
 from dsync.folders.listing import Listing
 from dsync.folders.sources import Sources
+from dsync.folders.ticks import tick_of
 
 Stage: TypeAlias = Callable[[Sequence[Found | None]], Opener]
 """Takes the files as the sender has found them, and gives the output for their contents."""
@@ -57,7 +58,9 @@ class LocalSupplier:
         self.copied_bytes = 0
 
     def offer(self, old: Listing) -> Offered:
-        return Offered(self._sources.listing, self._sources.is_whole)
+        listing = self._sources.listing
+        listing["time_ns"][:] -= listing["time_ns"] % tick_of(old)
+        return Offered(listing, self._sources.is_whole)
 
     def fetch(
         self, files: list[int], basis: Callable[[], Source], stage: Stage, share: tuple[int, int]

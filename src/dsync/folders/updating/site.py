@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 from dsync.files.flushing import can_flush_all, flush_all, flush_folder
 from dsync.files.names import reporting
-from dsync.folders.names import SCRAP_PREFIX, TOKEN_BYTES, TOP, is_scrap, parent_of, scrap_name
+from dsync.folders.names import (
+    SCRAP_PREFIX,
+    TOKEN_BYTES,
+    TOP,
+    is_scrap,
+    joined,
+    parent_of,
+    scrap_name,
+)
 from dsync.folders.roots import Root
 from dsync.folders.updating.attributes import set_mode
 
@@ -36,6 +44,8 @@ class Site:
         """The folders that were written in, whose times have therefore changed."""
         self.owed_modes: dict[bytes, int] = {}
         """Of folders that were made writable for a while."""
+        self.may_unlock_top = True
+        """Not if it only takes entries, and is none itself: its mode is then the user's will."""
         self._unflushed: set[bytes] = set()
         self._devices: dict[int, bytes] = {}
         self._lock: int | None = None
@@ -54,8 +64,12 @@ class Site:
         return is_alone
 
     def scraps_at_top(self) -> list[bytes]:
+        return self.scraps_in(TOP)
+
+    def scraps_in(self, folder: bytes) -> list[bytes]:
         with suppress(OSError):
-            return [n for n in self.root.names(TOP) if n.startswith(SCRAP_PREFIX) and is_scrap(n)]
+            names = self.root.names(folder)
+            return [joined(folder, n) for n in names if n.startswith(SCRAP_PREFIX) and is_scrap(n)]
         return []
 
     def scrap(self, purpose: bytes) -> bytes:
@@ -73,7 +87,8 @@ class Site:
         if path not in self.touched:
             status = os.fstat(descriptor)
             self._devices.setdefault(status.st_dev, path)
-            if ~status.st_mode & stat.S_IRWXU and _binds_its_owner(descriptor, status):
+            is_locked = ~status.st_mode & stat.S_IRWXU and _binds_its_owner(descriptor, status)
+            if is_locked and (path or self.may_unlock_top):
                 mode = self.owed_modes[path] = stat.S_IMODE(status.st_mode)
                 set_mode(self.root.locate(path), mode | stat.S_IRWXU, status)
             self.touched.add(path)
@@ -124,7 +139,8 @@ class Site:
             with suppress(OSError):
                 self.repay_mode(path)
         if self._lock is not None:
-            os.close(self._lock)
+            with suppress(OSError):
+                os.close(self._lock)
             self._lock = None
         self.root.close()
 

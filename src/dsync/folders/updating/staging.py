@@ -286,7 +286,8 @@ class _File:
     def _close_twin(self) -> None:
         if self._twin:
             (descriptor, _), self._twin = self._twin, None
-            os.close(descriptor)
+            with suppress(OSError):
+                os.close(descriptor)
 
     def _close(self) -> None:
         self._close_twin()

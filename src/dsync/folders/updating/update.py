@@ -211,11 +211,25 @@ class Update:
         try:
             self._adjust(entry)
             if not needs & int(Need.MAKING):
+                self._plan.needs[index] &= ~self._unstored(index)
                 self._ledger.note(index)
         except OSError as error:
             if needs != Need.FINER_TIME:
                 self._fail(index, "set the attributes of", error)
         self._step()
+
+    def _unstored(self, index: int) -> int:
+        """What is as it was, since the file system cannot store it. That is no change."""
+        plan = self._plan
+        if plan.needs[index] & int(Need.ADDING):
+            return 0
+        old, now = plan.old.entry(plan.matches[index]), self._root.status(plan.new.paths[index])
+        return now is not None and (
+            int(Need.MODE) * (now.st_mode == old.mode)
+            | int(Need.OWNER) * (now.st_uid == old.owner)
+            | int(Need.GROUP) * (now.st_gid == old.group)
+            | int(Need.TIME) * (now.st_mtime_ns == old.time_ns)
+        )
 
     def _finish_folders(self) -> None:
         """From the inside out, since a mode may shut a folder."""

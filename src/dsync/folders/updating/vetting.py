@@ -27,6 +27,8 @@ def check_asked(listing: Listing, selection: Selection, rules: Rules) -> None:
                 raise _unasked(listing, index)
             if name in folder.within and folder.within[name].within:
                 on_the_way.add(index)
+                if rules.excludes(listing.paths[index], True):
+                    node = folder.way_through(name)
             inner[index] = node
         folders = inner
     for index, mode in enumerate(listing["mode"].tolist() if rules else ()):
