@@ -14,10 +14,11 @@ from system_support import mode_of, umask
 from dsync.base import workers
 from dsync.base.errors import DsyncError
 from dsync.base.job import Job
-from dsync.remote import meter, server, sessions
+from dsync.remote import server, sessions
 from dsync.remote.channel import Channel
 from dsync.remote.frames import GREETING, take_frame
 from dsync.remote.link import Link
+from dsync.remote.pace import meter
 
 pytestmark = pytest.mark.usefixtures("pair")
 

@@ -23,8 +23,8 @@ from dsync.remote.frames import (
     take_frame,
     take_greeting,
 )
-from dsync.remote.gauge import Gauge
 from dsync.remote.link import Link
+from dsync.remote.pace.gauge import Gauge
 from dsync.remote.records import (
     Agreed,
     Caution,

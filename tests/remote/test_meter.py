@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dsync.remote import meter, throttle
+from dsync.remote.pace import meter, throttle
 
 DELAY = 0.04
 

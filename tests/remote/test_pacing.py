@@ -26,8 +26,9 @@ from dsync.exchange.live.duplex import Standing
 from dsync.files import spool
 from dsync.files.sources import FileSource
 from dsync.protocol.digest import digest_of
-from dsync.remote import comparing, gauge
+from dsync.remote import comparing
 from dsync.remote.options import Status
+from dsync.remote.pace import gauge
 
 pytestmark = pytest.mark.usefixtures("pair")
 

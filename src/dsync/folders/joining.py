@@ -42,7 +42,7 @@ class Member(NamedTuple):
     """As it was listed."""
 
 
-class Found(NamedTuple):
+class FoundFile(NamedTuple):
     """A file as it was joined."""
 
     size: int
@@ -66,9 +66,11 @@ class Joined:
         self._last_root: Root | None = None
         self._is_closed = False
 
-    def gather(self, members: Sequence[Member], troubles: Troubles, job: Job) -> list[Found | None]:
+    def gather(
+        self, members: Sequence[Member], troubles: Troubles, job: Job
+    ) -> list[FoundFile | None]:
         """Add the files as they are now. One that cannot be read is left out, and gives None."""
-        room_bytes, found = HELD_BYTES, list[Found | None]()
+        room_bytes, found = HELD_BYTES, list[FoundFile | None]()
         holds_all = sum(member.size for member in members) <= room_bytes
         calm_ns = 0 if holds_all else time.time_ns() - _RESTLESS_NS
         for position, member in enumerate(members):
@@ -86,7 +88,7 @@ class Joined:
                 self._hold(data)
                 room_bytes -= len(data)
             size = status.st_size if data is None else len(data)
-            found.append(Found(size, bounded_time(status.st_mtime_ns)))
+            found.append(FoundFile(size, bounded_time(status.st_mtime_ns)))
         return found
 
     def prepend(self, data: bytes) -> None:
@@ -199,3 +201,6 @@ def _read_whole(descriptor: int, size: int) -> bytes:
     while len(data) < size and (more := os.read(descriptor, size - len(data))):
         data += more
     return data
+
+
+Found = FoundFile

@@ -10,7 +10,7 @@ from math import inf
 from dsync.files.descriptors import PIPE_BYTES, widen_pipe
 from dsync.remote.errors import LinkClosedError, LinkError
 from dsync.remote.frames import HEARTBEAT
-from dsync.remote.throttle import Throttle
+from dsync.remote.pace.throttle import Throttle
 
 # A peer may miss three heartbeats before it counts as silent.
 HEARTBEATS_PER_TIMEOUT = 4

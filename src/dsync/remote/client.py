@@ -11,9 +11,9 @@ from dsync.files.names import FOLDER_NAMES, STANDARD_STREAM, printable
 from dsync.folders.options import FolderOptions
 from dsync.folders.troubles import Shortfall
 from dsync.protocol.planning.options import SignOptions
-from dsync.remote.gauge import Gauge
 from dsync.remote.one_file import FileTransfer
 from dsync.remote.options import DEFAULT_PASSES, Status, SyncOptions, SyncResult
+from dsync.remote.pace.gauge import Gauge
 from dsync.remote.places import NEEDS_RECURSION, Place, parse_place, parse_sources, refuse_folder
 from dsync.remote.records import MOST_RATE, MOST_TIMEOUT_MS, Wishes
 from dsync.remote.sessions import Session

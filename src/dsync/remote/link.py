@@ -22,7 +22,7 @@ from dsync.remote.frames import (
     take_greeting,
     take_heartbeats,
 )
-from dsync.remote.meter import Meter
+from dsync.remote.pace.meter import Meter
 from dsync.remote.records import MOST_SIZE, Agreed, Caution, Failure, Receipt, Report, Tick
 from dsync.remote.versions import LINKS, Agreement
 from dsync.remote.ways_out import reworded

@@ -19,12 +19,12 @@ from dsync.protocol.planning.options import SignOptions
 from dsync.remote import comparing
 from dsync.remote.carrier import LinkCarrier
 from dsync.remote.errors import LinkError, PeerError
-from dsync.remote.gauge import Gauge
 from dsync.remote.link import Link
 from dsync.remote.options import OUTCOMES, Outcome
+from dsync.remote.pace.gauge import Gauge
+from dsync.remote.pace.throttle import Throttle
 from dsync.remote.records import Differs, Done, Offer, Wishes
 from dsync.remote.stream import Stream
-from dsync.remote.throttle import Throttle
 
 
 class Figures(NamedTuple):

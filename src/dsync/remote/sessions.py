@@ -14,9 +14,9 @@ from dsync.exchange.live.ends import FOR_RECEIVER, FOR_SENDER, preload
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkClosedError, LinkError
-from dsync.remote.gauge import Gauge
 from dsync.remote.link import Link
 from dsync.remote.options import SyncOptions, SyncResult
+from dsync.remote.pace.gauge import Gauge
 from dsync.remote.records import Wishes
 from dsync.remote.roles import End, Ending
 from dsync.remote.shell import connect

@@ -11,7 +11,7 @@ from dsync.base.errors import Malformed
 from dsync.exchange.live.duplex import REPORTED_BYTES, Standing
 from dsync.remote.frames import MOST_FRAME_BYTES, FrameKind, part_frames
 from dsync.remote.link import Link
-from dsync.remote.meter import FEWEST_TIMED_BYTES
+from dsync.remote.pace.meter import FEWEST_TIMED_BYTES
 from dsync.remote.records import Report
 from dsync.wire import limits
 

@@ -85,6 +85,13 @@ def test_options_decide_whether_one_file_is_replaced(mode, options, seconds, res
     assert Path("copy").read_bytes() == result
 
 
+@pytest.mark.parametrize(("seconds", "result"), [(1, b"other"), (-1, b"other"), (-2, b"new")])
+def test_update_spares_a_file_that_may_be_newer_within_the_window(seconds, result):
+    write_tree(".", {"copy": aged(b"other", seconds)})
+    sync("local", "-u --modify-window=2 file copy")
+    assert Path("copy").read_bytes() == result
+
+
 @in_each_mode
 @pytest.mark.parametrize(("source", "place"), [("file", "x/y/z"), ("one/sub/", "x/y/z/b")])
 def test_missing_folders_need_mkpath(mode, source, place):

@@ -22,7 +22,7 @@ from dsync.files.names import FOLDER_NAMES, checked_path, printable, reporting
 from dsync.files.outputs import Output
 from dsync.folders import owners
 from dsync.folders.checking import annotate
-from dsync.folders.joining import ATTEMPTS, Found, Joined
+from dsync.folders.joining import ATTEMPTS, FoundFile, Joined
 from dsync.folders.listing import UNLISTED, Listing, empty_listing
 from dsync.folders.names import TOP, shown
 from dsync.folders.options import FolderOptions
@@ -32,7 +32,7 @@ from dsync.folders.selection import Selection, exactly
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.batches import Batch, Batches
 from dsync.folders.updating.changes import Ledger, Listener
-from dsync.folders.updating.plan import Plan
+from dsync.folders.updating.plan import UpdatePlan
 from dsync.folders.updating.rehearsal import rehearse
 from dsync.folders.updating.site import Site
 from dsync.folders.updating.spelling import respell
@@ -170,10 +170,10 @@ class Mirror(Frozen, kw_only=True):
         update.finish()
         return ledger.counts
 
-    def _plan(self, site: Site, offered: Offered, old: Scan) -> Plan:
+    def _plan(self, site: Site, offered: Offered, old: Scan) -> UpdatePlan:
         new, options = offered.listing, self.options
         owners.keep_what_may_be_given(new, options)
-        while respell(plan := Plan(new, old, options), site):
+        while respell(plan := UpdatePlan(new, old, options), site):
             pass
         for index in np.flatnonzero(plan.unasked)[: MOST_WARNINGS // 2].tolist():
             kind, flag = ("link", "-l") if index in new.targets else ("special file", "-D")
@@ -186,7 +186,7 @@ class Mirror(Frozen, kw_only=True):
         self._spare_sources(plan)
         return plan
 
-    def _spare_sources(self, plan: Plan) -> None:
+    def _spare_sources(self, plan: UpdatePlan) -> None:
         if self.local_sources and plan.doomed.any():
             top = os.path.realpath(self.destination)
             inner = {
@@ -225,7 +225,7 @@ class _Fetching(NamedTuple):
 
     mirror: Mirror
     site: Site
-    plan: Plan
+    plan: UpdatePlan
     update: Update
     batches: Batches
 
@@ -256,11 +256,11 @@ class _Fetching(NamedTuple):
         basis.gather(members, Troubles(is_silent=True), self.mirror.job)
         return basis
 
-    def _stage(self, batch: Batch, found: Sequence[Found | None]) -> Opener:
+    def _stage(self, batch: Batch, found: Sequence[FoundFile | None]) -> Opener:
         return partial(self._staged, batch, found)
 
     @contextmanager
-    def _staged(self, batch: Batch, found: Sequence[Found | None]) -> Iterator[Output]:
+    def _staged(self, batch: Batch, found: Sequence[FoundFile | None]) -> Iterator[Output]:
         """Files that the block has committed then take their names."""
         new, orders = self.plan.new, []
         for index, file in zip(batch.files, found, strict=True):

@@ -7,12 +7,12 @@ from typing import NamedTuple, Protocol, TypeAlias
 from dsync.base.job import Job, Source
 from dsync.exchange.commit import Opener
 from dsync.exchange.copying import copy
-from dsync.folders.joining import Found, Joined, UnsteadyMember
+from dsync.folders.joining import FoundFile, Joined, UnsteadyMember
 from dsync.folders.listing import Listing
 from dsync.folders.sources import Sources
 from dsync.folders.ticks import tick_of
 
-Stage: TypeAlias = Callable[[Sequence[Found | None]], Opener]
+Stage: TypeAlias = Callable[[Sequence[FoundFile | None]], Opener]
 """Takes the files as the sender has found them, and gives the output for their contents."""
 
 

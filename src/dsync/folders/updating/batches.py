@@ -14,7 +14,7 @@ from dsync.folders.kinship import forebears, likeliest
 from dsync.folders.listing import Mask
 from dsync.folders.names import joined, parent_of
 from dsync.folders.roots import Root
-from dsync.folders.updating.plan import MISSING, Need, Plan
+from dsync.folders.updating.plan import MISSING, Need, UpdatePlan
 from dsync.folders.updating.site import Room, Site
 from dsync.folders.updating.staging import Twin
 
@@ -39,7 +39,7 @@ class Batch(NamedTuple):
 
 
 class Batches:
-    def __init__(self, plan: Plan, site: Site, *, uses_basis: bool) -> None:
+    def __init__(self, plan: UpdatePlan, site: Site, *, uses_basis: bool) -> None:
         new, old = plan.new, plan.old
         wanted = plan.with_need(Need.MAKING, stat.S_IFREG)
         self._plan, self._site, self._uses_basis = plan, site, uses_basis

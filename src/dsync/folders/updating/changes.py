@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 from dsync.base.errors import Malformed
 from dsync.folders.names import shown
-from dsync.folders.updating.plan import Need, Plan
+from dsync.folders.updating.plan import Need, UpdatePlan
 from dsync.wire.summary import Change
 
 Listener: TypeAlias = Callable[[Change], None]
@@ -26,7 +26,7 @@ _ADDING, _WORTH_TELLING = int(Need.ADDING), ~int(Need.FINER_TIME)
 class Ledger:
     """Counts the changes, and passes them on if anyone listens."""
 
-    def __init__(self, plan: Plan, listener: Listener | None) -> None:
+    def __init__(self, plan: UpdatePlan, listener: Listener | None) -> None:
         self.counts: Counter[str] = Counter()
         self._plan, self._listener = plan, listener
 

@@ -32,7 +32,7 @@ class Need(IntFlag):
     """Not worth a word, but it spares the next sync a difference."""
 
 
-class Plan:
+class UpdatePlan:
     def __init__(
         self, new: Listing, old: Scan, options: FolderOptions, arriving: Mask | None = None
     ) -> None:
@@ -100,6 +100,10 @@ class Plan:
             is_protected = self._is_there & ~(self._is_alike & (self._kinds == stat.S_IFDIR))
         if options.update:
             is_newer = (self._of_old("time_ns") > self.new["time_ns"]) & ~self._has_same_time()
+            if (window := options.modify_window or 0) > 0:
+                # As with rsync, the source must then be ahead by the whole window.
+                old_seconds = self._of_old("time_ns") // SECOND_NS
+                is_newer = self.new["time_ns"] // SECOND_NS - old_seconds < window
             is_protected |= self._is_alike & (self._kinds == stat.S_IFREG) & is_newer
         is_protected[0] = False
         return is_protected
@@ -183,3 +187,6 @@ def _matches(new: Listing, old: Listing) -> I64:
         return np.arange(len(new))
     places = old.index()
     return np.fromiter((places.get(path, MISSING) for path in new.paths), np.int64, len(new))
+
+
+Plan = UpdatePlan

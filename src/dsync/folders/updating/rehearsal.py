@@ -4,12 +4,12 @@ import stat
 
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.changes import Ledger
-from dsync.folders.updating.plan import MISSING, Need, Plan
+from dsync.folders.updating.plan import MISSING, Need, UpdatePlan
 from dsync.folders.updating.removal import Removal
 from dsync.folders.updating.site import Site
 
 
-def rehearse(site: Site, plan: Plan, ledger: Ledger, troubles: Troubles) -> None:
+def rehearse(site: Site, plan: UpdatePlan, ledger: Ledger, troubles: Troubles) -> None:
     removal = Removal(site, plan, ledger, troubles)
     was_folder = (plan.matches != MISSING) & (plan.old.kinds()[plan.matches] == stat.S_IFDIR)
     is_in_the_way = was_folder & (plan.new.kinds() != stat.S_IFDIR)

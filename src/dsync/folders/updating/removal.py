@@ -14,7 +14,7 @@ from dsync.folders.names import name_in, parent_of
 from dsync.folders.scanning import bounded_time
 from dsync.folders.troubles import OVER_MAX_DELETE, Troubles
 from dsync.folders.updating.changes import Ledger
-from dsync.folders.updating.plan import Plan
+from dsync.folders.updating.plan import UpdatePlan
 from dsync.folders.updating.site import Site
 
 _NOT_EMPTY = errno.ENOTEMPTY, errno.EEXIST
@@ -23,7 +23,7 @@ _NOT_EMPTY = errno.ENOTEMPTY, errno.EEXIST
 class Removal:
     """In a dry run it only counts."""
 
-    def __init__(self, site: Site, plan: Plan, ledger: Ledger, troubles: Troubles) -> None:
+    def __init__(self, site: Site, plan: UpdatePlan, ledger: Ledger, troubles: Troubles) -> None:
         self._site, self._plan, self._ledger, self._troubles = site, plan, ledger, troubles
         self._pending = plan.doomed.copy()
         self._allowance = inf if plan.options.max_delete is None else plan.options.max_delete

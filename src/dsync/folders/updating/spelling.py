@@ -8,11 +8,11 @@ import numpy as np
 from dsync.files.names import folded
 from dsync.folders.listing import Listing
 from dsync.folders.names import joined, name_in, parent_of
-from dsync.folders.updating.plan import MISSING, Plan
+from dsync.folders.updating.plan import MISSING, UpdatePlan
 from dsync.folders.updating.site import Site
 
 
-def respell(plan: Plan, site: Site) -> bool:
+def respell(plan: UpdatePlan, site: Site) -> bool:
     """Give such old entries their new names, or deleting the one would delete the other.
 
     True if any was found, after which the plan must be made again.

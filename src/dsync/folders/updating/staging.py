@@ -32,7 +32,7 @@ class Twin(NamedTuple):
     """Whether it is to be deleted, and so can lend its inode."""
 
 
-class Order(NamedTuple):
+class FileOrder(NamedTuple):
     """A file that is to arrive."""
 
     place: int
@@ -45,7 +45,7 @@ class Order(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    order: Order
+    order: FileOrder
     scrap: bytes | None = None
     """Where it waits. None if the file that has its name is equal, or after an error."""
     has_attributes: bool = False
@@ -60,9 +60,9 @@ class Staging:
     def __init__(
         self,
         site: Site,
-        orders: Sequence[Order],
+        orders: Sequence[FileOrder],
         options: FolderOptions,
-        copies: Sequence[Order] = (),
+        copies: Sequence[FileOrder] = (),
     ) -> None:
         """The `copies` get no bytes, but those of their twins."""
         self.arrivals: list[Arrival] = []
@@ -72,7 +72,7 @@ class Staging:
         self._flushes_each = len(orders) + len(copies) <= FEW or not can_flush_all()
         self._splitter = Splitter((order.entry.size for order in orders), self._begin)
         self._file: _File | None = None
-        self._moves: list[Order] = []
+        self._moves: list[FileOrder] = []
 
     def reserve(self, size: int, /) -> None:
         pass
@@ -104,7 +104,7 @@ class Staging:
         file.look_at_twin()
         return file
 
-    def _open(self, order: Order) -> "_File":
+    def _open(self, order: FileOrder) -> "_File":
         self._file = _File(self._site, order, self._options, self._flushes_each, self._arrive)
         return self._file
 
@@ -120,7 +120,7 @@ class Staging:
         else:
             self.arrivals.append(arrival)
 
-    def _link(self, order: Order, twin: Twin) -> bool:
+    def _link(self, order: FileOrder, twin: Twin) -> bool:
         """Give a file that has only moved a second name, which takes no room."""
         name = self._site.scrap(order.entry.path)
         with suppress(OSError, NotImplementedError):
@@ -134,7 +134,7 @@ class Staging:
         return False
 
 
-def _may_lend(order: Order, twin: Twin, status: os.stat_result, options: FolderOptions) -> bool:
+def _may_lend(order: FileOrder, twin: Twin, status: os.stat_result, options: FolderOptions) -> bool:
     """Only if the result is as a new file would be."""
     entry = order.entry
     return (
@@ -154,7 +154,7 @@ class _File:
     def __init__(
         self,
         site: Site,
-        order: Order,
+        order: FileOrder,
         options: FolderOptions,
         flushes: bool,
         arrive: Callable[[Arrival], None],
@@ -295,3 +295,6 @@ class _File:
         if descriptor >= 0:
             with suppress(OSError):
                 os.close(descriptor)
+
+
+Order = FileOrder

@@ -15,10 +15,10 @@ from dsync.folders.names import joined, name_in, parent_of
 from dsync.folders.troubles import FAILED, Troubles
 from dsync.folders.updating.attributes import give_attributes
 from dsync.folders.updating.changes import Ledger
-from dsync.folders.updating.plan import MISSING, Need, Plan
+from dsync.folders.updating.plan import MISSING, Need, UpdatePlan
 from dsync.folders.updating.removal import Removal
 from dsync.folders.updating.site import FATAL, Site
-from dsync.folders.updating.staging import Arrival, Order, Twin
+from dsync.folders.updating.staging import Arrival, FileOrder, Twin
 
 _OTHER_KINDS = stat.S_IFLNK, stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR, stat.S_IFBLK
 _ATTRIBUTES = Need.TIME | Need.FINER_TIME | Need.MODE | Need.OWNER | Need.GROUP
@@ -27,7 +27,7 @@ _PROGRESS_ENTRIES = 1024
 
 
 class Update:
-    def __init__(self, site: Site, plan: Plan, ledger: Ledger, troubles: Troubles, job: Job):
+    def __init__(self, site: Site, plan: UpdatePlan, ledger: Ledger, troubles: Troubles, job: Job):
         self.removal = Removal(site, plan, ledger, troubles)
         self._site, self._root, self._plan, self._job = site, site.root, plan, job
         self._ledger, self._troubles = ledger, troubles
@@ -35,7 +35,9 @@ class Update:
         self._failed: set[int] = set()
         self._steps = 0
 
-    def order(self, index: int, entry: Entry, twin: Twin | None, *, waits_at_top: bool) -> Order:
+    def order(
+        self, index: int, entry: Entry, twin: Twin | None, *, waits_at_top: bool
+    ) -> FileOrder:
         """A file waits in its own folder, whose defaults it thus gets, or as near as can be."""
         plan = self._plan
         home = int(plan.new["parent"][index])
@@ -46,7 +48,7 @@ class Update:
         if waits_at_top and plan.old["device"][plan.matches[home]] == plan.old["device"][0]:
             home = 0
         replaces = not plan.needs[index] & int(Need.ADDING)
-        return Order(index, entry, plan.new.paths[home], replaces, twin)
+        return FileOrder(index, entry, plan.new.paths[home], replaces, twin)
 
     def place(self, arrivals: list[Arrival]) -> None:
         """Give the files their names. Each is taken out of the list once it has been dealt with."""

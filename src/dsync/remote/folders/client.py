@@ -12,7 +12,7 @@ from dsync.base.frozen import Frozen
 from dsync.files.names import STANDARD_STREAM, printable
 from dsync.folders.selection import selection_of, split_source
 from dsync.folders.troubles import Shortfall
-from dsync.remote.folders.letters import FolderHello, Terms, end_to_end, send_letter
+from dsync.remote.folders.letters import FolderHello, FolderTerms, end_to_end, send_letter
 from dsync.remote.link import Link
 from dsync.remote.options import Counts, Outcome, SyncResult
 from dsync.remote.places import Place
@@ -75,7 +75,7 @@ class FolderTransfer(Frozen):
             passes=session.signing.passes,
             level=session.job.level,
             wishes=session.wishes,
-            terms=Terms.of(session.options.folder),
+            terms=FolderTerms.of(session.options.folder),
             destination=os.fsencode(self.destination.path) * self._is_push,
             sources=end_to_end(sources),
             wants_changes=int(self._is_push and bool(self.listener)),

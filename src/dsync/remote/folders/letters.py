@@ -64,7 +64,7 @@ def one_by_one(data: bytes) -> list[bytes]:
     return data.split(b"\0")[:-1]
 
 
-class Terms(Record, kw_only=True):
+class FolderTerms(Record, kw_only=True):
     """`FolderOptions`. A number that is not given is 0, and any other is raised to make room."""
 
     switches: int = number((1 << len(_SWITCHES)) - 1)
@@ -76,7 +76,7 @@ class Terms(Record, kw_only=True):
     files_from: bytes = string("framing")
 
     @classmethod
-    def of(cls, options: FolderOptions) -> "Terms":
+    def of(cls, options: FolderOptions) -> "FolderTerms":
         def raised(value: int | None, by: int) -> int:
             return 0 if value is None else min(value + by, MOST_SIZE)
 
@@ -111,7 +111,7 @@ class FolderHello(Record, kw_only=True):
     passes: int = number(limits.MOST_PASSES, 1)
     level: int = number(LEVELS[-1], LEVELS[0])
     wishes: Wishes = field(default_factory=Wishes, metadata=NESTED)
-    terms: Terms = field(default_factory=Terms, metadata=NESTED)
+    terms: FolderTerms = field(default_factory=FolderTerms, metadata=NESTED)
     destination: bytes = string("framing")
     """Empty in a pull."""
     sources: bytes = string("framing")
@@ -214,3 +214,6 @@ class Concluded(Record, kw_only=True):
     removed: int = number(MOST_SIZE)
     skips: Skips = field(default_factory=Skips, metadata=NESTED)
     """Its own."""
+
+
+Terms = FolderTerms

@@ -18,10 +18,10 @@ from dsync.folders.updating.changes import Listener
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.folders.sending import FolderSender
 from dsync.remote.folders.supplying import LinkSupplier
-from dsync.remote.gauge import Gauge
+from dsync.remote.pace.gauge import Gauge
+from dsync.remote.pace.throttle import Throttle
 from dsync.remote.records import Wishes
 from dsync.remote.roles import End, Figures
-from dsync.remote.throttle import Throttle
 
 
 class FolderEnding(NamedTuple):

@@ -10,7 +10,7 @@ from blake3 import blake3
 from dsync.base.cached import Cached
 from dsync.base.errors import Malformed
 from dsync.base.job import Memory
-from dsync.folders.joining import Found, Joined, UnsteadyMember
+from dsync.folders.joining import FoundFile, Joined, UnsteadyMember
 from dsync.folders.options import FolderOptions
 from dsync.folders.packing import Packed, pack_listing
 from dsync.folders.sources import Sources
@@ -98,7 +98,7 @@ class FolderSender:
                 send_letter(self._link, letters.Spoiled(position=error.position, cause=cause))
                 self._link.skip_parts()
 
-    def _gathered(self, files: list[int], found: list[Found | None]) -> letters.Gathered:
+    def _gathered(self, files: list[int], found: list[FoundFile | None]) -> letters.Gathered:
         listing, rows = self._sources.listing, []
         listed = zip(
             listing["size"][files].tolist(), listing["time_ns"][files].tolist(), strict=True

@@ -14,7 +14,7 @@ from dsync.base.job import Memory, Source
 from dsync.exchange.folders.mirroring import Mirrored
 from dsync.exchange.folders.supplying import Offered, Spoilage, Stage
 from dsync.files.stream_outputs import Collected
-from dsync.folders.joining import Found
+from dsync.folders.joining import FoundFile
 from dsync.folders.listing import Listing, empty_listing
 from dsync.folders.options import FolderOptions
 from dsync.folders.packing import Packed, pack_listing, unpack_listing
@@ -127,14 +127,14 @@ class LinkSupplier:
         self.figures = end.receive_parcels(old, signature, offer.size, new, self._wishes, job)
         return new.contents()
 
-    def _amended(self, files: list[int], gathered: letters.Gathered) -> list[Found | None]:
+    def _amended(self, files: list[int], gathered: letters.Gathered) -> list[FoundFile | None]:
         sizes, times = (self._listing[column][files].tolist() for column in ("size", "time_ns"))
-        found: list[Found | None] = list(map(Found, sizes, times))
+        found: list[FoundFile | None] = list(map(FoundFile, sizes, times))
         with self._link.blamed():
             rows = signed(unpack_numbers(gathered.amendments, 3 * gathered.count)).reshape(-1, 3)
             for position, size, time_ns in rows.tolist():
                 if not (0 <= position < len(files) and 0 <= size <= limits.MOST_FILE_BYTES):
                     raise Malformed("it amends a file that was not asked for, or over the limit")
-                found[position] = Found(size - 1, time_ns) if size else None
+                found[position] = FoundFile(size - 1, time_ns) if size else None
         self.skips = gathered.skips
         return found

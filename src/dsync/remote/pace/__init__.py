@@ -1,0 +1,1 @@
+"""How fast a sync goes: the measure of its link, the limit on it, and its progress."""
