@@ -7,7 +7,9 @@ of a released one are the proof that old messages stay readable, so it refuses t
 import shutil
 import sys
 from itertools import count
+from pathlib import Path
 
+from golden import folders
 from golden.cases import CASES, FOLDER, Case, Messages
 from golden.steering import steered
 
@@ -15,6 +17,7 @@ import dsync
 from dsync.base.job import DEFAULT_LEVEL, Job, Memory
 from dsync.protocol.planning.options import SignOptions
 from dsync.protocol.receiver.signer import sign
+from dsync.wire.covers import Cover
 
 LAST_RELEASED_VERSION = 1
 
@@ -52,11 +55,16 @@ def main(names: list[str]) -> None:
         if name not in unreleased and (FOLDER / name).exists():
             sys.exit(f"{name} is of a released format, and is never rewritten")
     for name in names or unreleased:
-        messages, folder = record(by_name[name]), FOLDER / name
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        for file, data in messages.items():
-            (folder / file).write_bytes(data)
+        _store(record(by_name[name]), FOLDER / name)
+    if not names and Cover.SINCE > LAST_RELEASED_VERSION:
+        _store(folders.record(), FOLDER.with_name(folders.STORE.name))
+
+
+def _store(messages: Messages, folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    for file, data in messages.items():
+        (folder / file).write_bytes(data)
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ def test_they_use_all_of_the_format() -> None:
 
 
 def test_refreshing_rewrites_only_the_unreleased_format(tmp_path: Path, monkeypatch) -> None:
-    monkeypatch.setattr(refresh, "FOLDER", tmp_path)
+    monkeypatch.setattr(refresh, "FOLDER", tmp_path := tmp_path / "messages")
     refresh.main([])
     assert {path.name for path in tmp_path.iterdir()} == {c.name for c in CASES if c.version > 1}
     refresh.main(["dense"])

@@ -5,6 +5,7 @@ import os
 import sys
 from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
+from functools import partial
 
 from dsync.api.kinds import expect, open_state, summary_of_file
 from dsync.api.outlets import Outlet
@@ -97,7 +98,8 @@ def patch(
             return passage.open_handshake(permit)
 
         with closing(FolderPatch(old, message, job, max_size)) as patching:
-            patched = patching.apply(new, Rules(rules), open_handshake, passage.keeper)
+            apply = patching.renew if new is None else partial(patching.create, new)
+            patched = apply(Rules(rules), open_handshake, passage.keeper)
     if not patched.is_finished:
         raise passage.pending(patched.summary)
     return _finished(Result(patched.summary, None), patched.shortfall)

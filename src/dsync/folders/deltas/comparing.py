@@ -231,7 +231,9 @@ class _Comparison:
             for folder in move.folders_of(members):
                 emptied.add(folder)
                 target = move.moved(folder)
-                if target not in before and after[target].mode == before[folder].mode:
+                was, now = before[folder], after[target]
+                is_retimed = folder == move.source and was.time_ns != now.time_ns
+                if target not in before and was.mode == now.mode and not is_retimed:
                     arrived.add(target)
         departed |= emptied & self._gone
         copies = {path: source for path, source in self._copies.items() if path not in arrived}

@@ -11,7 +11,7 @@ from dsync.base.errors import FileError
 from dsync.base.job import Job
 from dsync.files.names import reporting
 from dsync.folders.deltas.views import CARRIED, at_paths
-from dsync.folders.listing import Entry, Listing, Mask
+from dsync.folders.listing import Entry, Mask
 from dsync.folders.names import TOP, name_in
 from dsync.folders.patching.journal import Journal, journal_name
 from dsync.folders.patterns import Rules
@@ -49,10 +49,14 @@ def complete(journal: Journal, site: Site, rules: Rules, troubles: Troubles, job
         )
     with reporting(f"write {name}"), closing(Site(site.root.path)) as last:
         os.unlink(journal_name(site), dir_fd=last.writable(TOP))
-        if status := last.root.status(TOP):
-            give_attributes(last.root.locate(TOP), journal.new.entry(0), status, CARRIED)
+        finish_top(last, journal.new.entry(0))
         last.owed_modes.clear()
         last.flush()
+
+
+def finish_top(site: Site, top: Entry) -> None:
+    if status := site.root.status(TOP):
+        give_attributes(site.root.locate(TOP), top, status, CARRIED)
 
 
 class _Thrifty(Site):
@@ -73,13 +77,12 @@ class _Completion:
         self._known = {
             _stamp(each.entry(i)) for each in (journal.old, journal.new) for i in range(len(each))
         }
-        self._conflicts = 0
 
     def run(self, failures: Troubles, job: Job) -> None:
         journal, site, old = self._journal, self._site, self._now.listing
         is_left = np.array([self._is_left(index) for index in range(len(journal.new))])
         is_kept = ~journal.new.with_descendants(is_left)
-        new, doomed = journal.new.subset(is_kept), self._doomed(old)
+        new, doomed = journal.new.subset(is_kept), self._doomed(journal.new.files() & ~is_kept)
         waiting = {
             index: self._scraps[name]
             for index in np.flatnonzero(journal.is_awaited[is_kept]).tolist()
@@ -107,11 +110,11 @@ class _Completion:
         )
         if stat.S_ISREG(entry.mode) and self._site.scrap(entry.path) not in self._scraps:
             if self._journal.is_awaited[index] and self._is_still_old(there, entry):
-                self._leave(entry.path, "its new version has been removed")
+                self._leave(entry, "its new version has been removed")
                 return True
             return is_strange or not (there and stat.S_ISREG(there.mode))
         if is_strange:
-            self._leave(entry.path, "it was changed meanwhile")
+            self._leave(entry, "it was changed meanwhile")
         return is_strange
 
     def _is_still_old(self, there: Entry | None, entry: Entry) -> bool:
@@ -123,19 +126,19 @@ class _Completion:
             == _stamp(self._journal.old.entry(self._was_at[entry.path]))
         )
 
-    def _leave(self, path: bytes, cause: str) -> None:
-        self._conflicts += 1
-        self._troubles.skip(f"cannot patch {self._site.root.shown(path)}: {cause}")
+    def _leave(self, entry: Entry, cause: str) -> None:
+        self._troubles.skip(f"cannot patch {self._site.root.shown(entry.path)}: {cause}")
 
-    def _doomed(self, old: Listing) -> Mask:
-        """Nothing after a conflict, for a file that should have moved may have no other name."""
-        was = self._journal.old
+    def _doomed(self, is_missed: Mask) -> Mask:
+        """Not a file that may have been about to move to one of the paths that are missed."""
+        was, old = self._journal.old, self._now.listing
         paths = {was.paths[index] for index in np.flatnonzero(self._journal.is_doomed).tolist()}
-        doomed = at_paths(old, () if self._conflicts else paths)
+        doomed = at_paths(old, paths)
+        doomed &= ~(old.files() & np.isin(old["size"], self._journal.new["size"][is_missed]))
         for index in np.flatnonzero(doomed & (old.kinds() != stat.S_IFDIR)).tolist():
             # One that has lent its inode has got the time of its new name.
             if _stamp(old.entry(index)) not in self._known and old["links"][index] == 1:
-                self._leave(old.paths[index], "it was changed meanwhile")
+                self._leave(old.entry(index), "it was changed meanwhile")
                 doomed[index] = False
         return doomed
 

@@ -10,11 +10,12 @@ from dsync.base.errors import FileError, Malformed, WrongOldFileError
 from dsync.base.faults import Fault
 from dsync.files.names import reporting
 from dsync.folders.deltas.folder_times import supply_times
-from dsync.folders.deltas.notes import AnswerNotes, strings_in
-from dsync.folders.deltas.views import FolderView, at_paths, excluded
-from dsync.folders.listing import NOBODY, Listing, listing_of
-from dsync.folders.names import parent_of
-from dsync.folders.packing import Packed, unpack_listing
+from dsync.folders.deltas.manifests import Fate, Manifest
+from dsync.folders.deltas.notes import AnswerNotes, Notes, strings_in
+from dsync.folders.deltas.views import CARRIED, FolderView, at_paths, excluded
+from dsync.folders.listing import NOBODY, Entry, Listing, empty_listing, listing_of
+from dsync.folders.names import TOP, parent_of
+from dsync.folders.packing import Packed, pack_listing, unpack_listing
 from dsync.folders.patterns import Rules
 from dsync.folders.scanning import bounded_time
 
@@ -57,6 +58,17 @@ def answered_goal(new: Listing, notes: AnswerNotes, old: FolderView) -> Goal:
         unread = set(strings_in(notes.unread)) if notes.is_whole else set(old.listing.paths)
         new = _with_old(new, old.listing, unread)
     return Goal(new, arriving).shielding(Rules.unpack(notes.sender_rules))
+
+
+def top_of(notes: Notes, manifest: Manifest | None, old: FolderView) -> Entry | None:
+    """The mode and the time that a delta gives the folder itself, if any."""
+    if isinstance(notes, AnswerNotes):
+        return listing_in(pack_listing(empty_listing(), CARRIED).listing, notes).entry(0)
+    for step in manifest.steps[:1] if manifest else ():
+        if step.path == TOP and step.fate >= Fate.RETIMED:
+            mode = step.mode if step.fate == Fate.ADJUSTED else old.listing.entry(0).mode
+            return Entry(TOP, mode, time_ns=step.time_ns)
+    return None
 
 
 def confirm_sources(old: FolderView, paths: Collection[bytes]) -> None:

@@ -49,7 +49,7 @@ class Journal(NamedTuple):
     """The entries that are changed or removed, as they were."""
     is_doomed: Mask
 
-    def write(self, site: Site) -> None:
+    def pack(self) -> bytes:
         new, old = pack_listing(self.new, CARRIED), pack_listing(self.old, CARRIED)
         data = _Stored(
             new=new.listing,
@@ -59,12 +59,15 @@ class Journal(NamedTuple):
             old_margin=old.margin,
             is_doomed=self.is_doomed.tobytes(),
         ).pack()
+        return data + xxh3_64_digest(data)
+
+    def write(self, site: Site) -> None:
         draft, flags = site.scrap(_PURPOSE + b"/draft"), os.O_WRONLY | os.O_CREAT | os.O_EXCL
         with reporting(f"write {site.root.shown(TOP)}"):
             folder = site.writable(TOP)
             descriptor = os.open(draft, flags, PRIVATE_MODE, dir_fd=folder)
             try:
-                write_all(descriptor, memoryview(data + xxh3_64_digest(data)))
+                write_all(descriptor, memoryview(self.pack()))
                 flush_own(descriptor)
             finally:
                 os.close(descriptor)
