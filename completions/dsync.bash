@@ -24,37 +24,53 @@ _dsync() {
                 '--size '*) words="" ;;
                 '--seed '*) words="" ;;
                 '--input-size '*) words="" ;;
+                '--exclude '*) words="" ;;
+                '--include '*) words="" ;;
+                '--exclude-from '*) files=yes ;;
+                '--include-from '*) files=yes ;;
                 '--format '*) words="dsync rdiff 1 2" ;;
                 '-b '* | '--block-size '*) words="" ;;
                 '-S '* | '--sum-size '*) words="" ;;
                 '-H '* | '--hash '*) words="blake2 md4" ;;
                 '-R '* | '--rollsum '*) words="rabinkarp rollsum" ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--passes --edits --size --seed --input-size --format -b --block-size -S --sum-size -H --hash -R --rollsum --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--passes --edits --size --seed --input-size --exclude --include --exclude-from --include-from --format -b --block-size -S --sum-size -H --hash -R --rollsum --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         delta)
             case "$previous $current" in
                 '--level '*) words="" ;;
                 '--passes '*) words="" ;;
+                '--exclude '*) words="" ;;
+                '--include '*) words="" ;;
+                '--exclude-from '*) files=yes ;;
+                '--include-from '*) files=yes ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--level --passes --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--level --passes --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         patch)
             case "$previous $current" in
                 '--handshake '*) files=yes ;;
                 '--max-size '*) words="" ;;
+                '--exclude '*) words="" ;;
+                '--include '*) words="" ;;
+                '--exclude-from '*) files=yes ;;
+                '--include-from '*) files=yes ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--handshake --max-size --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--handshake --max-size --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         diff)
             case "$previous $current" in
                 '--level '*) words="" ;;
                 '--format '*) words="dsync 1 2" ;;
+                '--exclude '*) words="" ;;
+                '--include '*) words="" ;;
+                '--exclude-from '*) files=yes ;;
+                '--include-from '*) files=yes ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--level --format --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--level --format --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         sync)
@@ -80,7 +96,12 @@ _dsync() {
             esac ;;
         info)
             case "$previous $current" in
-                *' -'*) words="--json -q --quiet -h --help" ;;
+                '--old '*) files=yes ;;
+                '--exclude '*) words="" ;;
+                '--include '*) words="" ;;
+                '--exclude-from '*) files=yes ;;
+                '--include-from '*) files=yes ;;
+                *' -'*) words="--old --exclude --include --exclude-from --include-from --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         serve)

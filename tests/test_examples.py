@@ -21,7 +21,8 @@ from dsync.cli.manual import Page, page_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md"] + [
-    f"docs/{name}.md" for name in ("usage", "recipes", "library", "sync", "rdiff")
+    f"docs/{name}.md"
+    for name in ("usage", "recipes", "library", "sync", "folders", "from-rsync", "rdiff")
 ]
 RESULTS = [
     "rebuilt.bin",
