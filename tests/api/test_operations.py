@@ -21,13 +21,16 @@ pytestmark = pytest.mark.usefixtures("pair")
 
 # What is here has been promised. Names and options may be added, and never changed or removed.
 PROMISED = {
-    "sign": "old output * passes edits size seed format rdiff input_size force threads progress",
-    "delta": "signature new output * level passes force threads progress",
-    "patch": "old delta output * state handshake max_size force threads progress",
-    "diff": "old new output * level format force threads progress",
-    "info": "message *",
-    "sync": "source destination * metered bwlimit level passes rsh remote_path timeout threads "
-    "progress",
+    "sign": "old output * passes edits size seed format rdiff input_size include exclude "
+    "force threads progress",
+    "delta": "signature new output * level passes include exclude force threads progress",
+    "patch": "old delta output * state handshake max_size include exclude force threads progress",
+    "diff": "old new output * level format include exclude force threads progress",
+    "info": "message * old include exclude",
+    "sync": "source destination * archive recursive links perms times group owner devices "
+    "hard_links copy_links checksum update dry_run one_file_system delete ignore_existing "
+    "size_only numeric_ids mkpath max_delete modify_window max_size include exclude files_from "
+    "metered bwlimit level passes rsh remote_path timeout threads progress report",
 }
 STATUSES = {
     "DsyncError": 1,
@@ -36,6 +39,7 @@ STATUSES = {
     "AnotherPassNeeded": 3,
     "MessageError": 4,
     "WrongOldFileError": 5,
+    "PartlyDone": 23,
 }
 
 
@@ -45,6 +49,7 @@ def first_delta(passes: int = 1) -> bytes:
 
 def test_the_public_names() -> None:
     types = {"Advice", "Parts", "RdiffOptions", "Result", "Summary", "SyncResult"}
+    types |= {"Change", "Counts", "FolderSummary"}
     assert set(dsync.__all__) == {*PROMISED, *STATUSES, *types}
     assert all(getattr(dsync, name).__name__ == name in dir(dsync) for name in dsync.__all__)
     assert not hasattr(dsync, "Job")
@@ -225,7 +230,7 @@ def test_a_caller_s_mistake_is_a_value_error(call) -> None:
 
 @pytest.mark.parametrize(
     ("old", "output", "number"),
-    [("gone", "sig", errno.ENOENT), ("old", "new", errno.EEXIST), (".", "sig", errno.EISDIR)],
+    [("gone", "sig", errno.ENOENT), ("old", "new", errno.EEXIST), ("old", ".", errno.EISDIR)],
 )
 def test_a_file_error_has_the_system_s_number(old, output, number):
     with pytest.raises(dsync.FileError) as caught:

@@ -100,7 +100,7 @@ def test_swapped_arguments_say_what_was_found_and_expected(line: str, said: str)
     ("line", "said"),
     [
         ("sign absent out", "cannot read absent: No such file"),
-        ("sign folder out", "cannot read folder: Is a directory; name a file"),
+        ("info folder", "cannot read folder: Is a directory; name a file"),
         ("sign old new", "new already exists and is not a signature"),
         ("delta sig new old", "old already exists and is not a delta"),
         ("sign old sig", "sig already exists; use -f"),

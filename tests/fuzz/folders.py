@@ -20,10 +20,9 @@ from xxhash import xxh3_64_digest
 
 import dsync
 from dsync.base.errors import Malformed
-from dsync.folders.deltas.notes import strings_in
 from dsync.folders.deltas.views import CARRIED
 from dsync.folders.listing import Entry, Listing, listing_of
-from dsync.folders.names import check_path, parent_of
+from dsync.folders.names import check_path, parent_of, strings_in
 from dsync.folders.packing import Packed, pack_listing, unpack_listing
 from dsync.folders.patching import journal as journals
 from dsync.folders.patterns import Rules
@@ -103,7 +102,7 @@ def journal(random: Random) -> None:
 @_parsing
 def letter(random: Random) -> None:
     samples = (
-        letters.FolderHello(terms=letters.Terms.of(_FULL), destination=b"d", sources=b"s\0"),
+        letters.FolderHello(terms=letters.FolderTerms.of(_FULL), destination=b"d", sources=b"s\0"),
         letters.Listed(size=3, listing=b"abc"),
         letters.FilesWanted(count=2, steps=b"\2\2"),
         letters.Changed(changes=b">f+++++++++\0a\0\0"),
@@ -114,7 +113,7 @@ def letter(random: Random) -> None:
     found = letters.open_letter(body + xxh3_64_digest(body)[4:], *map(type, samples))
     if isinstance(found, letters.FolderHello):
         options = found.terms.options()
-        assert letters.Terms.of(options).options() == options
+        assert letters.FolderTerms.of(options).options() == options
         with suppress(dsync.UsageError):
             selection_of((), options)
     elif isinstance(found, letters.Changed):

@@ -85,7 +85,7 @@ def test_a_newer_request_to_the_first_release_asks_for_an_upgrade(mode, monkeypa
 @over_a_link
 def test_a_folder_asks_the_first_release_for_an_upgrade(mode):
     write_tree("folder", {"a": NEW})
-    with pytest.raises(LinkError, match=f"upgrade dsync on {HOST}"):
+    with pytest.raises(LinkError, match=f"upgrade dsync on {HOST}; copy is unchanged$"):
         sync(mode, "folder/", "copy", archive=True, remote_path=installed("0.1.0").remote_path)
     assert not Path("copy").exists()
 

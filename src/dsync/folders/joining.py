@@ -201,6 +201,3 @@ def _read_whole(descriptor: int, size: int) -> bytes:
     while len(data) < size and (more := os.read(descriptor, size - len(data))):
         data += more
     return data
-
-
-Found = FoundFile

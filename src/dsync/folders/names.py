@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 
 from blake3 import blake3
 
@@ -35,6 +36,17 @@ def in_order(path: bytes) -> bytes:
 
 def shown(path: bytes, is_folder: bool = False) -> str:
     return os.fsdecode(path or b".") + "/" * is_folder
+
+
+def terminated(strings: Iterable[bytes]) -> bytes:
+    return b"".join(each + b"\0" for each in strings)
+
+
+def strings_in(data: bytes) -> list[bytes]:
+    """The reverse of `terminated`."""
+    if data[-1:].strip(b"\0") or data.count(b"\0") > limits.MOST_ENTRIES:
+        raise Malformed("a list of names is cut short, or over the limit in length")
+    return data.split(b"\0")[:-1]
 
 
 def scrap_name(token: bytes, purpose: bytes) -> bytes:

@@ -201,6 +201,8 @@ class _Scanner:
             self._fail(f"follow {name}", OSError("it is a link to nothing"))
         elif is_gone and not is_named:
             self._troubles.lose(name, error)
+        elif is_gone and set(path) & set(b"*?"):
+            self._fail(f"read {name}", OSError(f"{error.strerror}; wildcards are not expanded"))
         else:
             self._fail(f"read {name}", error)
 

@@ -91,6 +91,9 @@ def _listed_path(line: bytes) -> bytes:
     path = b"/".join(name for name in line.split(b"/") if name not in (b"", b"."))
     try:
         check_path(path)
+        # rsync would drop what comes before it, and so put the file elsewhere.
+        if b"/./" in line.lstrip(b"./"):
+            raise Malformed("/./ is not supported; name that folder as the source")
     except Malformed as error:
         raise UsageError(
             f"cannot take {printable(os.fsdecode(line))} from the list: {error}"

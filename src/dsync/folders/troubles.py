@@ -46,4 +46,4 @@ class Troubles:
         if not self.count:
             return None
         what = "1 entry was" if self.count == 1 else f"{self.count:,} entries were"
-        return Shortfall(f"{what} skipped, and the rest is done: {self.cause}", self.exit_status)
+        return Shortfall(f"{what} skipped, and any others are done: {self.cause}", self.exit_status)

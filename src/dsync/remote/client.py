@@ -44,6 +44,10 @@ def sync(
     if new.host and old.host:
         raise UsageError("the source and the destination cannot both be remote")
     gauge = Gauge("receiving" if new.host else "sending" if old.host else "copying", show)
+    if len(places) == 1 and options.folder == FolderOptions(dry_run=True):
+        # To foretell a run without it, which goes by contents and follows a link.
+        folder = options.folder._replace(checksum=True, copy_links=True)
+        options = options._replace(folder=folder)
     session = Session(options, signing, _wishes(options, bool(new.host or old.host)), gauge, job)
     with gathering() as warnings:
         if len(places) == 1 and options.folder == FolderOptions():

@@ -16,6 +16,7 @@ WAYS_OUT: WaysOut = {
     Fault.OUTPUT_EXISTS: f"it appeared meanwhile and was left alone, so {_AGAIN} to replace it",
     Fault.ENDLESS_EXCHANGE: _AGAIN,
     Fault.OTHER_EXCHANGE: _AGAIN,
+    Fault.OVER_MAX_SIZE: "unlike rsync's, that limit is on all files together",
     Fault.SPOILED_STATE: _AGAIN,
     Fault.SPOILED_MESSAGE: _SPOILED,
     Fault.TRAILING_BYTES: _SPOILED,

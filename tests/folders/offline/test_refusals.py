@@ -14,7 +14,7 @@ from user_support import NEW, OLD, attempt
 from user_support import dsync as run
 
 import dsync
-from dsync.folders.deltas.manifests import Fate, Step
+from dsync.folders.deltas.manifests import Fate, PathStep
 from dsync.folders.listing import Entry
 from dsync.wire import limits
 
@@ -114,7 +114,7 @@ def test_any_damage_is_noticed(mode):
 
 
 def made(path, mode=FILE, source=b""):
-    return Step(path, Fate.MADE, mode=mode, source=source)
+    return PathStep(path, Fate.MADE, mode=mode, source=source)
 
 
 @both_ways
@@ -128,15 +128,15 @@ def made(path, mode=FILE, source=b""):
         [made(b"sent", LINK, b"../outside"), made(b"sent/victim")],
         [made(b"way", FOLDER), made(b"way/victim")],
         [
-            Step(b"way/secret", Fate.KEPT, stat.S_IFREG, b"1234"),
-            Step(b"x", Fate.COPIED, mode=FILE, source=b"way/secret"),
+            PathStep(b"way/secret", Fate.KEPT, stat.S_IFREG, b"1234"),
+            PathStep(b"x", Fate.COPIED, mode=FILE, source=b"way/secret"),
         ],
         [made(b".dsync-0000000000000000-0000000000000000.part")],
         [made(b"device", stat.S_IFBLK | 0o666)],
         [made(b"b"), made(b"a")],
         [made(b"n" * (limits.MOST_NAME_BYTES + 1))],
         [made(b"d/" * limits.MOST_DEPTH + b"x")],
-        [Step(b"", Fate.REMOVED, stat.S_IFDIR)],
+        [PathStep(b"", Fate.REMOVED, stat.S_IFDIR)],
     ],
 )
 def test_no_manifest_leads_outside(steps, in_place):
@@ -151,8 +151,8 @@ def test_a_manifest_does_not_reach_through_a_link_to_adjust_or_remove():
     write_tree(".", {"outside/secret": b"secret", "old/way": link("../outside")})
     before = in_full("outside")
     steps = [
-        Step(b"way", Fate.ADJUSTED, stat.S_IFDIR, mode=FOLDER | 0o22),
-        Step(b"way/secret", Fate.REMOVED, stat.S_IFREG, b"1234"),
+        PathStep(b"way", Fate.ADJUSTED, stat.S_IFDIR, mode=FOLDER | 0o22),
+        PathStep(b"way/secret", Fate.REMOVED, stat.S_IFREG, b"1234"),
     ]
     patch(diff_with(steps), True)
     assert in_full("outside") == before
@@ -161,9 +161,9 @@ def test_a_manifest_does_not_reach_through_a_link_to_adjust_or_remove():
 def test_max_size_counts_copies():
     lay_out({"a": bytes(1000)}, {"a": bytes(1000), "b": bytes(1000), "c": bytes(1000)})
     steps = [
-        Step(b"a", Fate.KEPT, stat.S_IFREG),
-        Step(b"b", Fate.COPIED, mode=FILE, source=b"a"),
-        Step(b"c", Fate.COPIED, mode=FILE, source=b"a"),
+        PathStep(b"a", Fate.KEPT, stat.S_IFREG),
+        PathStep(b"b", Fate.COPIED, mode=FILE, source=b"a"),
+        PathStep(b"c", Fate.COPIED, mode=FILE, source=b"a"),
     ]
     with pytest.raises(dsync.MessageError, match="2000 bytes in all, over the limit of 1999"):
         patch(diff_with(steps, {b"a": bytes(1000)}), True, max_size=1999)

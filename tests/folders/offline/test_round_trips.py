@@ -191,7 +191,9 @@ def test_a_file_that_comes_and_goes_does_not_spoil_a_signature(mode):
     }
     lay_out(tree, tree | {"7": folder(time=LONG_AGO), "7/b": b"b"})
     delta = first_delta(mode)
-    assert opened(delta)[0].notes.retimed_groups.count(1) == 1, "only some of the folders' times travel"
+    assert opened(delta)[0].notes.retimed_groups.count(1) == 1, (
+        "only some of the folders' times travel"
+    )
     write_tree("old", {"7/swap": b""})
     os.remove("old/7/swap")
     assert in_full(patch(delta, True)) == in_full("new")

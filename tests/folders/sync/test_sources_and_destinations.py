@@ -192,3 +192,20 @@ def test_a_folder_onto_itself_is_unchanged():
     before = exactly("one")
     assert figures("local", "-a --delete one/ one")["outcome"] == "unchanged"
     assert exactly("one") == before
+
+
+@in_each_mode
+def test_a_dry_run_of_one_file_foretells_the_real_one(mode):
+    write_tree(".", {"copy": aged(b"old")})
+    assert figures(mode, "-n file copy")["outcome"] == "updated"
+    assert Path("copy").read_bytes() == b"old"
+    assert figures(mode, "file copy")["outcome"] == "updated"
+    assert figures(mode, "-n file copy")["outcome"] == "unchanged"
+
+
+def test_what_rsync_would_take_otherwise_is_explained():
+    Path("list").write_text("one/./sub/b\n")
+    assert "/./ is not supported" in sync("local", "-a --files-from=list . copy", status=2).err
+    assert "wildcards are not expanded" in sync("pull", "-a one/* copy", status=23).err
+    assert "on all files together" in sync("push", "-a --max-size=3 one copy", status=4).err
+    assert not os.path.exists("copy")

@@ -17,14 +17,7 @@ from dsync.folders.deltas.comparing import compare
 from dsync.folders.deltas.folder_times import retimed_groups, time_checks
 from dsync.folders.deltas.images import Image
 from dsync.folders.deltas.manifests import Manifest, pack_manifest
-from dsync.folders.deltas.notes import (
-    AnswerNotes,
-    DiffNotes,
-    SenderNotes,
-    SignatureNotes,
-    cover_of,
-    terminated,
-)
+from dsync.folders.deltas.notes import AnswerNotes, DiffNotes, SenderNotes, SignatureNotes, cover_of
 from dsync.folders.deltas.rosters import (
     SHORT_BYTES,
     changes_between,
@@ -34,6 +27,7 @@ from dsync.folders.deltas.rosters import (
 )
 from dsync.folders.deltas.views import Contents, FolderView, RestlessFile, permit_for
 from dsync.folders.joining import ATTEMPTS, HELD_BYTES
+from dsync.folders.names import terminated
 from dsync.folders.patterns import Rules
 from dsync.folders.roots import Root
 from dsync.folders.troubles import FAILED, Troubles

@@ -11,7 +11,7 @@ from dsync.folders.deltas.manifests import (
     Fate,
     FolderMove,
     Manifest,
-    Step,
+    PathStep,
     copies_check_of,
     is_within,
 )
@@ -220,7 +220,7 @@ class _Comparison:
         paths = (old.paths[index] for index in chosen)
         return {path for path in paths if path in self._before and self._before[path].size}
 
-    def _steps(self, unequal: set[bytes], basis: set[bytes]) -> Iterator[Step]:
+    def _steps(self, unequal: set[bytes], basis: set[bytes]) -> Iterator[PathStep]:
         before, after = self._before, self._after
         departed, arrived, emptied = set[bytes](), set[bytes](), set[bytes]()
         named = set[bytes]()
@@ -231,9 +231,9 @@ class _Comparison:
             for folder in move.folders_of(members):
                 emptied.add(folder)
                 target = move.moved(folder)
-                was, now = before[folder], after[target]
-                is_retimed = folder == move.source and was.time_ns != now.time_ns
-                if target not in before and was.mode == now.mode and not is_retimed:
+                old, new = before[folder], after[target]
+                is_retimed = folder == move.source and old.time_ns != new.time_ns
+                if target not in before and old.mode == new.mode and not is_retimed:
                     arrived.add(target)
         departed |= emptied & self._gone
         copies = {path: source for path, source in self._copies.items() if path not in arrived}
@@ -250,7 +250,7 @@ class _Comparison:
             )
             is_ended = fate == Fate.REMOVED or fate >= Fate.MADE
             is_checked = path in read or (is_ended and was in (stat.S_IFREG, stat.S_IFLNK))
-            step = Step(
+            step = PathStep(
                 path, fate, was, self._old_check(path) if is_checked else b"", path in basis
             )
             if fate >= Fate.RETIMED:

@@ -12,9 +12,19 @@ from blake3 import blake3
 from dsync.base.errors import Malformed
 from dsync.files.stamps import SECOND_NS
 from dsync.folders.deltas.musters import MOST_SUFFIXES, SKETCH_BYTES, Muster
-from dsync.folders.deltas.notes import DiffNotes, strings_in, terminated
+from dsync.folders.deltas.notes import DiffNotes
 from dsync.folders.deltas.rosters import SHORT_BYTES
-from dsync.folders.names import TOP, check_path, check_target, in_order, joined, parent_of, shown
+from dsync.folders.names import (
+    TOP,
+    check_path,
+    check_target,
+    in_order,
+    joined,
+    parent_of,
+    shown,
+    strings_in,
+    terminated,
+)
 from dsync.wire import limits
 from dsync.wire.records import Cursor, varint
 from dsync.wire.summary import Change
@@ -37,7 +47,7 @@ class Fate(IntEnum):
     """From the old file of another row."""
 
 
-class Step(NamedTuple):
+class PathStep(NamedTuple):
     """What happens at one path."""
 
     path: bytes
@@ -82,7 +92,7 @@ class FolderMove(NamedTuple):
 
 
 class Manifest(NamedTuple):
-    steps: Sequence[Step]
+    steps: Sequence[PathStep]
     """In the order of a listing."""
     moves: Sequence[FolderMove] = ()
     copies_check: bytes = b""
@@ -177,7 +187,7 @@ class _Columns:
         self._targets = iter(strings_in(notes.targets))
         self._seconds = self._fraction_ns = self._source = 0
 
-    def steps(self, checks: Cursor) -> Iterator[Step]:
+    def steps(self, checks: Cursor) -> Iterator[PathStep]:
         last: bytes | None = None
         for path, form in zip(self._paths, self._notes.forms, strict=True):
             check_path(path)
@@ -187,12 +197,14 @@ class _Columns:
                 raise Malformed("a step is of an unknown kind")
             last = in_order(path)
             check = checks.take(SHORT_BYTES) if form & _HAS_CHECK else b""
-            step = Step(path, Fate(form & 7), _KINDS[form >> 3 & 3], check, bool(form & _IS_BASIS))
+            step = PathStep(
+                path, Fate(form & 7), _KINDS[form >> 3 & 3], check, bool(form & _IS_BASIS)
+            )
             yield _checked(self._filled(step) if step.fate >= Fate.RETIMED else step)
         if not all(cursor.done for cursor in self._cursors) or list(self._targets):
             raise Malformed("a column is longer than its steps")
 
-    def _filled(self, step: Step) -> Step:
+    def _filled(self, step: PathStep) -> PathStep:
         mode = self._modes.number() if step.fate >= Fate.ADJUSTED else step.was
         if mode > 0o177777 or stat.S_IFMT(mode) not in _KINDS[1:]:
             raise Malformed("an entry is of an unknown kind")
@@ -212,7 +224,7 @@ class _Columns:
         return step._replace(mode=mode, size=size, time_ns=time_ns, source=source)
 
 
-def _checked(step: Step) -> Step:
+def _checked(step: PathStep) -> PathStep:
     is_leaf, is_ended = step.was in (stat.S_IFREG, stat.S_IFLNK), step.fate == Fate.REMOVED
     is_replaced, is_readable = step.fate >= Fate.MADE, step.check and step.was == stat.S_IFREG
     faults = (
@@ -228,7 +240,7 @@ def _checked(step: Step) -> Step:
     return step
 
 
-def _form_of(step: Step) -> int:
+def _form_of(step: PathStep) -> int:
     flags = _HAS_CHECK * bool(step.check) | _IS_BASIS * step.is_basis
     return step.fate | _KINDS.index(step.was) << 3 | flags
 

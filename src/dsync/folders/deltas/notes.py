@@ -82,14 +82,3 @@ def cover_of(notes: Notes, old_bytes: int, new_bytes: int = 0, checks: bytes = b
 
 def notes_in(cover: Cover, *kinds: type[SomeNotes]) -> SomeNotes:
     return unpack(unsqueezed(cover.notes, limits.MOST_NOTES_BYTES), *kinds)
-
-
-def terminated(strings: list[bytes]) -> bytes:
-    return b"".join(each + b"\0" for each in strings)
-
-
-def strings_in(data: bytes) -> list[bytes]:
-    """The reverse of `terminated`."""
-    if data[-1:].strip(b"\0") or data.count(b"\0") > limits.MOST_ENTRIES:
-        raise Malformed("a list of names is cut short, or over the limit in length")
-    return data.split(b"\0")[:-1]

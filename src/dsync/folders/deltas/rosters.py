@@ -10,8 +10,7 @@ from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
 from dsync.base.errors import Malformed
-from dsync.folders.deltas.notes import strings_in, terminated
-from dsync.folders.names import in_order, parent_of, shown
+from dsync.folders.names import in_order, parent_of, shown, strings_in, terminated
 from dsync.folders.patterns import Rules
 from dsync.wire import limits
 from dsync.wire.records import Cursor, varint

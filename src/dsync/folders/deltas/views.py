@@ -14,7 +14,7 @@ from dsync.base.warning import MOST_WARNINGS, warn
 from dsync.files.access import OWNER_ONLY, Permit
 from dsync.files.names import reporting
 from dsync.folders.checking import check_of
-from dsync.folders.joining import Found, Joined, UnsteadyMember, members_of
+from dsync.folders.joining import FoundFile, Joined, UnsteadyMember, members_of
 from dsync.folders.listing import CHECK_BYTES, NOBODY, UNLISTED, Listing, Mask
 from dsync.folders.names import TOP
 from dsync.folders.options import FolderOptions
@@ -47,7 +47,7 @@ class Contents(Joined):
         # Its own, since other threads read through it.
         self._root = Root(view.root.path)
 
-    def take(self, files: Sequence[int], troubles: Troubles, job: Job) -> list[Found | None]:
+    def take(self, files: Sequence[int], troubles: Troubles, job: Job) -> list[FoundFile | None]:
         listing = self._view.listing
         self._paths = [listing.paths[index] for index in files]
         sizes = listing["size"][list(files)].tolist()

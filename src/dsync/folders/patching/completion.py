@@ -20,10 +20,10 @@ from dsync.folders.selection import EVERYTHING
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.attributes import give_attributes
 from dsync.folders.updating.changes import Ledger
-from dsync.folders.updating.plan import Plan
+from dsync.folders.updating.plan import UpdatePlan
 from dsync.folders.updating.site import Site
 from dsync.folders.updating.spelling import respell
-from dsync.folders.updating.staging import Arrival, Order
+from dsync.folders.updating.staging import Arrival, FileOrder
 from dsync.folders.updating.update import Update
 
 _Stamp = tuple[int, int, int, bytes]
@@ -91,7 +91,7 @@ class _Completion:
         site.kept = frozenset(waiting.values())
         site.discard(path for path in self._now.scraps if path != journal_name(site))
         arriving = np.isin(np.arange(len(new)), list(waiting))
-        while respell(plan := Plan(new, self._now, CARRIED, arriving), site):
+        while respell(plan := UpdatePlan(new, self._now, CARRIED, arriving), site):
             pass
         plan.doomed = doomed & plan.leftovers()
         is_holding = plan.leftovers() & ~plan.doomed
@@ -99,7 +99,9 @@ class _Completion:
         plan.doomed &= ~old.with_ancestors(is_holding)
         update = Update(site, plan, Ledger(plan, None), failures, job)
         update.removal.lent.update(old.paths[i] for i in np.flatnonzero(plan.doomed).tolist())
-        update.place([Arrival(Order(i, new.entry(i), TOP), scrap) for i, scrap in waiting.items()])
+        update.place(
+            [Arrival(FileOrder(i, new.entry(i), TOP), scrap) for i, scrap in waiting.items()]
+        )
         update.finish()
 
     def _is_left(self, index: int) -> bool:

@@ -23,9 +23,9 @@ from dsync.folders.scanning import Scan
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.attributes import set_mode
 from dsync.folders.updating.changes import Ledger
-from dsync.folders.updating.plan import Plan
+from dsync.folders.updating.plan import UpdatePlan
 from dsync.folders.updating.site import Site
-from dsync.folders.updating.staging import Order, Staging, Twin
+from dsync.folders.updating.staging import FileOrder, Staging, Twin
 from dsync.folders.updating.update import Update
 
 
@@ -61,10 +61,10 @@ class Creation:
         with reporting(f"write {printable(self._path)}"):
             site = self._make_site()
         self._goal, new = goal, goal.new
-        plan = Plan(new, Scan(empty_listing()), CARRIED)
+        plan = UpdatePlan(new, Scan(empty_listing()), CARRIED)
         self._update = Update(site, plan, Ledger(plan, None), self._troubles, self._job)
         arriving = {path for path, _ in goal.arriving}
-        orders, copies = list[Order](), list[Order]()
+        orders, copies = list[FileOrder](), list[FileOrder]()
         for index in np.flatnonzero(new.files()).tolist():
             path = new.paths[index]
             twin = None if path in arriving else Twin(self._old.root, goal.copies.get(path, path))

@@ -10,7 +10,7 @@ from dsync.folders.deltas.manifests import (
     Fate,
     FolderMove,
     Manifest,
-    Step,
+    PathStep,
     copies_check_of,
     is_within,
 )
@@ -85,7 +85,7 @@ class Fitting:
     def _in_the_way(self, path: bytes) -> WrongOldFileError:
         return self._misfit(path, "is in the way of what {} puts there")
 
-    def _verify(self, step: Step, is_needed: bool) -> None:
+    def _verify(self, step: PathStep, is_needed: bool) -> None:
         entry = self._entry(step.path)
         if not entry:
             if is_needed:
@@ -140,7 +140,7 @@ class Fitting:
             for path in members:
                 del self._entries[path]
 
-    def _take(self, step: Step) -> None:
+    def _take(self, step: PathStep) -> None:
         path, there = step.path, self._entries.get(step.path)
         if step.fate in (Fate.RETIMED, Fate.ADJUSTED):
             if there and stat.S_IFMT(there.mode) == step.was and _size_of(there) == step.size:
@@ -198,7 +198,7 @@ class Fitting:
                 raise self._misfit(path, "lies in a folder that {} replaces")
             raise self._misfit(parent, "is missing or is no folder, and {} needs it")
 
-    def _has_become(self, entry: Entry, step: Step) -> bool:
+    def _has_become(self, entry: Entry, step: PathStep) -> bool:
         if step.fate == Fate.MADE:
             return _shape_of(entry) == _shape_of(
                 Entry(step.path, step.mode, step.size, target=step.source)

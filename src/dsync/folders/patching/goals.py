@@ -11,10 +11,10 @@ from dsync.base.faults import Fault
 from dsync.files.names import reporting
 from dsync.folders.deltas.folder_times import supply_times
 from dsync.folders.deltas.manifests import Fate, Manifest
-from dsync.folders.deltas.notes import AnswerNotes, Notes, strings_in
+from dsync.folders.deltas.notes import AnswerNotes, Notes
 from dsync.folders.deltas.views import CARRIED, FolderView, at_paths, excluded
 from dsync.folders.listing import NOBODY, Entry, Listing, empty_listing, listing_of
-from dsync.folders.names import TOP, parent_of
+from dsync.folders.names import TOP, parent_of, strings_in
 from dsync.folders.packing import Packed, pack_listing, unpack_listing
 from dsync.folders.patterns import Rules
 from dsync.folders.scanning import bounded_time

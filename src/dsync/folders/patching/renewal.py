@@ -19,7 +19,7 @@ from dsync.folders.troubles import Troubles
 from dsync.folders.updating.attributes import give_attributes
 from dsync.folders.updating.batches import Batches
 from dsync.folders.updating.changes import Ledger
-from dsync.folders.updating.plan import MISSING, Need, Plan
+from dsync.folders.updating.plan import MISSING, Need, UpdatePlan
 from dsync.folders.updating.site import Site
 from dsync.folders.updating.staging import Staging, Twin
 from dsync.folders.updating.update import Update
@@ -47,7 +47,7 @@ class Renewal:
         arriving = [at[path] for path, _ in goal.arriving if path in at]
         copied = {at[path]: source for path, source in goal.copies.items() if path in at}
         is_coming = np.isin(np.arange(len(new)), [*arriving, *copied])
-        self._goal, self._plan = goal, Plan(new, self._old.scan, CARRIED, is_coming)
+        self._goal, self._plan = goal, UpdatePlan(new, self._old.scan, CARRIED, is_coming)
         plan, spared = self._plan, self._old.is_special.copy()
         for rules in goal.shields:
             spared |= excluded(old, rules)

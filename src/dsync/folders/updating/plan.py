@@ -187,6 +187,3 @@ def _matches(new: Listing, old: Listing) -> I64:
         return np.arange(len(new))
     places = old.index()
     return np.fromiter((places.get(path, MISSING) for path in new.paths), np.int64, len(new))
-
-
-Plan = UpdatePlan

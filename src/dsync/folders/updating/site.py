@@ -135,14 +135,16 @@ class Site:
         self._unflushed.clear()
 
     def close(self) -> None:
-        for path in sorted(self.owed_modes, reverse=True):
-            with suppress(OSError):
-                self.repay_mode(path)
-        if self._lock is not None:
-            with suppress(OSError):
-                os.close(self._lock)
-            self._lock = None
-        self.root.close()
+        try:
+            for path in sorted(self.owed_modes, reverse=True):
+                with suppress(OSError):
+                    self.repay_mode(path)
+        finally:
+            lock, self._lock = self._lock, None
+            if lock is not None:
+                with suppress(OSError):
+                    os.close(lock)
+            self.root.close()
 
 
 def _binds_its_owner(folder: int, status: os.stat_result) -> bool:

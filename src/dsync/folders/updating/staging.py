@@ -295,6 +295,3 @@ class _File:
         if descriptor >= 0:
             with suppress(OSError):
                 os.close(descriptor)
-
-
-Order = FileOrder

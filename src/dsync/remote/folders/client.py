@@ -10,12 +10,14 @@ from dsync.base.errors import UsageError
 from dsync.base.forks import loading
 from dsync.base.frozen import Frozen
 from dsync.files.names import STANDARD_STREAM, printable
+from dsync.folders.names import terminated
 from dsync.folders.selection import selection_of, split_source
 from dsync.folders.troubles import Shortfall
-from dsync.remote.folders.letters import FolderHello, FolderTerms, end_to_end, send_letter
+from dsync.remote.folders.letters import FolderHello, FolderTerms, send_letter
 from dsync.remote.link import Link
 from dsync.remote.options import Counts, Outcome, SyncResult
 from dsync.remote.places import Place
+from dsync.remote.records import Section
 from dsync.remote.roles import End, Ending
 from dsync.remote.sessions import Session, result_of
 from dsync.wire.summary import Change
@@ -36,8 +38,13 @@ class FolderTransfer(Frozen):
         if not host:
             return self._play(None)
         name = printable(self.destination.path)
-        aftermath = f"each file in {name} is old or new, so run this again to finish"
-        with self.session.calling(host, self._greet, self._is_push, lambda _: aftermath) as link:
+
+        def aftermath(link: Link) -> str:
+            if (link.agreement.version or 0) < Section.SINCE:
+                return f"{name} is unchanged"
+            return f"each file in {name} is old or new, so run this again to finish"
+
+        with self.session.calling(host, self._greet, self._is_push, aftermath) as link:
             return self._play(link)
 
     @property
@@ -77,7 +84,7 @@ class FolderTransfer(Frozen):
             wishes=session.wishes,
             terms=FolderTerms.of(session.options.folder),
             destination=os.fsencode(self.destination.path) * self._is_push,
-            sources=end_to_end(sources),
+            sources=terminated(sources),
             wants_changes=int(self._is_push and bool(self.listener)),
         )
         send_letter(link, hello)

@@ -7,6 +7,7 @@ from xxhash import xxh3_64_digest
 
 from dsync.base.errors import Malformed
 from dsync.base.job import LEVELS
+from dsync.folders.names import strings_in, terminated
 from dsync.folders.options import FolderOptions
 from dsync.folders.patterns import Rules
 from dsync.folders.troubles import FAILED, OVER_MAX_DELETE, Troubles
@@ -54,16 +55,6 @@ def open_letter(data: bytes, *kinds: type[Letter]) -> Letter:
     return unpack(unsqueezed(body, MOST_LETTER_BYTES), *kinds)
 
 
-def end_to_end(strings: list[bytes] | tuple[bytes, ...]) -> bytes:
-    return b"".join(each + b"\0" for each in strings)
-
-
-def one_by_one(data: bytes) -> list[bytes]:
-    if data[-1:].strip(b"\0") or data.count(b"\0") > limits.MOST_ENTRIES:
-        raise Malformed("a list of names is cut short, or over the limit in length")
-    return data.split(b"\0")[:-1]
-
-
 class FolderTerms(Record, kw_only=True):
     """`FolderOptions`. A number that is not given is 0, and any other is raised to make room."""
 
@@ -87,7 +78,7 @@ class FolderTerms(Record, kw_only=True):
             max_size=raised(options.max_size, 1),
             rules=Rules(options.rules).pack(),
             has_list=int(options.files_from is not None),
-            files_from=end_to_end(options.files_from or ()),
+            files_from=terminated(options.files_from or ()),
         )
 
     def options(self) -> FolderOptions:
@@ -98,7 +89,7 @@ class FolderTerms(Record, kw_only=True):
                 self.modify_window - 2 if self.modify_window else None,
                 self.max_size - 1 if self.max_size else None,
                 Rules.unpack(self.rules).rules,
-                tuple(one_by_one(self.files_from)) if self.has_list else None,
+                tuple(strings_in(self.files_from)) if self.has_list else None,
             ]
         )
 
@@ -214,6 +205,3 @@ class Concluded(Record, kw_only=True):
     removed: int = number(MOST_SIZE)
     skips: Skips = field(default_factory=Skips, metadata=NESTED)
     """Its own."""
-
-
-Terms = FolderTerms

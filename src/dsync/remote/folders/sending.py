@@ -11,6 +11,7 @@ from dsync.base.cached import Cached
 from dsync.base.errors import Malformed
 from dsync.base.job import Memory
 from dsync.folders.joining import FoundFile, Joined, UnsteadyMember
+from dsync.folders.names import strings_in
 from dsync.folders.options import FolderOptions
 from dsync.folders.packing import Packed, pack_listing
 from dsync.folders.sources import Sources
@@ -114,7 +115,7 @@ class FolderSender:
 
     def _pass_on(self, letter: letters.Changed, listener: Listener) -> None:
         with self._link.blamed():
-            words = [os.fsdecode(word) for word in letters.one_by_one(letter.changes)]
+            words = [os.fsdecode(word) for word in strings_in(letter.changes)]
             if len(words) % 3:
                 raise Malformed("a list of changes is cut short")
             changes = [change_of(*words[at : at + 3]) for at in range(0, len(words), 3)]

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from dsync.base.job import Job
 from dsync.exchange.live.ends import FOR_RECEIVER, FOR_SENDER, preload
-from dsync.folders.names import check_path
+from dsync.folders.names import check_path, strings_in
 from dsync.protocol.planning.options import SignOptions
-from dsync.remote.folders.letters import FolderHello, one_by_one, receive_letter
+from dsync.remote.folders.letters import FolderHello, receive_letter
 from dsync.remote.folders.roles import Delivery, receive_folder, send_folder
 from dsync.remote.link import Link
 from dsync.remote.places import far_path
@@ -19,7 +19,7 @@ def serve_folder(link: Link, first: Section, job: Job) -> None:
     link.channel.watch(hello.timeout_ms / 1000)
     preload(FOR_RECEIVER if hello.destination else FOR_SENDER)
     with link.blamed():
-        options, sources = hello.terms.options(), one_by_one(hello.sources)
+        options, sources = hello.terms.options(), strings_in(hello.sources)
         for name in sources if hello.destination else ():
             check_path(name)
     end = End(link=link, job=replace(job, level=hello.level))

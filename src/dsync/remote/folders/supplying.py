@@ -16,6 +16,7 @@ from dsync.exchange.folders.supplying import Offered, Spoilage, Stage
 from dsync.files.stream_outputs import Collected
 from dsync.folders.joining import FoundFile
 from dsync.folders.listing import Listing, empty_listing
+from dsync.folders.names import terminated
 from dsync.folders.options import FolderOptions
 from dsync.folders.packing import Packed, pack_listing, unpack_listing
 from dsync.folders.patterns import Rules
@@ -105,7 +106,7 @@ class LinkSupplier:
 
     def send_changes(self) -> None:
         if self._changes:
-            changes, self._changes = letters.end_to_end(self._changes), []
+            changes, self._changes = terminated(self._changes), []
             send_letter(self._link, letters.Changed(changes=changes))
 
     def conclude(self, mirrored: Mirrored, troubles: Troubles) -> None:
