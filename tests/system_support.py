@@ -34,6 +34,7 @@ def _may_mount() -> bool:
 
 
 HAS_DISKS = _may_mount()
+HAS_EXFAT = HAS_DISKS and os.path.exists("/dev/fuse") and bool(shutil.which("mount.exfat-fuse"))
 
 
 def only_if(possible: bool):
@@ -71,6 +72,14 @@ def blank_image(path: Path, size: int, *formatter: str) -> Path:
     if formatter:
         run(*formatter, path)
     return path
+
+
+@contextmanager
+def exfat(folder: Path) -> Iterator[Path]:
+    """A small file system, at `stick` in this folder."""
+    image = blank_image(folder / "image", 16 << 20, "mkfs.exfat")
+    with loop_device(image) as disk, mounted(folder / "stick", "mount.exfat-fuse", disk) as top:
+        yield top
 
 
 @contextmanager

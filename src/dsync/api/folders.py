@@ -21,7 +21,7 @@ from dsync.files.access import Permit
 from dsync.files.names import STANDARD_STREAM, checked_path, is_path, path_of, printable
 from dsync.files.outputs import Output, Target
 from dsync.files.sources import Input, open_source
-from dsync.folders.deltas.rosters import is_excluded
+from dsync.folders.deltas.rosters import changes_without, is_excluded
 from dsync.folders.patterns import Rules
 from dsync.folders.troubles import Shortfall
 from dsync.protocol.planning.options import SignOptions
@@ -120,12 +120,7 @@ def info(source: Source, old: str | None, rules: tuple[bytes, ...], job: Job) ->
 
         with closing(FolderPatch(old, message, job)) as patching:
             changes = tuple(patching.changes(CarriedState(None, open_state, Outlet().open)))
-    shield = Rules(rules)
-    changes = changes and tuple(
-        each
-        for each in changes
-        if not is_excluded(shield, os.fsencode(each.path.rstrip("/")), each.path.endswith("/"))
-    )
+    changes = changes and tuple(changes_without(changes, Rules(rules)))
     return replace(summary, folder=replace(summary.folder, changes=changes))
 
 

@@ -28,7 +28,8 @@ def write_delta(
     """`basis` is the operation's first input: a request, or the old file itself."""
     source = input_name(new, "NEW")
     output = message_name(delta, source, ".delta", force)
-    exclude = read_patterns(patterns, basis, source)
+    with reporter.preparing():
+        exclude = read_patterns(patterns, basis, source)
     with reporter.writing(output, delta) as progress:
         result = operation(
             basis,

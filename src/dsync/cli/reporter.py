@@ -5,10 +5,11 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from dsync.api.arguments import Progress
 from dsync.api.results import PartlyDone, Result
+from dsync.base.warning import gathering
 from dsync.cli.messages import say, write_error
 from dsync.cli.progress import Bar, StageBar
 from dsync.cli.streams import is_terminal
@@ -31,6 +32,7 @@ class Reporter:
         self._silent = quiet or json
         self._stats = stats
         self._json = json
+        self._early_warnings: list[str] = []
         self._began = time.perf_counter()
 
     def note(self, message: str, *more_lines: str) -> None:
@@ -40,6 +42,14 @@ class Reporter:
     def warn(self, warnings: Sequence[str]) -> None:
         for text in warnings:
             self.note(f"warning: {text}")
+
+    @contextmanager
+    def preparing(self) -> Iterator[None]:
+        """Pass on the warnings of what a command reads before it calls the library."""
+        with gathering() as warnings:
+            yield
+        self._early_warnings += warnings
+        self.warn(warnings)
 
     def wrote(self, result: Result, output: str, given: str | None) -> None:
         """Say where the output went, if the user did not, and give the figures."""
@@ -76,7 +86,9 @@ class Reporter:
             import json
 
             fields = {"command": self._command, "seconds": round(seconds, 3)}
-            write_error(json.dumps(fields | asdict(result) | more) + "\n")
+            every: dict[str, Any] = fields | asdict(result) | more
+            every["warnings"] = [*self._early_warnings, *every["warnings"]]
+            write_error(json.dumps(every) + "\n")
         elif self._stats:
             from dsync.cli import tables
 

@@ -5,12 +5,14 @@ rsync, spaces are part of the line, and bytes that are not UTF-8 stay as they ar
 """
 
 import codecs
+import os
 import re
 import select
 import sys
 from typing import IO, NamedTuple
 
 from dsync.base.errors import FileError, UsageError
+from dsync.base.warning import warn
 from dsync.files.descriptors import wait_for
 from dsync.files.names import STANDARD_STREAM, checked_path, printable, reporting
 from dsync.folders.patterns import EXCLUDE, INCLUDE, MAX_PATTERN_BYTES, MAX_RULES
@@ -41,7 +43,13 @@ class _Kind(NamedTuple):
 
 def read_patterns(path: str) -> list[bytes]:
     """The lines of a file for --exclude-from, which `rules_of` takes. "-" is standard input."""
-    return _read_list(path, _Kind("pattern", MAX_RULES, MAX_PATTERN_BYTES, (INCLUDE, EXCLUDE)))
+    lines = _read_list(path, _Kind("pattern", MAX_RULES, MAX_PATTERN_BYTES, (INCLUDE, EXCLUDE)))
+    for line in lines:
+        # Nobody sees it in an editor, and the files that were meant would lose their protection.
+        if line.strip() and line.endswith((b" ", b"\t")):
+            pattern = printable(os.fsdecode(line))
+            warn(f"the pattern '{pattern}' ends in a blank, and matches only names that do")
+    return lines
 
 
 def read_names(path: str) -> tuple[bytes, ...]:

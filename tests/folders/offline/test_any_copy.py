@@ -4,12 +4,14 @@ import os
 import shutil
 
 import pytest
-from folder_support import folder, link, write_tree
+from folder_support import Entry, file, folder, link, write_tree
 from offline_support import both_ways, contents, first_delta, in_full, lay_out, patch
+from system_support import IS_ROOT, mode_of, only_if, unprivileged
 from user_support import attempt
 
 import dsync
 from benchmarks.generators import noise
+from dsync.folders.deltas import musters
 
 BASE = {
     "edit": noise(3000, 1),
@@ -103,10 +105,10 @@ def test_a_folder_that_it_adds_to_must_be_there():
 
 
 def test_what_it_only_removes_may_be_gone_already():
-    lay_out({"a": b"a", "d/b": b"b"}, {"a": b"a"})
+    lay_out({"a": b"a", "d/b": noise(1000, 1)}, {"a": b"b"})
     delta = first_delta("diff")
     shutil.rmtree("old/d")
-    assert contents(patch(delta, True)) == {"a": b"a"}
+    assert contents(patch(delta, True)) == {"a": b"b"}
 
 
 @pytest.mark.parametrize("name", ["delta", "moving"])
@@ -142,13 +144,15 @@ def test_extra_files_in_a_moved_folder_stay(moving, in_place):
     assert contents(patch(moving, in_place)) == contents("new") | extras
 
 
-def test_a_crowd_of_extra_files_moves_with_its_folder(moving):
-    extras = {f"mine{i}.py": b"m" for i in range(200)}
-    write_tree("old/lib", extras)
-    (warning,) = dsync.patch("old", moving, "out").warnings
-    found = contents("out")
-    assert "too many other files" in warning and found.items() >= contents("new").items()
-    assert len(found) == len(contents("new")) + len(extras)
+def test_a_crowd_of_extra_files_stays_too_and_hides_no_edit(moving, monkeypatch):
+    extras = {f"lib/mine{i}.py": b"m" for i in range(500)}
+    write_tree("old", extras)
+    assert contents(patch(moving, False)) == contents("new") | extras
+    shutil.rmtree("out")
+    write_tree("old", {"lib/2/9.py": b"edited"})
+    assert "old/lib/2/9.py differs" in refused(moving, True)
+    monkeypatch.setattr(musters, "_MOST_UNKNOWNS", 600)
+    assert "or has too many others" in refused(moving, True)
 
 
 def test_an_edited_file_in_a_moved_folder_is_named(moving):
@@ -167,3 +171,51 @@ def test_a_folder_moves_into_itself_or_out(source, target, in_place):
     assert len(delta := first_delta("diff")) < 700
     assert in_full(patch(delta, in_place)).keys() == in_full("new").keys()
     assert contents("old" if in_place else "out") == contents("new")
+
+
+A, B = noise(100_000, 1), noise(100_000, 2)
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        {"a": B + b"x", "b": A},
+        {"b": B, "c": A, "d": A + b"x"},
+        {"a": A, "b": B, "copy": A + b"x"},
+        {"a": A, "b": B, "both": A + B},
+        {"a": A, "b": B, "head": A[:30_000], "tail": A[30_000:]},
+        {"b": B, "part": A[500:3000]},
+    ],
+    ids=["swapped", "moved twice", "copied", "joined", "split", "cut down"],
+)
+def test_it_builds_on_any_file_that_has_the_data_and_needs_no_other(new):
+    lay_out({"a": A, "b": B, "other": A[::-1][1:]}, new | {"other": A[::-1][1:]})
+    assert len(delta := first_delta("diff")) < 400
+    os.remove("old/other")
+    assert contents(patch(delta, True)) == new
+
+
+def test_an_edited_file_gets_a_new_mode_and_keeps_its_time():
+    lay_out({"a": b"1", "x": b"x"}, {"a": b"2", "x": file(b"x", mode=0o755)})
+    delta = first_delta("diff")
+    write_tree("old", {"x": file(b"edited", time=5), "a": b"2"})
+    assert "old/a differs" in refused(delta, True), "it is not patched while x lacks its mode"
+    write_tree("old", {"a": b"1"})
+    patch(delta, True)
+    assert (mode_of("old/x"), os.stat("old/x").st_mtime_ns) == (0o755, 5)
+
+
+def test_an_extra_entry_that_cannot_be_read_is_left_out_of_a_new_folder(delta):
+    write_tree("old", {"secret": file(b"s", mode=0), "shut": folder(mode=0o300)})
+    with unprivileged(), pytest.raises(dsync.PartlyDone, match="2 entries") as partly:
+        patch(delta, False)
+    assert "cannot read old/secret: Permission denied" in partly.value.result.warnings
+    os.chmod("out/shut", 0o700)
+    assert contents("out") == contents("new")
+
+
+@only_if(IS_ROOT)
+def test_another_users_program_is_not_copied_as_one_of_roots(delta):
+    write_tree("old", {"theirs": Entry("file", b"x", 0o4755, owner=1), "ours": file(mode=0o4755)})
+    patch(delta, False)
+    assert (mode_of("out/theirs"), mode_of("out/ours")) == (0o755, 0o4755)

@@ -80,6 +80,16 @@ def test_a_file_of_patterns_as_windows_saves_it():
     assert contents("old") == KEPT
 
 
+@pytest.mark.parametrize("line", ["sign old sig -f", "diff old new delta -f", "sync -an new/ old"])
+def test_a_blank_at_the_end_of_a_pattern_gets_a_warning(line):
+    lay_out(*LOGS)
+    Path("patterns").write_text("*.log \n \n*.tmp\n")
+    words = [*line.split(), "--exclude-from", "patterns"]
+    said = "the pattern '*.log ' ends in a blank, and matches only names that do"
+    assert run(*words).err == f"dsync: warning: {said}\n"
+    assert json.loads(run(*words, "--json").err)["warnings"] == [said]
+
+
 @pytest.mark.parametrize("mode", ["one-pass", "diff"])
 @both_ways
 def test_an_unreadable_file_is_skipped_and_its_old_version_stays(mode, in_place):

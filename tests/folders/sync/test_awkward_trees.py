@@ -1,7 +1,6 @@
 """Trees and file systems that are awkward, but ordinary."""
 
 import os
-import shutil
 from contextlib import chdir
 from itertools import permutations
 from pathlib import Path
@@ -29,13 +28,18 @@ from folders.sync.support import (
     noise,
     sync,
 )
-from system_support import HAS_DISKS, blank_image, loop_device, mounted, only_if, unprivileged
+from system_support import (
+    HAS_DISKS,
+    HAS_EXFAT,
+    exfat,
+    mounted,
+    only_if,
+    unprivileged,
+)
 
 from dsync.folders import ticks
 from dsync.folders.updating import batches
 from dsync.wire import limits
-
-HAS_EXFAT = HAS_DISKS and os.path.exists("/dev/fuse") and bool(shutil.which("mount.exfat-fuse"))
 
 
 @in_each_mode
@@ -212,8 +216,7 @@ def test_times_in_steps_of_two_seconds_as_on_fat(mode, monkeypatch):
 
 @pytest.fixture
 def stick(tmp_path):
-    image = blank_image(tmp_path / "image", 16 << 20, "mkfs.exfat")
-    with loop_device(image) as disk, mounted(tmp_path / "stick", "mount.exfat-fuse", disk) as top:
+    with exfat(tmp_path) as top:
         yield top
 
 

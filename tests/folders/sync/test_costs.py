@@ -90,3 +90,12 @@ def test_a_large_unchanged_tree_costs_little_and_is_not_read(monkeypatch):
     write_tree("src", {"7/new": b"one more"})
     assert cost("pull", "-a --delete src/ dst") < 2000
     assert snapshot("dst/7", times=True) == snapshot("src/7", times=True)
+
+
+@pytest.mark.parametrize("parts", [["a"], ["a", "b"]])
+def test_an_edited_copy_of_files_that_stay_costs_its_edits(parts):
+    old = {name: aged(noise(200_000, name)) for name in "ab"}
+    write_tree("dst", old)
+    write_tree("src", old | {"c": b"".join(old[name].data for name in parts) + b"more"})
+    assert cost("push", "-a src/ dst") < 10_000
+    assert contents("dst") == contents("src")

@@ -91,7 +91,8 @@ def patch(
     source, message = input_name(old, "OLD"), input_name(delta, "DELTA")
     output = output_name(new, source, ".new")
     reply = _default_handshake(source, output) if handshake is None else handshake
-    exclude = read_patterns(patterns, source, message)
+    with reporter.preparing():
+        exclude = read_patterns(patterns, source, message)
     try:
         with reporter.writing(output, new) as progress:
             result = dsync.patch(

@@ -164,7 +164,8 @@ def sign(
     )
     source = input_name(old, "OLD")
     output = message_name(sig, source, ".sig", force)
-    exclude = read_patterns(patterns, source)
+    with reporter.preparing():
+        exclude = read_patterns(patterns, source)
     with reporter.working() as progress:
         result = dsync.sign(
             source,

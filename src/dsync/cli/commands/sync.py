@@ -160,6 +160,8 @@ def sync(
 
     reporter = Reporter("sync", quiet=quiet, stats=stats, json=json, dry_run=dry_run)
     sources = [input_name(source, "SRC") for source in sources]
+    with reporter.preparing():
+        rules = read_rules(patterns, files_from, *sources)
     chosen = FolderOptions(
         recursive=recursive,
         links=links,
@@ -182,7 +184,7 @@ def sync(
         max_delete=max_delete,
         modify_window=modify_window,
         max_size=max_size,
-        rules=read_rules(patterns, files_from, *sources),
+        rules=rules,
         files_from=None if files_from is None else _listed_names(files_from),
     )
     if isinstance(shell, UnsetText):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
 
-from dsync.base.errors import WrongOldFileError, fault_of
+from dsync.base.errors import FileError, WrongOldFileError, fault_of
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Source
 from dsync.exchange.folders.messages import FolderMessage
@@ -63,17 +63,22 @@ class OldFolder:
         try:
             with self._delta.blamed():
                 yield
-        except WrongOldFileError as error:
+        except (WrongOldFileError, FileError) as error:
+            fault = fault_of(error)
+            # A last pass that is run again finds its state gone.
+            lacks_state = fault in (Fault.STATE_FILE_MISSING, Fault.STATE_NOT_GIVEN)
+            if isinstance(error, FileError) and not lacks_state:
+                raise
             stream, tail = self._as_if_new(), self._tail
             self.is_patched = bool(stream and holds(stream, tail.new_size, tail.digest, self._job))
             cause = f"{name} is not the folder that {self._name} was made for"
             if self.is_patched:
                 cause = f"{name} is already patched: it is the new folder"
+            elif lacks_state or not fault:
+                raise
             elif not manifest:
                 cause += ", or a file in it has been touched since it was signed"
                 raise WrongOldFileError(cause, fault=Fault.WRONG_OLD_FILE) from None
-            elif not fault_of(error):
-                raise
             raise WrongOldFileError(cause) from None
 
     def _as_if_new(self) -> Source | None:

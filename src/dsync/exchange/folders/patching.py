@@ -27,7 +27,7 @@ from dsync.folders.patching.intake import Builder, Intake
 from dsync.folders.patching.journal import is_journal, journal_name, read_journal
 from dsync.folders.patching.renewal import Renewal, claim
 from dsync.folders.patterns import Rules
-from dsync.folders.troubles import Shortfall, Troubles
+from dsync.folders.troubles import FAILED, Shortfall, Troubles
 from dsync.folders.updating.site import Site
 from dsync.folders.updating.vetting import check_total
 from dsync.wire.layout import DeltaTail
@@ -60,14 +60,17 @@ class FolderPatch:
     def create(self, new: str, shield: Rules, opener: MessageOpener, keeper: Keeper) -> Patched:
         """`shield` leaves entries out, and `opener` is for a handshake."""
         old = self._old_folder()
-        return self._apply(old, partial(Creation, new, old.view, self._job), shield, opener, keeper)
+        if self._delta.manifest and not old.view.scan.is_whole:
+            self._troubles.add(f"{old.view.name} could not be listed in full", FAILED, 1)
+        builder = partial(Creation, new, old.view, self._troubles, self._job)
+        return self._apply(old, builder, shield, opener, keeper)
 
     def renew(self, shield: Rules, opener: MessageOpener, keeper: Keeper) -> Patched:
         """Like `create`, but in the old folder."""
         site, delta = self._site, self._delta
         claim(site)
         if journal_name(site) in site.scraps_at_top():
-            complete(read_journal(site), site, delta.rules, self._troubles, self._job)
+            complete(read_journal(site), site, delta.rules, shield, self._troubles, self._job)
             if self._inner.head.pass_number > 1:
                 with suppress(DsyncError), keeper.load():
                     keeper.clear()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsync.folders.deltas.donors import donors
 from dsync.folders.deltas.manifests import (
     Fate,
     FolderMove,
@@ -30,7 +31,8 @@ MOST_RETIMED = 256
 
 # A smaller file costs less to spell out than to name the one that it equals.
 _FEWEST_COPIED_BYTES = 128
-_SPARE_BYTES, _SPARE_PER_BYTE = 256 << 20, 32
+# So many bytes of the files that have gone are taken on a chance, for each byte that is made.
+_SPARE_PER_BYTE = 32
 
 
 class Differences(NamedTuple):
@@ -215,8 +217,19 @@ class _Comparison:
         is_gone = is_free & at_paths(old, ended)
         chosen = {*own.values(), *forebears(new, wanted, old, own, is_gone).values()}
         is_gone[list(chosen)] = False
-        most_bytes = max(_SPARE_BYTES, _SPARE_PER_BYTE * int(new["size"][wanted].sum()))
+        most_bytes = _SPARE_PER_BYTE * int(new["size"][wanted].sum())
         chosen.update(likeliest(new, wanted, old, np.flatnonzero(is_gone).tolist(), most_bytes))
+        others = [
+            index
+            for index in np.flatnonzero(old.files()).tolist()
+            if index not in chosen and old.paths[index] in self._before
+        ]
+        needed = {
+            self._old_at[path]
+            for path in (*ended, *self._copies, *self._copies.values())
+            if path in self._before
+        }
+        chosen.update(donors(self._old, self._new, wanted, chosen, others, needed))
         paths = (old.paths[index] for index in chosen)
         return {path for path in paths if path in self._before and self._before[path].size}
 
@@ -269,7 +282,8 @@ class _Comparison:
         for path, entry in self._after.items():
             if path in fates or not (old := self._before.get(path)):
                 continue
-            if entry.mode != old.mode:
+            # A patch that is killed may leave a read-only top writable, for the next to mend.
+            if entry.mode != old.mode or not (path or entry.mode & stat.S_IWUSR):
                 fates[path] = Fate.ADJUSTED
             elif entry.time_ns != old.time_ns:
                 retimed.append(path)

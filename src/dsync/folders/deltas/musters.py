@@ -16,6 +16,8 @@ MOST_SUFFIXES = 24
 _HASHES, _CELLS_A_HASH, _WORD_BYTES = 3, 24, 4
 _GROUPS, _PRIME = 8, (1 << 32) - 5
 _DIGEST_BYTES = 8
+# Somewhat fewer than the bits in the cells, so that the solution is the only one.
+_MOST_UNKNOWNS = 2100
 _NAMES_BYTES, _SUMS_BYTES = _HASHES * _CELLS_A_HASH * _WORD_BYTES, 2 * _GROUPS * _WORD_BYTES
 SKETCH_BYTES = _NAMES_BYTES + _SUMS_BYTES + _DIGEST_BYTES
 
@@ -34,8 +36,8 @@ class Muster(NamedTuple):
         sketch = _packed(_cells(checks)) + _packed(_sums(checks)) + _digest(checks)
         return cls(len(checks), tuple(suffixes) if len(suffixes) <= MOST_SUFFIXES else (), sketch)
 
-    def members(self, paths: Iterable[bytes]) -> tuple[list[bytes], bool]:
-        """Those paths that are not known to be others, and whether they are exactly the members."""
+    def members(self, paths: Iterable[bytes]) -> list[bytes] | None:
+        """None if one is missing, or if a large folder has more than about 50 others."""
         paths = [path for path in paths if not self.suffixes or _suffix(path) in self.suffixes]
         theirs = _words(self.sketch[:_NAMES_BYTES])
         cells = [a ^ b for a, b in zip(_cells(paths), theirs, strict=True)]
@@ -45,7 +47,10 @@ class Muster(NamedTuple):
             others.add(by_word.pop(word))
             for at in places:
                 cells[at] ^= word
-        return [path for path in paths if path not in others], not any(cells)
+        paths = [path for path in paths if path not in others]
+        if not any(cells):
+            return paths
+        return _solved(paths, theirs) if self.total < len(paths) <= _MOST_UNKNOWNS else None
 
     def matches(self, checks: Mapping[bytes, bytes]) -> bool:
         return _digest(checks) == self.sketch[-_DIGEST_BYTES:]
@@ -83,6 +88,23 @@ def _cells(paths: Iterable[bytes]) -> list[int]:
         for at in places:
             cells[at] ^= word
     return cells
+
+
+def _solved(paths: list[bytes], cells: list[int]) -> list[bytes] | None:
+    """The paths that add up to the cells, by elimination. Each row's low bits name its paths."""
+    count, pivots = len(paths), dict[int, int]()
+
+    def reduced(words: list[int], names: int) -> int:
+        row = int.from_bytes(_packed(words)) << count | names
+        while row.bit_length() in pivots:
+            row ^= pivots[row.bit_length()]
+        return row
+
+    for at, path in enumerate(paths):
+        if (row := reduced(_cells([path]), 1 << at)) >> count:
+            pivots[row.bit_length()] = row
+    names = reduced(cells, 0)
+    return None if names >> count else [path for at, path in enumerate(paths) if names >> at & 1]
 
 
 def _tag(path: bytes) -> tuple[int, int]:

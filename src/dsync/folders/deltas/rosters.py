@@ -6,11 +6,11 @@ the same, the signature of a small folder carries them, and the delta the sender
 
 import os
 import stat
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 from dsync.base.errors import Malformed
-from dsync.folders.names import in_order, parent_of, shown, strings_in, terminated
+from dsync.folders.names import TOP, in_order, parent_of, shown, strings_in, terminated
 from dsync.folders.patterns import Rules
 from dsync.wire import limits
 from dsync.wire.records import Cursor, varint
@@ -80,6 +80,22 @@ def changes_between(old: Roster, new: Roster) -> list[Change]:
 
 def without(roster: Roster, rules: Rules) -> Roster:
     return {p: t for p, t in roster.items() if not is_excluded(rules, p, stat.S_ISDIR(t.mode))}
+
+
+def changes_without(changes: Iterable[Change], rules: Rules) -> Iterator[Change]:
+    """Of a move with one end excluded, the other end still happens."""
+
+    def counts(path: str) -> bool:
+        inner = os.fsencode(path.removesuffix("/")) if path != shown(TOP, True) else TOP
+        return not is_excluded(rules, inner, path.endswith("/"))
+
+    for change in changes:
+        if change.source is None or counts(change.source) == counts(change.path):
+            yield from [change] * counts(change.path)
+        elif counts(change.path):
+            yield Change(action="added", path=change.path)
+        else:
+            yield Change(action="removed", path=change.source)
 
 
 def is_excluded(rules: Rules, path: bytes, is_folder: bool) -> bool:

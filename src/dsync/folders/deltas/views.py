@@ -1,5 +1,6 @@
 """A folder on the disk, as far as a message carries it: files, folders and symbolic links."""
 
+import os
 import stat
 from collections.abc import Collection, Sequence
 
@@ -15,7 +16,7 @@ from dsync.files.access import OWNER_ONLY, Permit
 from dsync.files.names import reporting
 from dsync.folders.checking import check_of
 from dsync.folders.joining import FoundFile, Joined, UnsteadyMember, members_of
-from dsync.folders.listing import CHECK_BYTES, NOBODY, UNLISTED, Listing, Mask
+from dsync.folders.listing import CHECK_BYTES, NOBODY, UNLISTED, Entry, Listing, Mask
 from dsync.folders.names import TOP
 from dsync.folders.options import FolderOptions
 from dsync.folders.patterns import INCLUDE, Rules
@@ -28,6 +29,7 @@ CARRIED = FolderOptions(
     recursive=True, links=True, perms=True, times=True, delete=True, modify_window=-1
 )
 _KINDS = stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK
+_SET_ID = stat.S_ISUID | stat.S_ISGID
 _PROGRESS_FILES = 256
 
 
@@ -103,6 +105,16 @@ class FolderView:
                 link_check(target) if target else check_of(self.root, path, self._job)
             )
         return self._checks[index]
+
+    def copy_of(self, index: int) -> Entry:
+        """The entry for a copy that is ours. Another owner's set-ID bits would stand for us."""
+        entry = self.listing.entry(index)
+        if stat.S_ISREG(entry.mode) and entry.mode & _SET_ID:
+            with reporting(f"read {self.root.shown(entry.path)}"):
+                status = self.root.status(entry.path)
+            if not status or (status.st_uid, status.st_gid) != (os.geteuid(), os.getegid()):
+                return entry._replace(mode=entry.mode & ~_SET_ID)
+        return entry
 
     def unlisted(self) -> Mask:
         """The folders whose entries are not known."""

@@ -10,7 +10,7 @@ import numpy as np
 from dsync.base.errors import FileError
 from dsync.base.job import Job
 from dsync.files.names import reporting
-from dsync.folders.deltas.views import CARRIED, at_paths
+from dsync.folders.deltas.views import CARRIED, at_paths, excluded
 from dsync.folders.listing import Entry, Mask
 from dsync.folders.names import TOP, name_in
 from dsync.folders.patching.journal import Journal, journal_name
@@ -29,10 +29,13 @@ from dsync.folders.updating.update import Update
 _Stamp = tuple[int, int, int, bytes]
 
 
-def complete(journal: Journal, site: Site, rules: Rules, troubles: Troubles, job: Job) -> None:
+def complete(
+    journal: Journal, site: Site, rules: Rules, shield: Rules, troubles: Troubles, job: Job
+) -> None:
     """What the user has changed meanwhile is left alone, and told to `troubles`.
 
     After any failure the journal and the waiting files stay, so that a later run can go on.
+    That one's `shield` can give up on entries.
     """
     name, options = site.root.shown(TOP), CARRIED._replace(rules=rules.rules)
     with reporting(f"read {name}"):
@@ -40,12 +43,13 @@ def complete(journal: Journal, site: Site, rules: Rules, troubles: Troubles, job
     failures = Troubles(is_silent=True)
     try:
         with closing(_Thrifty(site.root.path, site.token)) as thrifty:
-            _Completion(journal, now, thrifty, troubles).run(failures, job)
+            _Completion(journal, now, thrifty, troubles).run(shield, failures, job)
     except FileError as error:
         failures.add(str(error), 0, 1)
     if failures.count:
         raise FileError(
-            f"{failures.cause}; {name} is half patched, so mend that and patch it again"
+            f"{failures.cause}; {name} is half patched, so mend that or exclude the entry, and "
+            "patch it again"
         )
     with reporting(f"write {name}"), closing(Site(site.root.path)) as last:
         os.unlink(journal_name(site), dir_fd=last.writable(TOP))
@@ -78,11 +82,12 @@ class _Completion:
             _stamp(each.entry(i)) for each in (journal.old, journal.new) for i in range(len(each))
         }
 
-    def run(self, failures: Troubles, job: Job) -> None:
+    def run(self, shield: Rules, failures: Troubles, job: Job) -> None:
         journal, site, old = self._journal, self._site, self._now.listing
         is_left = np.array([self._is_left(index) for index in range(len(journal.new))])
-        is_kept = ~journal.new.with_descendants(is_left)
+        is_kept = ~(journal.new.with_descendants(is_left) | excluded(journal.new, shield))
         new, doomed = journal.new.subset(is_kept), self._doomed(journal.new.files() & ~is_kept)
+        doomed &= ~excluded(old, shield)
         waiting = {
             index: self._scraps[name]
             for index in np.flatnonzero(journal.is_awaited[is_kept]).tolist()
@@ -91,7 +96,7 @@ class _Completion:
         site.kept = frozenset(waiting.values())
         site.discard(path for path in self._now.scraps if path != journal_name(site))
         arriving = np.isin(np.arange(len(new)), list(waiting))
-        while respell(plan := UpdatePlan(new, self._now, CARRIED, arriving), site):
+        while respell(plan := UpdatePlan(new, self._now, CARRIED, arriving), site, doomed):
             pass
         plan.doomed = doomed & plan.leftovers()
         is_holding = plan.leftovers() & ~plan.doomed

@@ -40,6 +40,9 @@ def check_vacant(path: str, *, force: bool) -> None:
                 f"{name} already exists; name a new folder, or the old one to update it in place",
                 errno=errno.EEXIST,
             )
+        elif os.path.ismount(path) or os.path.samefile(path, os.curdir):
+            cause = f"{name} is in use, and cannot be replaced; name a new folder in it"
+            raise FileError(cause, errno=errno.EBUSY)
         elif not force:
             raise exists_error(name)
 
@@ -47,8 +50,9 @@ def check_vacant(path: str, *, force: bool) -> None:
 class Creation:
     """A `Builder`."""
 
-    def __init__(self, path: str, old: FolderView, job: Job) -> None:
-        self._path, self._old, self._job = path, old, job
+    def __init__(self, path: str, old: FolderView, skips: Troubles, job: Job) -> None:
+        """`skips` hears of the old files that stay, and cannot be copied."""
+        self._path, self._old, self._skips, self._job = path, old, skips, job
         parent, name = os.path.split(os.path.realpath(path))
         self._parent, self._name = Root(parent), os.fsencode(name)
         # The same in every run, so that the next one finds what a kill has left.
@@ -63,12 +67,17 @@ class Creation:
         self._goal, new = goal, goal.new
         plan = UpdatePlan(new, Scan(empty_listing()), CARRIED)
         self._update = Update(site, plan, Ledger(plan, None), self._troubles, self._job)
-        arriving = {path for path, _ in goal.arriving}
+        arriving, at = {path for path, _ in goal.arriving}, self._old.listing.index()
         orders, copies = list[FileOrder](), list[FileOrder]()
         for index in np.flatnonzero(new.files()).tolist():
-            path = new.paths[index]
+            path, entry = new.paths[index], new.entry(index)
+            stays = path not in arriving and path not in goal.copies
+            if stays and not self._is_readable(path):
+                continue
+            if stays and entry.mode == self._old.listing.entry(at[path]).mode:
+                entry = entry._replace(mode=self._old.copy_of(at[path]).mode)
             twin = None if path in arriving else Twin(self._old.root, goal.copies.get(path, path))
-            order = self._update.order(index, new.entry(index), twin, waits_at_top=False)
+            order = self._update.order(index, entry, twin, waits_at_top=False)
             (copies if twin else orders).append(order)
         self._staging = self._stack.enter_context(closing(Staging(site, orders, CARRIED, copies)))
         return self._staging.write
@@ -107,6 +116,14 @@ class Creation:
         # It is open by now, and errors should speak of the folder that the user has named.
         site.root.path = self._path
         return site
+
+    def _is_readable(self, path: bytes) -> bool:
+        try:
+            os.close(self._old.root.open_file(path)[0])
+        except OSError as error:
+            self._skips.lose(self._old.root.shown(path), error)
+            return False
+        return True
 
     def _refuse_losses(self) -> None:
         """The new folder would lack a file of the user's that has the path of an added one."""

@@ -4,7 +4,6 @@ import stat
 from bisect import bisect_left
 
 from dsync.base.errors import Malformed, WrongOldFileError
-from dsync.base.warning import warn
 from dsync.files.names import reporting
 from dsync.folders.deltas.manifests import (
     Fate,
@@ -45,6 +44,8 @@ class Fitting:
         for step in self._manifest.steps:
             entry = self._entry(step.path)
             if step.fate == Fate.REMOVED and entry and not stat.S_ISDIR(entry.mode):
+                return None
+            if step.fate == Fate.ADJUSTED and step.path and entry and entry.mode != step.mode:
                 return None
             if step.fate >= Fate.MADE and not (entry and self._has_become(entry, step)):
                 return None
@@ -110,13 +111,12 @@ class Fitting:
         if not ((top := self._entry(move.source)) and stat.S_ISDIR(top.mode)):
             raise self._misfit(move.source, "is missing or is no folder, and {} moves it")
         leaves = self._leaves(move)
-        inner, is_exact = move.muster.members(leaves)
-        if not is_exact and len(inner) < move.muster.total + _CROWD:
+        inner = move.muster.members(leaves)
+        if inner is None and len(leaves) > move.muster.total + _CROWD:
+            raise self._misfit(move.source, "lacks a file that {} moves, or has too many others")
+        if inner is None:
             raise self._misfit(move.source, "lacks a file that {} moves")
-        if not is_exact:
-            name = self._old.root.shown(move.source)
-            warn(f"{name} has too many other files to tell them apart, so they move with it")
-        elif not move.muster.matches(checks := {path: self._check(leaves[path]) for path in inner}):
+        if not move.muster.matches(checks := {path: self._check(leaves[path]) for path in inner}):
             if odd := move.muster.odd_one(checks):
                 raise self._misfit(leaves[odd], "differs from the file that {} was made for")
             raise self._misfit(move.source, "has many files that differ from those that {} moves")
@@ -143,9 +143,10 @@ class Fitting:
     def _take(self, step: PathStep) -> None:
         path, there = step.path, self._entries.get(step.path)
         if step.fate in (Fate.RETIMED, Fate.ADJUSTED):
-            if there and stat.S_IFMT(there.mode) == step.was and _size_of(there) == step.size:
+            if there and stat.S_IFMT(there.mode) == step.was:
                 mode = step.mode if step.fate == Fate.ADJUSTED else there.mode
-                self._entries[path] = there._replace(mode=mode, time_ns=step.time_ns)
+                time_ns = step.time_ns if _size_of(there) == step.size else there.time_ns
+                self._entries[path] = there._replace(mode=mode, time_ns=time_ns)
         elif step.fate == Fate.COPIED:
             size = self._old.listing.entry(self._at[step.source]).size
             self._put(Entry(path, step.mode, size, step.time_ns), step.source)
@@ -154,7 +155,7 @@ class Fitting:
 
     def _move(self, move: FolderMove, members: list[bytes]) -> None:
         for path in (*move.folders_of(members), *members):
-            entry, target = self._old.listing.entry(self._at[path]), move.moved(path)
+            entry, target = self._old.copy_of(self._at[path]), move.moved(path)
             check_path(target)
             there, step = self._entries.get(target), self._steps.get(target)
             if stat.S_ISDIR(entry.mode) and there and stat.S_ISDIR(there.mode):
@@ -208,8 +209,8 @@ class Fitting:
 
     def _has_moved(self, move: FolderMove) -> bool:
         leaves = self._leaves(move._replace(source=move.target))
-        inner, is_exact = move.muster.members(leaves)
-        return is_exact and move.muster.matches({path: self._check(leaves[path]) for path in inner})
+        inner = move.muster.members(leaves) or []
+        return move.muster.matches({path: self._check(leaves[path]) for path in inner})
 
 
 def _size_of(entry: Entry) -> int:

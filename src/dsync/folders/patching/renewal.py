@@ -10,10 +10,12 @@ import numpy as np
 from dsync.base.errors import FileError
 from dsync.base.job import Job, Write
 from dsync.folders.deltas.views import CARRIED, FolderView, at_paths, excluded
+from dsync.folders.listing import Listing, Mask
 from dsync.folders.names import TOP, name_in, parent_of
 from dsync.folders.patching.completion import complete
 from dsync.folders.patching.goals import Goal, confirm_sources
 from dsync.folders.patching.journal import Journal, journal_name
+from dsync.folders.patching.obstacles import foresee
 from dsync.folders.patterns import Rules
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.attributes import give_attributes
@@ -46,6 +48,8 @@ class Renewal:
         site.discard(self._own(self._old.scan.scraps))
         arriving = [at[path] for path, _ in goal.arriving if path in at]
         copied = {at[path]: source for path, source in goal.copies.items() if path in at}
+        shared = _shared_and_altered(new, old)
+        copied |= {index: new.paths[index] for index in shared - {*arriving, *copied}}
         is_coming = np.isin(np.arange(len(new)), [*arriving, *copied])
         self._goal, self._plan = goal, UpdatePlan(new, self._old.scan, CARRIED, is_coming)
         plan, spared = self._plan, self._old.is_special.copy()
@@ -55,8 +59,11 @@ class Renewal:
         doomed = {old.paths[index] for index in np.flatnonzero(plan.doomed).tolist()}
         update = Update(site, plan, Ledger(plan, None), self._troubles, self._job)
         twins = Batches(plan, site, uses_basis=False)
-        entries = ((index, new.entry(index)) for index in arriving)
-        orders = [update.order(i, e, twins.twin(i, e.size), waits_at_top=True) for i, e in entries]
+        orders = []
+        for index in arriving:
+            entry = new.entry(index)
+            twin = None if index in shared else twins.twin(index, entry.size)
+            orders.append(update.order(index, entry, twin, waits_at_top=True))
         copies = [
             update.order(i, new.entry(i), Twin(site.root, path, path in doomed), waits_at_top=True)
             for i, path in copied.items()
@@ -77,12 +84,16 @@ class Renewal:
             if order.twin and scrap:
                 sources.add(order.twin.path)
         confirm_sources(self._old, sources)
-        journal = self._journal([arrival.order.place for arrival in arrivals if arrival.scrap])
+        plan, awaited = self._plan, [arrival.order.place for arrival in arrivals if arrival.scrap]
+        is_awaited = np.isin(np.arange(len(plan.new)), awaited)
+        is_made = (plan.needs & int(Need.MAKING) != 0) & ~plan.new.files()
+        foresee(plan, self._site, self._old.is_special, is_awaited | is_made)
+        journal = self._journal(is_awaited, is_made)
         self._scraps = [arrival.scrap for arrival in arrivals if arrival.scrap]
         arrivals.clear()
         journal.write(self._site)
         self._site.owed_modes.pop(TOP, None)
-        complete(journal, self._site, self._rules, self._troubles, self._job)
+        complete(journal, self._site, self._rules, Rules(), self._troubles, self._job)
         self._staging = None
 
     def close(self) -> None:
@@ -99,11 +110,9 @@ class Renewal:
         """Those of other deltas stay until this one is known to fit."""
         return [path for path in scraps if self._site.token.hex().encode() in name_in(path)]
 
-    def _journal(self, awaited: list[int]) -> Journal:
+    def _journal(self, is_awaited: Mask, is_made: Mask) -> Journal:
         plan = self._plan
         new, old = plan.new, plan.old
-        is_awaited = np.isin(np.arange(len(new)), awaited)
-        is_made = (plan.needs & int(Need.MAKING) != 0) & (new.kinds() != stat.S_IFREG)
         is_due = is_awaited | is_made | (plan.needs & ~int(Need.MAKING | Need.CHECK) != 0)
         doomed = np.flatnonzero(plan.doomed).tolist()
         is_due |= at_paths(new, {TOP, *(parent_of(old.paths[index]) for index in doomed)})
@@ -122,3 +131,15 @@ class Renewal:
             if status := root.status(old.paths[index]):
                 options = CARRIED._replace(perms=False)
                 give_attributes(root.locate(old.paths[index]), old.entry(index), status, options)
+
+
+def _shared_and_altered(new: Listing, old: Listing) -> set[int]:
+    """The files whose new mode or time would also be that of their other names."""
+    linked = np.flatnonzero(old.files() & (old["links"] > 1)).tolist()
+    at = new.index() if linked else {}
+    pairs = ((old.entry(i), new.entry(at[old.paths[i]])) for i in linked if old.paths[i] in at)
+    return {
+        at[after.path]
+        for before, after in pairs
+        if stat.S_ISREG(after.mode) and (after.mode, after.time_ns) != (before.mode, before.time_ns)
+    }

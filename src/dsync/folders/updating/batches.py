@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsync.files.holes import PAGE_BYTES
-from dsync.folders.joining import Member
+from dsync.folders.joining import HELD_BYTES, Member
 from dsync.folders.kinship import forebears, likeliest
 from dsync.folders.listing import Mask
 from dsync.folders.names import joined, parent_of
@@ -29,6 +29,9 @@ _TIGHT_BYTES = 8 << 20
 # have only just left the source, while the others would be tried in every sync.
 _DOOMED_PER_BYTE = 32
 _OTHERS_PER_BYTE = 4
+# A large new file may be an edited copy of some that stay, or a part of one. Mostly it is not,
+# so the try is made only while it is quick.
+_STAYING_PER_BYTE, _FEWEST_COPIED_BYTES = 2, 64 << 10
 
 
 class Batch(NamedTuple):
@@ -60,6 +63,7 @@ class Batches:
         """Hidden names of old files that were replaced before their offspring's turn."""
         is_gone[list(self._awaited)] = False
         self._spare = self._choose_spare(wanted, is_gone & (old["size"] > 0)) if uses_basis else []
+        self._spare += self._choose_staying(wanted) if uses_basis else []
 
     def __bool__(self) -> bool:
         return bool(self._queue or self._alone)
@@ -140,7 +144,7 @@ class Batches:
             most_bytes = _DOOMED_PER_BYTE * sum(self._sizes[index] for index in seekers)
             most_bytes = max(most_bytes, BATCH_BYTES)
             basis += likeliest(self._plan.new, seekers, self._plan.old, self._spare, most_bytes)
-        return basis
+        return list(dict.fromkeys(basis))
 
     def _choose_spare(self, wanted: list[int], is_spare: Mask) -> list[int]:
         plan, seekers = self._plan, [index for index in wanted if index not in self._forebears]
@@ -152,3 +156,16 @@ class Batches:
         per_byte = _DOOMED_PER_BYTE if plan.options.delete else _OTHERS_PER_BYTE
         most_bytes = per_byte * grown_bytes + plan.options.delete * int(old_sizes.sum())
         return likeliest(plan.new, seekers, plan.old, np.flatnonzero(is_spare).tolist(), most_bytes)
+
+    def _choose_staying(self, wanted: list[int]) -> list[int]:
+        plan = self._plan
+        large = (index for index in wanted if self._sizes[index] >= _FEWEST_COPIED_BYTES)
+        seekers = [i for i in large if i not in self._forebears and i not in self._own]
+        if not seekers or self.total_bytes > BATCH_BYTES:
+            return []
+        stays = ~plan.leftovers() & plan.old.files() & (plan.old["size"] >= _FEWEST_COPIED_BYTES)
+        stays[list(self._own.values())] = False
+        most_bytes = min(
+            _STAYING_PER_BYTE * sum(self._sizes[index] for index in seekers), HELD_BYTES
+        )
+        return likeliest(plan.new, seekers, plan.old, np.flatnonzero(stays).tolist(), most_bytes)

@@ -6,38 +6,40 @@ from contextlib import suppress
 import numpy as np
 
 from dsync.files.names import folded
-from dsync.folders.listing import Listing
+from dsync.folders.listing import Listing, Mask
 from dsync.folders.names import joined, name_in, parent_of
 from dsync.folders.updating.plan import MISSING, UpdatePlan
 from dsync.folders.updating.site import Site
 
 
-def respell(plan: UpdatePlan, site: Site) -> bool:
+def respell(plan: UpdatePlan, site: Site, among: Mask | None = None) -> bool:
     """Give such old entries their new names, or deleting the one would delete the other.
 
-    True if any was found, after which the plan must be made again.
+    True if any was found, after which the plan must be made again. `among` marks the only old
+    entries that may be meant.
     """
     new, old = plan.new, plan.old
     is_added = (plan.matches == MISSING) & (plan.matches[new["parent"]] != MISSING)
     if not is_added.any():
         return False
     is_left_over = plan.leftovers()
-    tops = np.flatnonzero(is_left_over & ~is_left_over[old["parent"]]).tolist()
-    leftovers = {_key(old.paths[index]): index for index in tops}
+    is_top = is_left_over & ~is_left_over[old["parent"]]
+    tops = np.flatnonzero(is_top if among is None else is_top & among).tolist()
+    leftovers = {spelling_of(old.paths[index]): index for index in tops}
     found = False
     for index in np.flatnonzero(is_added).tolist() if leftovers else ():
         path = new.paths[index]
         with suppress(OSError, KeyError):
-            other = leftovers[_key(path)]
+            other = leftovers[spelling_of(path)]
             # It is not in the listing, so it is found only if the file system folds it.
             if site.root.status(path):
-                del leftovers[_key(path)]
+                del leftovers[spelling_of(path)]
                 _rename(site, old, other, path, plan.options.dry_run)
                 found = True
     return found
 
 
-def _key(path: bytes) -> tuple[bytes, str]:
+def spelling_of(path: bytes) -> tuple[bytes, str]:
     return parent_of(path), folded(os.fsdecode(name_in(path)))
 
 
