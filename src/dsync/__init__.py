@@ -1,4 +1,4 @@
-"""Bring an old file up to date from another machine, paying only for the edits.
+"""Bring files and folders up to date from another machine, paying only for the edits.
 
     signature = dsync.sign("old.bin").data          # the receiver
     delta = dsync.delta(signature, "new.bin").data  # the sender

@@ -26,7 +26,7 @@ def overview(
         ),
     ] = False,
 ) -> None:
-    """Bring an old file up to date from another machine, paying only for the edits.
+    """Bring files and folders up to date from another machine, paying only for the edits.
 
     The receiver has the old file and the sender has the new one. The receiver writes a small
     signature, the sender answers it with a delta, and the receiver patches its file into an exact
@@ -45,6 +45,7 @@ def overview(
     Or let dsync do it all over ssh:
 
         dsync sync new.bin user@host:path/old.bin
+        dsync sync -av --delete new-folder/ user@host:site
     """
 
 
