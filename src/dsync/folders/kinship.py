@@ -4,35 +4,40 @@ A wrong guess costs only bytes: the engine finds what is really shared.
 """
 
 from bisect import bisect_left
-from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from dsync.base.arrays import I64
 from dsync.folders.listing import Listing, Mask
 from dsync.folders.names import name_in, parent_of
 
 # Smaller files are of one size too often by chance.
 _TELLING_BYTES = 4096
+_NAME, _SIZE, _TIME = range(3)
+_MOVED: tuple[tuple[int, ...], ...] = (_NAME, _SIZE, _TIME), (_SIZE, _TIME)
+_REMADE = (_NAME, _SIZE), (_SIZE,), (_NAME,)
+_MIXER = 0x2545F4914F6CDD1D
 
 
 class _Facts:
-    def __init__(self, listing: Listing, indexes: Sequence[int]) -> None:
-        sizes, times = (listing[column][list(indexes)].tolist() for column in ("size", "time_ns"))
-        names = (name_in(listing.paths[index]) for index in indexes)
-        self.of = dict(zip(indexes, zip(names, sizes, times, strict=True), strict=True))
+    """Of the files that are still to be paired. In columns, since there may be millions."""
 
+    def __init__(self, listing: Listing, indexes: I64) -> None:
+        names = (hash(name_in(listing.paths[index])) for index in indexes.tolist())
+        hashes = np.fromiter(names, np.int64, len(indexes))
+        self.indexes = indexes
+        self.columns = np.stack([hashes, listing["size"][indexes], listing["time_ns"][indexes]])
 
-_Key = Callable[[bytes, int, int], Hashable]
-_MOVED: tuple[_Key, ...] = (
-    lambda name, size, time: (name, size, time),
-    lambda name, size, time: (size, time),
-)
-_REMADE: tuple[_Key, ...] = (
-    lambda name, size, time: (name, size),
-    lambda name, size, time: size >= _TELLING_BYTES and size,
-    lambda name, size, time: name,
-)
+    def keys(self, facts: tuple[int, ...]) -> I64:
+        keys = np.zeros(len(self.indexes), np.int64)
+        for fact in facts:
+            keys = keys * _MIXER + self.columns[fact]
+        return keys
+
+    def drop(self, indexes: I64) -> None:
+        kept = ~np.isin(self.indexes, indexes)
+        self.indexes, self.columns = self.indexes[kept], self.columns[:, kept]
 
 
 def forebears(
@@ -44,25 +49,32 @@ def forebears(
     whose paths the new listing lacks.
     """
     found: dict[int, int] = {}
-    seekers = _Facts(
-        new, [i for i, size in zip(wanted, new["size"][list(wanted)], strict=True) if size]
-    )
+    indexes, owns = np.array(wanted, np.int64), np.full(len(new), -1)
+    owns[list(own)] = list(own.values())
+    seekers = _Facts(new, indexes[new["size"][indexes] > 0])
     is_file = old.files() & (old["size"] > 0)
     is_telling = is_file & (old["size"] >= _TELLING_BYTES)
-    is_alike = is_telling & np.isin(old["size"], new["size"][list(wanted)])
-    gone, alike = (_Facts(old, np.flatnonzero(m).tolist()) for m in (is_file & is_gone, is_alike))
+    is_alike = is_telling & np.isin(old["size"], new["size"][indexes])
+    gone, alike = (_Facts(old, np.flatnonzero(m)) for m in (is_file & is_gone, is_alike))
 
-    def pair(key: _Key, candidates: _Facts, *, adds_only: bool, shares: bool = False) -> None:
-        shelves: dict[Hashable, deque[int]] = defaultdict(deque)
-        for index, facts in candidates.of.items() if seekers.of else ():
-            shelves[key(*facts)].append(index)
-        for index, facts in list(seekers.of.items()) if shelves else ():
-            label = key(*facts)
-            shelf = shelves.get(label) if label and not (adds_only and index in own) else None
-            if shelf and shelf[0] != own.get(index):
-                found[index] = shelf[0] if shares else shelf.popleft()
-                gone.of.pop(found[index], None)
-                del seekers.of[index]
+    def pair(
+        key: tuple[int, ...], candidates: _Facts, *, adds_only: bool, shares: bool = False
+    ) -> None:
+        """Seekers with one key take its candidates in turn, or all share the first."""
+        is_asking = (owns[seekers.indexes] < 0) | (not adds_only)
+        if key == (_SIZE,):
+            is_asking &= seekers.columns[_SIZE] >= _TELLING_BYTES
+        askers, asked = _by_key(seekers.indexes[is_asking], seekers.keys(key)[is_asking])
+        shelf, held = _by_key(candidates.indexes, candidates.keys(key))
+        turns = 0 if shares else np.arange(len(asked)) - np.searchsorted(asked, asked)
+        places = np.searchsorted(held, asked) + turns
+        is_served = places < np.searchsorted(held, asked, "right")
+        askers, taken = askers[is_served], shelf[places[is_served]]
+        is_other = taken != owns[askers]
+        askers, taken = askers[is_other], taken[is_other]
+        found.update(zip(askers.tolist(), taken.tolist(), strict=True))
+        gone.drop(taken)
+        seekers.drop(askers)
 
     for key in _MOVED:
         pair(key, gone, adds_only=False)
@@ -72,6 +84,11 @@ def forebears(
     for key in _REMADE[:2]:
         pair(key, alike, adds_only=True, shares=True)
     return found
+
+
+def _by_key(indexes: I64, keys: I64) -> tuple[I64, I64]:
+    order = np.argsort(keys, kind="stable")
+    return indexes[order], keys[order]
 
 
 def likeliest(
