@@ -92,13 +92,17 @@ ALL_PAIRS = ALL_BYTE_PAIRS | BIT_PAIRS
 
 
 def build(root: Path, name: str) -> Path:
+    return kept(root, name, lambda folder: write(folder, ALL_PAIRS[name]()))
+
+
+def kept(root: Path, name: str, make: Callable[[Path], Path]) -> Path:
     """The folder that holds the pair's `old` and `new`, written unless they are there already."""
     folder = root / name
     if not (folder / "new").exists():
         root.mkdir(parents=True, exist_ok=True)
         # A pair that was interrupted must not be taken for a whole one.
         with tempfile.TemporaryDirectory(dir=root) as draft:
-            write(Path(draft, name), ALL_PAIRS[name]()).rename(folder)
+            make(Path(draft, name)).rename(folder)
     return folder
 
 

@@ -1,7 +1,6 @@
 """The named pairs of folders that sizes are published for."""
 
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -9,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from benchmarks.generators import edited
+from benchmarks.pairs import kept
 from benchmarks.releases import members
 from benchmarks.tables import EPOCH
 
@@ -104,14 +104,7 @@ FOLDER_PAIRS: dict[str, Callable[[], TreePair]] = {
 
 
 def build(root: Path, name: str) -> Path:
-    """The folder that holds the pair's `old` and `new`, written unless they are there already."""
-    folder = root / name
-    if not (folder / "new").exists():
-        root.mkdir(parents=True, exist_ok=True)
-        # A pair that was interrupted must not be taken for a whole one.
-        with tempfile.TemporaryDirectory(dir=root) as draft:
-            write(Path(draft, name), FOLDER_PAIRS[name]()).rename(folder)
-    return folder
+    return kept(root, name, lambda folder: write(folder, FOLDER_PAIRS[name]()))
 
 
 def write(folder: Path, pair: TreePair) -> Path:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
 from functools import partial
 
-from dsync.api.kinds import expect, open_state, summary_of_file
+from dsync.api.kinds import expect, is_folder, open_state, summary_of_file
 from dsync.api.outlets import Outlet
 from dsync.api.passes import Pass
 from dsync.api.results import PartlyDone, Result
@@ -36,8 +36,9 @@ def sign(
         from dsync.exchange.folders import making
 
     _require_format(options.version, old)
-    _refuse_inside(outlet.target, old, Rules(rules))
-    return _result(outlet, making.sign(old, Rules(rules), outlet.open, options, job))
+    patterns = Rules(rules)
+    _refuse_inside(outlet.target, old, patterns)
+    return _result(outlet, making.sign(old, patterns, outlet.open, options, job))
 
 
 def delta(
@@ -52,8 +53,9 @@ def delta(
         from dsync.exchange.folders import making
 
     message = _message(request, ("signature", "handshake"), new)
-    _refuse_inside(outlet.target, new, Rules(rules), message.rules, message.sender_rules)
-    return _result(outlet, making.answer(message, new, Rules(rules), outlet.open, job, passes))
+    patterns = Rules(rules)
+    _refuse_inside(outlet.target, new, patterns, message.rules, message.sender_rules)
+    return _result(outlet, making.answer(message, new, patterns, outlet.open, job, passes))
 
 
 def diff(
@@ -62,15 +64,16 @@ def diff(
     with loading:
         from dsync.exchange.folders import making
 
-    paths = [checked_path(each) for each in (old, new) if is_path(each) and os.path.isdir(each)]
+    paths = [checked_path(each) for each in (old, new) if is_folder(each)]
     if len(paths) == 1:
-        with open_source(new if is_path(old) and os.path.isdir(old) else old) as file:
+        with open_source(new if is_folder(old) else old) as file:
             cause = f"{printable(paths[0])} is a folder, but {file.name} is not"
         raise FileError(f"{cause}; give two files or two folders", errno=errno.EISDIR)
     _require_format(version, paths[0])
+    patterns = Rules(rules)
     for path in paths:
-        _refuse_inside(outlet.target, path, Rules(rules))
-    return _result(outlet, making.diff(paths[0], paths[1], Rules(rules), outlet.open, job))
+        _refuse_inside(outlet.target, path, patterns)
+    return _result(outlet, making.diff(paths[0], paths[1], patterns, outlet.open, job))
 
 
 def patch(

@@ -39,7 +39,7 @@ def name_flusher(folder: str, descriptor: int) -> Iterator[Callable[[], None]]:
         # A drop box cannot be opened. With a journal, the file's change of links brings its name.
         listing = os.dup(descriptor)
     try:
-        yield lambda: _sync(listing, _NOT_FOR_FOLDERS)
+        yield lambda: flush_folder(listing)
     finally:
         with suppress(OSError):
             os.close(listing)

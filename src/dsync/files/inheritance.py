@@ -12,7 +12,7 @@ from dsync.files.refusals import REFUSED, succeeds
 # Users' own attributes and the label belong to the name. Capabilities vouch for the contents.
 KEPT_ATTRIBUTES = ("user.", "security.selinux")
 CAPABILITIES = "security.capability"
-_SET_ID = stat.S_ISUID | stat.S_ISGID
+SET_ID = stat.S_ISUID | stat.S_ISGID
 NOT_OURS_TO_GIVE = REFUSED | {errno.EDQUOT, errno.EOVERFLOW}
 
 
@@ -30,9 +30,9 @@ def inherit(
     mode = _copy_rights(descriptor, path, status, group, losses)
     if limit:
         mode &= access.mode_in_group(limit, group) | ~0o77
-    succeeds(lambda: os.fchmod(descriptor, mode & ~_SET_ID))
+    succeeds(lambda: os.fchmod(descriptor, mode & ~SET_ID))
     succeeds(lambda: os.fchown(descriptor, status.st_uid, -1), NOT_OURS_TO_GIVE)
-    if mode & _SET_ID and (os.fstat(descriptor).st_uid, group) == (status.st_uid, status.st_gid):
+    if mode & SET_ID and (os.fstat(descriptor).st_uid, group) == (status.st_uid, status.st_gid):
         succeeds(lambda: os.fchmod(descriptor, mode))
     if (granted := os.fstat(descriptor).st_mode & 0o777) != mode & 0o777:
         losses.append(f"has mode {granted:o}, since it could not be given {mode & 0o777:o}")

@@ -1,6 +1,7 @@
 """A folder's entries at all depths, in columns."""
 
 import stat
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsync.base.arrays import I64
-from dsync.folders.names import TOP, in_order, parent_of
+from dsync.folders.names import TOP, in_order, joined, parent_of
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -87,6 +88,21 @@ class Listing:
 
     def index(self) -> dict[bytes, int]:
         return dict(zip(self.paths, range(len(self)), strict=True))
+
+    def beneath(self, index: int) -> range:
+        """All that is in this folder, at any depth."""
+        prefix, start = joined(self.paths[index], b""), index + 1
+        return range(
+            start, bisect_left(self.paths, True, start, key=lambda p: not p.startswith(prefix))
+        )
+
+    def leaves_in(self, index: int) -> list[bytes]:
+        """The paths of those that are no folders."""
+        inner = self.beneath(index)
+        modes = self["mode"][inner.start : inner.stop].tolist()
+        return [
+            self.paths[i] for i, mode in zip(inner, modes, strict=True) if not stat.S_ISDIR(mode)
+        ]
 
     def with_descendants(self, marked: Mask) -> Mask:
         return _spread(marked, np.arange(len(self)), self["parent"])

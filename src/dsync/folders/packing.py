@@ -12,6 +12,7 @@ import numpy as np
 
 from dsync.base.arrays import I64
 from dsync.base.errors import Malformed, UsageError
+from dsync.files.stamps import SECOND_NS
 from dsync.folders import owners
 from dsync.folders.listing import CHECK_BYTES, COLUMNS, KIND_BITS, UNLISTED, Listing
 from dsync.folders.names import TOP, check_name, check_target, name_in
@@ -21,7 +22,6 @@ from dsync.wire import limits
 from dsync.wire.records import Cursor, Record, number, string, unpack, varint
 
 _MODE_BITS = 16
-_SECOND_NS = 1_000_000_000
 _DEVICES = stat.S_IFCHR, stat.S_IFBLK
 _KINDS = stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK, stat.S_IFIFO, stat.S_IFSOCK, *_DEVICES
 
@@ -108,13 +108,13 @@ def _needs_times(options: FolderOptions) -> bool:
 
 def _pack_times(times_ns: I64) -> bytes:
     """The seconds and the nanoseconds each as a step, since neighbours are often made together."""
-    parts = np.stack(np.divmod(times_ns, _SECOND_NS), axis=1)
+    parts = np.stack(np.divmod(times_ns, SECOND_NS), axis=1)
     return pack_numbers(unsigned(np.diff(parts, axis=0, prepend=0).ravel()))
 
 
 def _unpack_times(data: bytes, count: int) -> I64:
     parts = np.cumsum(signed(unpack_numbers(data, 2 * count)).reshape(-1, 2), axis=0)
-    return parts[:, 0] * _SECOND_NS + parts[:, 1]
+    return parts[:, 0] * SECOND_NS + parts[:, 1]
 
 
 def _pack_leaders(listing: Listing) -> bytes:

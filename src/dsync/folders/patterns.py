@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from dsync.base.errors import Malformed, UsageError
 from dsync.files.names import printable
+from dsync.folders.names import terminated
 
 MAX_RULES = 200_000
 # The longest that rsync takes on Linux.
@@ -122,7 +123,7 @@ class Rules:
 
     def pack(self) -> bytes:
         """Each rule, followed by a NUL."""
-        return b"".join(rule + b"\0" for rule in self.rules)
+        return terminated(self.rules)
 
     @classmethod
     def unpack(cls, data: bytes) -> "Rules":

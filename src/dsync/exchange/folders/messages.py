@@ -13,6 +13,7 @@ from dsync.files.outputs import Output
 from dsync.folders.deltas.manifests import Manifest, unpack_manifest
 from dsync.folders.deltas.notes import AnswerNotes, DiffNotes, Notes, SignatureNotes, notes_in
 from dsync.folders.deltas.rosters import unpack_changes, unpack_roster
+from dsync.folders.names import strings_in
 from dsync.folders.patterns import Rules
 from dsync.folders.troubles import Shortfall
 from dsync.wire.covers import Cover, Covered, CoverWriter
@@ -68,7 +69,7 @@ def folder_summary(kind: Kind, notes: Notes, manifest: Manifest | None = None) -
     if isinstance(notes, AnswerNotes) and notes.has_changes:
         changes = unpack_changes(notes.changes)
     return FolderSummary(
-        rules=tuple(map(os.fsdecode, rules.split(b"\0")[:-1])),
+        rules=tuple(map(os.fsdecode, strings_in(rules))),
         changes=None if changes is None or kind != "delta" else tuple(changes),
     )
 

@@ -147,7 +147,7 @@ class _Comparison:
         )
 
     def _find_copies(self, files: list[bytes]) -> None:
-        """Each from a file that has gone, if there is one, and best from one of its name."""
+        """Each from a file that has gone, if there is one. Equal ones are paired in order."""
         sizes = {self._after[path].size for path in files} - {0}
         shelves: dict[bytes, list[bytes]] = {}
         old_sizes = set()
@@ -185,10 +185,7 @@ class _Comparison:
 
     def _leaves_in(self, folder: bytes) -> list[bytes]:
         """Files and links, whether or not they are left out."""
-        listing = self._old.listing
-        is_top = np.arange(len(listing)) == self._old_at[folder]
-        is_leaf = listing.with_descendants(is_top) & (listing.kinds() != stat.S_IFDIR)
-        return [listing.paths[index] for index in np.flatnonzero(is_leaf).tolist()]
+        return self._old.listing.leaves_in(self._old_at[folder])
 
     def _goes(self, path: bytes, move: FolderMove) -> bool:
         target = move.moved(path)
@@ -292,7 +289,7 @@ class _Comparison:
 
 
 def _ends(old: bytes, new: bytes) -> tuple[bytes, bytes]:
-    """Two paths without the names that they share at their ends. Each loses one at least."""
+    """The folders of two paths, without the names that they share at their ends."""
     old_names, new_names = old.split(b"/")[:-1], new.split(b"/")[:-1]
     while old_names and new_names and old_names[-1] == new_names[-1]:
         del old_names[-1], new_names[-1]

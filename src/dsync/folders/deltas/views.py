@@ -13,6 +13,7 @@ from dsync.base.job import Job
 from dsync.base.origin import Access
 from dsync.base.warning import MOST_WARNINGS, warn
 from dsync.files.access import OWNER_ONLY, Permit
+from dsync.files.inheritance import SET_ID
 from dsync.files.names import reporting
 from dsync.folders.checking import check_of
 from dsync.folders.joining import FoundFile, Joined, UnsteadyMember, members_of
@@ -28,8 +29,7 @@ from dsync.folders.troubles import Troubles
 CARRIED = FolderOptions(
     recursive=True, links=True, perms=True, times=True, delete=True, modify_window=-1
 )
-_KINDS = stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK
-_SET_ID = stat.S_ISUID | stat.S_ISGID
+CARRIED_KINDS = stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK
 _PROGRESS_FILES = 256
 
 
@@ -81,7 +81,7 @@ class FolderView:
             self.scan = scan(root, EVERYTHING, options, troubles, job, is_source=is_new)
         whole = self.scan.listing
         whole["owner"][:] = whole["group"][:] = NOBODY
-        self.is_special = ~np.isin(whole.kinds(), _KINDS)
+        self.is_special = ~np.isin(whole.kinds(), CARRIED_KINDS)
         """Of the entries in the scan."""
         is_out = self.is_special.copy()
         if any(rule.startswith(INCLUDE) for rule in options.rules):
@@ -109,11 +109,11 @@ class FolderView:
     def copy_of(self, index: int) -> Entry:
         """The entry for a copy that is ours. Another owner's set-ID bits would stand for us."""
         entry = self.listing.entry(index)
-        if stat.S_ISREG(entry.mode) and entry.mode & _SET_ID:
+        if stat.S_ISREG(entry.mode) and entry.mode & SET_ID:
             with reporting(f"read {self.root.shown(entry.path)}"):
                 status = self.root.status(entry.path)
             if not status or (status.st_uid, status.st_gid) != (os.geteuid(), os.getegid()):
-                return entry._replace(mode=entry.mode & ~_SET_ID)
+                return entry._replace(mode=entry.mode & ~SET_ID)
         return entry
 
     def unlisted(self) -> Mask:

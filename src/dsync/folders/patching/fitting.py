@@ -1,7 +1,6 @@
 """Lays a manifest over a user's copy of the old folder, which may hold more than that did."""
 
 import stat
-from bisect import bisect_left
 
 from dsync.base.errors import Malformed, WrongOldFileError
 from dsync.files.names import reporting
@@ -11,7 +10,6 @@ from dsync.folders.deltas.manifests import (
     Manifest,
     PathStep,
     copies_check_of,
-    is_within,
 )
 from dsync.folders.deltas.rosters import SHORT_BYTES
 from dsync.folders.deltas.views import FolderView
@@ -20,7 +18,7 @@ from dsync.folders.names import TOP, check_path, in_order, parent_of
 from dsync.folders.patching.goals import Goal
 from dsync.wire import limits
 
-# A muster tells about 50 other files apart. If it fails with fewer than this, one is missing.
+# A muster tells 50 other files apart, or more. If it fails with fewer than this, one is missing.
 _CROWD = 24
 
 
@@ -98,14 +96,9 @@ class Fitting:
 
     def _leaves(self, move: FolderMove) -> dict[bytes, bytes]:
         """The files and links in its source that have no step, by their paths from there."""
-        paths, modes = self._old.listing.paths, self._old.listing["mode"]
-        start = self._at.get(move.source, len(paths))
-        end = bisect_left(paths, True, start, key=lambda path: not is_within(path, move.source))
-        return {
-            move.inner(paths[index]): paths[index]
-            for index in range(start + 1, end)
-            if not stat.S_ISDIR(int(modes[index])) and paths[index] not in self._steps
-        }
+        top = self._at.get(move.source)
+        paths = [] if top is None else self._old.listing.leaves_in(top)
+        return {move.inner(path): path for path in paths if path not in self._steps}
 
     def _members(self, move: FolderMove) -> list[bytes]:
         if not ((top := self._entry(move.source)) and stat.S_ISDIR(top.mode)):
@@ -182,10 +175,8 @@ class Fitting:
 
     def _prune(self) -> None:
         """A folder stays if it still holds something."""
-        entries, held = (
-            self._entries,
-            {self._old.scan.listing.paths[i] for i in self._old.scan.guarded},
-        )
+        entries, scan = self._entries, self._old.scan
+        held = {scan.listing.paths[index] for index in scan.guarded}
         if len(entries) > limits.MOST_ENTRIES:
             raise Malformed(f"it makes a folder of over {limits.MOST_ENTRIES:,} entries")
         for path in sorted(entries, key=in_order, reverse=True)[:-1]:

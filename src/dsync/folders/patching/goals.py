@@ -12,14 +12,12 @@ from dsync.files.names import reporting
 from dsync.folders.deltas.folder_times import supply_times
 from dsync.folders.deltas.manifests import Fate, Manifest
 from dsync.folders.deltas.notes import AnswerNotes, Notes
-from dsync.folders.deltas.views import CARRIED, FolderView, at_paths, excluded
+from dsync.folders.deltas.views import CARRIED, CARRIED_KINDS, FolderView, at_paths, excluded
 from dsync.folders.listing import NOBODY, Entry, Listing, empty_listing, listing_of
 from dsync.folders.names import TOP, parent_of, strings_in
 from dsync.folders.packing import Packed, pack_listing, unpack_listing
 from dsync.folders.patterns import Rules
 from dsync.folders.scanning import bounded_time
-
-_KINDS = stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK
 
 
 class Goal(NamedTuple):
@@ -43,7 +41,7 @@ class Goal(NamedTuple):
 def listing_in(data: bytes, notes: AnswerNotes) -> Listing:
     """The new listing of a delta that answers a signature."""
     new = unpack_listing(Packed(data, notes.margin))
-    is_forbidden = ~np.isin(new.kinds(), _KINDS) | excluded(new, Rules.unpack(notes.rules))
+    is_forbidden = ~np.isin(new.kinds(), CARRIED_KINDS) | excluded(new, Rules.unpack(notes.rules))
     if is_forbidden.any() or not new["mode"][0]:
         raise Malformed("it lists a special file or an excluded one, or lacks its top")
     new["owner"][:] = new["group"][:] = NOBODY

@@ -4,15 +4,13 @@ import os
 import stat
 from typing import Any, TypeAlias
 
-from dsync.files.inheritance import NOT_OURS_TO_GIVE
+from dsync.files.inheritance import NOT_OURS_TO_GIVE, SET_ID
 from dsync.files.refusals import UNSUPPORTED, succeeds
 from dsync.folders.listing import NOBODY, Entry
 from dsync.folders.options import FolderOptions
 
 Where: TypeAlias = int | tuple[int, bytes]
 """An open file, or a folder and a name in it."""
-
-_SET_ID = stat.S_ISUID | stat.S_ISGID
 
 
 def give_attributes(
@@ -26,10 +24,10 @@ def give_attributes(
     is_given = (owner, group) != (NOBODY, NOBODY)
     if is_given and not succeeds(lambda: os.chown(target, owner, group, **how), NOT_OURS_TO_GIVE):
         # They would stand for someone else.
-        mode &= ~_SET_ID | stat.S_ISGID * stat.S_ISDIR(status.st_mode)
+        mode &= ~SET_ID | stat.S_ISGID * stat.S_ISDIR(status.st_mode)
     # A change of owner clears those bits.
     is_wrong = mode != stat.S_IMODE(status.st_mode) or (
-        is_given and options.perms and mode & _SET_ID
+        is_given and options.perms and mode & SET_ID
     )
     if is_wrong and not stat.S_ISLNK(status.st_mode):
         set_mode(where, mode, status)

@@ -41,13 +41,11 @@ class Removal:
 
     def make_way(self, index: int) -> None:
         """Remove an old folder whose name another kind of entry needs, or raise."""
-        plan, paths, end = self._plan, self._plan.old.paths, index + 1
-        while end < len(paths) and paths[end].startswith(paths[index] + b"/"):
-            end += 1
+        plan, paths, inner = self._plan, self._plan.old.paths, self._plan.old.beneath(index)
         before = self._ledger.counts["removed"]
-        self._remove(inner for inner in range(end - 1, index, -1) if self._pending[inner])
+        self._remove(each for each in reversed(inner) if self._pending[each])
         if plan.options.dry_run:
-            is_empty = self._ledger.counts["removed"] - before == end - index - 1
+            is_empty = self._ledger.counts["removed"] - before == len(inner)
             is_free = is_empty and not plan.is_guarded(index)
         else:
             is_free = succeeds(lambda: self._unlink(paths[index], is_folder=True), _NOT_EMPTY)

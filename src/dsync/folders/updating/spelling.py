@@ -7,7 +7,7 @@ import numpy as np
 
 from dsync.files.names import folded
 from dsync.folders.listing import Listing, Mask
-from dsync.folders.names import joined, name_in, parent_of
+from dsync.folders.names import name_in, parent_of
 from dsync.folders.updating.plan import MISSING, UpdatePlan
 from dsync.folders.updating.site import Site
 
@@ -51,6 +51,5 @@ def _rename(site: Site, old: Listing, index: int, path: bytes, is_dry: bool) -> 
             folder = site.writable(parent_of(path))
             os.rename(name_in(before), name_in(path), src_dir_fd=folder, dst_dir_fd=folder)
         site.root.forget()
-    old.paths[index] = path
-    while (index := index + 1) < len(old) and old.paths[index].startswith(before + b"/"):
-        old.paths[index] = joined(path, old.paths[index][len(before) + 1 :])
+    for each in (index, *old.beneath(index)):
+        old.paths[each] = path + old.paths[each][len(before) :]
