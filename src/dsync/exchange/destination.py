@@ -51,11 +51,11 @@ class Destination(Frozen):
         )
 
 
-@contextmanager
-def open_destination(
-    path: str, source_name: str, source: Source | None = None
-) -> Iterator[Destination]:
-    """The file at `path`, or the one with the source's name if `path` is a folder."""
+def find_destination(path: str, source_name: str) -> tuple[str, os.stat_result | None, str]:
+    """The file at `path`, or the one with the source's name if `path` is a folder.
+
+    Returns its path, its status if it exists, and where its symbolic links lead.
+    """
     if os.path.isdir(checked_path(path)):
         if source_name in FOLDER_NAMES:
             raise UsageError(f"{printable(path)} is a folder, and the source has no file name")
@@ -66,7 +66,14 @@ def open_destination(
         cause = f"there is no folder {printable(folder)}"
         raise FileError(f"cannot write {printable(path)}: {cause}", errno=errno.ENOENT)
     with reporting(f"write {printable(path)}"):
-        status, real_path = status_of(path), os.path.realpath(path)
+        return path, status_of(path), os.path.realpath(path)
+
+
+@contextmanager
+def open_destination(
+    path: str, source_name: str, source: Source | None = None
+) -> Iterator[Destination]:
+    path, status, real_path = find_destination(path, source_name)
     if status and not stat.S_ISREG(status.st_mode):
         raise FileError(f"{printable(path)} is not a regular file, so it cannot be replaced")
     with ExitStack() as stack:
