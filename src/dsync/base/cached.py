@@ -2,7 +2,7 @@
 
 import mmap
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from threading import Lock
 
@@ -26,6 +26,8 @@ class Cached:
     def __init__(self, source: Source) -> None:
         self.name, self.size, self.origin = source.name, source.size, source.origin
         self.confirm_unchanged, self.release = source.confirm_unchanged, source.release
+        self.glance: Callable[[], None] = getattr(source, "glance", source.confirm_unchanged)
+        """Raise for a change that shows without reading. To confirm a grown file reads it again."""
         self.is_whole = source.size <= WHOLE_BYTES
         self.is_keeping = True
         """If not, nothing is added. Fresh memory takes longer to fill than a page cache to read."""

@@ -15,6 +15,7 @@ from dsync.base.faults import Fault
 from dsync.base.job import Memory, Source, image_on
 from dsync.base.origin import Origin
 from dsync.base.warning import warn
+from dsync.base.witness import Witness, ends_of
 from dsync.files.access import access_of
 from dsync.files.databases import warn_of_journal
 from dsync.files.descriptors import (
@@ -40,21 +41,26 @@ from dsync.files.names import (
 )
 from dsync.files.page_cache import InputPages
 from dsync.files.spool import Spool
-from dsync.files.stamps import await_next_tick, stamp_of
+from dsync.files.stamps import await_next_tick, has_grown, stamp_of
 
 Input: TypeAlias = Path | BinaryFile | bytes | bytearray | memoryview
 
 
 @contextmanager
-def open_source(what: Input, *, size: int | None = None, role: str = "") -> Iterator[Source]:
+def open_source(
+    what: Input, *, size: int | None = None, role: str = "", may_grow: bool = False
+) -> Iterator[Source]:
     """Open a path, "-", a binary file object (from its position on) or bytes.
 
     What cannot seek is spooled, unless `size` gives its length: then it is never stored, and
     must be read once and in order. Of a disk, `size` takes the start. `role` is what errors call
     bytes that have no name.
+
+    A file that `may_grow` is taken as it is now, and appending to it is no change. That is not for
+    a message, nor for a file that will be replaced, which would lose what was appended.
     """
     with ExitStack() as stack:
-        source = _open(what, size, stack)
+        source = _open(what, size, may_grow, stack)
         if role and isinstance(source, Memory) and source.name.startswith("<"):
             source.name = f"<{role}>"
         # Taken for an empty file, it would empty its backup.
@@ -71,7 +77,7 @@ def warn_if_empty_pipe(new: Source, effect: str) -> None:
         warn(f"{new.name} was empty, so {effect}; check the command that feeds it")
 
 
-def _open(what: Input, size: int | None, stack: ExitStack) -> Source:
+def _open(what: Input, size: int | None, may_grow: bool, stack: ExitStack) -> Source:
     if isinstance(what, bytes | bytearray | memoryview):
         return Memory(bytes(what))
     stream, name = _stream_of(what, stack)
@@ -92,6 +98,8 @@ def _open(what: Input, size: int | None, stack: ExitStack) -> Source:
                 if path:
                     warn_of_journal(path, name, descriptor)
             has_size = disk.size is not None if disk else _knows_its_size(descriptor, status)
+            if has_size and may_grow and not disk:
+                return stack.enter_context(closing(GrowingSource(stream, name, origin)))
             if has_size:
                 return stack.enter_context(closing(FileSource(stream, name, origin, disk)))
             widen_pipe(descriptor)
@@ -165,10 +173,8 @@ class FileSource:
             raise FileError(f"{self.name} shrank while it was read", fault=Fault.UNSTEADY_FILE)
 
     def confirm_unchanged(self) -> None:
-        with reporting(f"read {self.name}"):
-            status = os.fstat(self._descriptor)
-        if stamp_of(status) != stamp_of(self._status):
-            raise FileError(f"{self.name} changed while it was read", fault=Fault.UNSTEADY_FILE)
+        if not self._is_at_rest():
+            raise self._changed()
 
     def release(self, end: int, /) -> None:
         self._pages.release(self._start + end)
@@ -179,6 +185,47 @@ class FileSource:
         descriptor, self._descriptor = self._descriptor, -1
         with suppress(OSError):
             os.lseek(descriptor, self._end, os.SEEK_SET)
+
+    def _is_at_rest(self) -> bool:
+        with reporting(f"read {self.name}"):
+            return stamp_of(os.fstat(self._descriptor)) == stamp_of(self._status)
+
+    def _changed(self) -> FileError:
+        return FileError(f"{self.name} changed while it was read", fault=Fault.UNSTEADY_FILE)
+
+
+class GrowingSource(FileSource):
+    """A regular file that may be appended to. Only if it has been is anything read again."""
+
+    def __init__(self, stream: IO[bytes], name: str, origin: Origin) -> None:
+        super().__init__(stream, name, origin, None)
+        self._witness = Witness(Spool())
+        for offset, buffer in ends_of(self.size):
+            self.read_into(offset, buffer)
+
+    def read_into(self, offset: int, buffer: memoryview, /) -> None:
+        super().read_into(offset, buffer)
+        if not self._witness.note(offset, buffer):
+            raise self._changed()
+
+    def glance(self) -> None:
+        with reporting(f"read {self.name}"):
+            if not (self._is_at_rest() or has_grown(self._descriptor, self._end)):
+                raise self._changed()
+
+    def confirm_unchanged(self) -> None:
+        if not self._is_at_rest():
+            self.glance()
+            if self._witness.first_denied(self._reread) is not None:
+                raise self._changed()
+
+    def close(self) -> None:
+        super().close()
+        self._witness.close()
+
+    def _reread(self, offset: int, buffer: memoryview) -> bool:
+        super().read_into(offset, buffer)
+        return True
 
 
 class StreamSource:

@@ -6,11 +6,22 @@ import time
 # The system's own clock for file times may tick only 100 times a second.
 SYSTEM_TICK_NS = 10_000_000
 SECOND_NS = 1_000_000_000
+# Linux can hold a writer up for 200 ms, until the disk has caught up.
+_APPEND_TICKS = 25
 
 
 def stamp_of(status: os.stat_result) -> tuple[int, ...]:
     # A writer can set the modification time back, but not the change time.
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def has_grown(descriptor: int, size: int) -> bool:
+    """For a file whose stamp has changed. An append sets the times first, and the size after."""
+    for _ in range(_APPEND_TICKS):
+        if (now := os.fstat(descriptor).st_size) != size:
+            return now > size
+        time.sleep(SYSTEM_TICK_NS / SECOND_NS)
+    return False
 
 
 def await_next_tick(status: os.stat_result) -> None:

@@ -99,5 +99,5 @@ def open_far_source(path: str) -> Iterator[Source]:
     refuse_folder(path)
     if stat.S_IFMT(mode) in (stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR) and not is_raw_disk(path):
         raise FileError(f"{printable(path)} is neither a regular file nor a block device")
-    with open_source(PurePath(path)) as new:
+    with open_source(PurePath(path), may_grow=True) as new:
         yield new

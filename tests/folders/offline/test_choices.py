@@ -131,8 +131,7 @@ def test_a_file_that_vanishes_gives_24(mode):
 def test_a_file_that_changes_under_the_engine(mode, changes, status, monkeypatch):
     def read(self, part, *rest):
         if part.member.root.path == "new" and part.member.path == b"log" and next(turns, 0):
-            with open("new/log", "ab") as log:
-                log.write(b"line\n")
+            os.truncate("new/log", os.path.getsize("new/log") - 1)
         real(self, part, *rest)
 
     real, turns = joining.Joined._read, iter([1] * changes)
@@ -142,7 +141,7 @@ def test_a_file_that_changes_under_the_engine(mode, changes, status, monkeypatch
     lay_out({"a": b"1", "log": b"old"}, {"a": b"2", "log": b"start\n"})
     result, said = make(mode)
     assert (said, finish(result.data, True)) == (status, status)
-    assert contents("old") == {"a": b"2", "log": b"old" if status else b"start\nline\n"}
+    assert contents("old") == {"a": b"2", "log": b"old" if status else b"start"}
 
 
 def test_a_command_that_skips_still_writes_its_delta_and_figures():

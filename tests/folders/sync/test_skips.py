@@ -109,15 +109,14 @@ def disturb_reads(monkeypatch, is_held: bool, action, times: int = 1000) -> None
     before(monkeypatch, joining, "_read_whole" if is_held else "read_at", disturb)
 
 
-def grow() -> None:
-    with open("src/b", "ab") as growing:
-        growing.write(b"more")
+def shrink() -> None:
+    os.truncate("src/b", os.path.getsize("src/b") - 1)
 
 
 @pytest.mark.parametrize("mode", ["local", "metered", "push", "pull"])
 @pytest.mark.parametrize("is_held", [True, False])
 def test_a_file_that_keeps_changing(mode, is_held, monkeypatch):
-    disturb_reads(monkeypatch, is_held, grow)
+    disturb_reads(monkeypatch, is_held, shrink)
     assert "src/b" in sync(mode, "-a --delete src/ dst", status=23).err
     assert contents("dst") == ALL_BUT_B
 
@@ -125,9 +124,9 @@ def test_a_file_that_keeps_changing(mode, is_held, monkeypatch):
 @in_each_mode
 @pytest.mark.parametrize("is_held", [True, False])
 def test_a_file_that_changes_once_is_read_again(mode, is_held, monkeypatch):
-    disturb_reads(monkeypatch, is_held, grow, times=1)
+    disturb_reads(monkeypatch, is_held, shrink, times=1)
     sync(mode, "-a --delete src/ dst")
-    assert contents("dst") == NEW | {"b": NEW["b"] + b"more"}
+    assert contents("dst") == NEW | {"b": NEW["b"][:-1]}
 
 
 @pytest.mark.usefixtures("small_windows")
@@ -137,7 +136,7 @@ def test_a_batch_is_given_up_while_its_first_windows_are_under_way(mode, line, m
     old = noise(600_000, 1)
     new = b"edit".join(old[at : at + 9000] for at in range(0, len(old), 9000))
     write_tree(".", {"dst/a": old, "src/a": new, "dst/c": old[::-1], "src/c": new[::-1]})
-    disturb_reads(monkeypatch, False, grow)
+    disturb_reads(monkeypatch, False, shrink)
     assert "src/b changed" in sync(mode, f"{line} --delete src/ dst", status=23).err
     assert contents("dst") == {"a": new, "b": OLD["b"], "c": new[::-1]}
 

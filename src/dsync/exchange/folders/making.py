@@ -49,7 +49,7 @@ def sign(path: str, rules: Rules, opener: MessageOpener, options: SignOptions, j
     """An old file that cannot be read costs only bytes, and so gets just a warning."""
     troubles = Troubles()
     with closing(Root(path)) as root:
-        view = FolderView(root, [rules], troubles, job, is_new=False)
+        view = FolderView(root, [rules], troubles, job, is_new=False, may_grow=True)
         with closing(Image(view)) as image:
             image.gather(troubles, job)
             image.seal()
@@ -81,7 +81,7 @@ def answer(
 
     def attempt(run: _Attempt) -> Summary:
         rule_sets = rules, request.sender_rules, request.rules
-        view = FolderView(run.root, rule_sets, run.troubles, job, is_new=True)
+        view = FolderView(run.root, rule_sets, run.troubles, job, is_new=True, may_grow=True)
         with closing(Image(view)) as image:
             image.gather(run.troubles, job, run.left_out)
             if isinstance(asked, SignatureNotes):
@@ -113,8 +113,8 @@ def diff(old_path: str, path: str, rules: Rules, opener: MessageOpener, job: Job
     def attempt(run: _Attempt) -> Summary:
         with ExitStack() as stack:
             old_root = stack.enter_context(closing(Root(old_path)))
-            old = FolderView(old_root, [rules], run.troubles, job, is_new=False)
-            new = FolderView(run.root, [rules], run.troubles, job, is_new=True)
+            old = FolderView(old_root, [rules], run.troubles, job, is_new=False, may_grow=True)
+            new = FolderView(run.root, [rules], run.troubles, job, is_new=True, may_grow=True)
             basis, made, manifest = _gather(old, new, run, stack, job)
             notes, checks = pack_manifest(manifest, run.noted(DiffNotes(rules=rules.pack())))
             sizes = old.listing.total_bytes(), new.listing.total_bytes()

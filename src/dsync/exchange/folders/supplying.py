@@ -65,7 +65,7 @@ class LocalSupplier:
     def fetch(
         self, files: list[int], basis: Callable[[], Source], stage: Stage, share: tuple[int, int]
     ) -> Spoilage | None:
-        with closing(Joined("the source")) as new:
+        with closing(Joined("the source", may_grow=True)) as new:
             found = new.gather(self._sources.members(files), self._sources.troubles, self._job)
             try:
                 copy(new, stage(found), self._watch(share, new.size))

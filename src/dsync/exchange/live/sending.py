@@ -211,7 +211,7 @@ class _Sender:
     def _finish(self, work: _Work) -> None:
         answers, start = work.task.result(), work.start_bytes
         self._answer_seconds = (self._answer_seconds + time.monotonic() - work.began) / 2
-        self._new.confirm_unchanged()
+        self._new.glance()
         self._forecast.answered_gap_bytes += work.gap_bytes
         # So that it is known whether more will follow.
         self._start_work()
@@ -228,6 +228,8 @@ class _Sender:
         )
         is_whole = self._new.is_whole and self._signed.old_size <= WHOLE_BYTES
         if is_first and start + size == self._new.size:
+            # The receiver commits only what has this digest, so no later read needs a proof.
+            self._new.confirm_unchanged()
             label = replace(label, digest=self._first.digest)
         unused = self._first.unused
         if unused is not None and not (self._has_told_unused or is_whole):

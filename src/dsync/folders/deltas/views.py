@@ -44,7 +44,7 @@ class Contents(Joined):
     """Some files of one folder. Always `close` it."""
 
     def __init__(self, view: "FolderView") -> None:
-        super().__init__(view.name)
+        super().__init__(view.name, may_grow=view.may_grow, is_retried=view.is_new)
         self._view, self._paths = view, list[bytes]()
         # Its own, since other threads read through it.
         self._root = Root(view.root.path)
@@ -59,21 +59,38 @@ class Contents(Joined):
         try:
             super().read_into(offset, buffer)
         except UnsteadyMember as error:
-            restless = RestlessFile(str(error), fault=Fault.UNSTEADY_FILE)
-            restless.root, restless.path = self._view.root, self._paths[error.position]
-            raise restless from None
+            raise self._restless(error) from None
+
+    def confirm_unchanged(self) -> None:
+        try:
+            super().confirm_unchanged()
+        except UnsteadyMember as error:
+            raise self._restless(error) from None
 
     def close(self) -> None:
         super().close()
         self._root.close()
 
+    def _restless(self, error: UnsteadyMember) -> RestlessFile:
+        restless = RestlessFile(str(error), fault=Fault.UNSTEADY_FILE)
+        restless.root, restless.path = self._view.root, self._paths[error.position]
+        return restless
+
 
 class FolderView:
     def __init__(
-        self, root: Root, rule_sets: Sequence[Rules], troubles: Troubles, job: Job, *, is_new: bool
+        self,
+        root: Root,
+        rule_sets: Sequence[Rules],
+        troubles: Troubles,
+        job: Job,
+        *,
+        is_new: bool,
+        may_grow: bool = False,
     ) -> None:
         """An entry is left out if any of the sets excludes it."""
         self.root, self.name, self._job = root, root.shown(TOP), job
+        self.is_new, self.may_grow = is_new, may_grow
         sets = list({rules.rules: rules for rules in rule_sets if rules}.values())
         options = CARRIED._replace(rules=tuple(rule for rules in sets for rule in rules.rules))
         with reporting(f"read {self.name}"):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from dsync.base.errors import FileError
 from dsync.base.faults import Fault
-from dsync.base.job import Job, Source, Write, read_bytes
+from dsync.base.job import Job, Prefix, Source, Write, read_bytes
 from dsync.base.warning import warn
 from dsync.protocol.sender.advice import advise
 from dsync.protocol.sender.delta_writer import DeltaWriter
@@ -56,8 +56,10 @@ def _answer_handshake(handshake: Message, new: Source, write: Write, job: Job) -
         f"{new.name} has changed since the first pass, or is another file",
         fault=Fault.CHANGED_NEW_FILE,
     )
-    if new.size != tail.new_size:
+    if new.size < tail.new_size:
         raise changed
+    # If the file has only grown since, its start still has the digest of the first pass.
+    new = Prefix(new, tail.new_size)
     # The digest is known only at the end, and until then nothing must look like an answer.
     with closing(job.scratch()) as held:
         writer = DeltaWriter(handshake.head, new, held.append, job)

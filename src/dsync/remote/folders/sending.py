@@ -88,7 +88,7 @@ class FolderSender:
                 raise Malformed("it asks for a file that is not in the listing")
         gauge = self._end.gauge.for_batch(wanted.done_bytes, wanted.total_bytes)
         end, troubles = replace(self._end, gauge=gauge), self._sources.troubles
-        with closing(Joined("the source")) as new:
+        with closing(Joined("the source", may_grow=True)) as new:
             found = new.gather(self._sources.members(files.tolist()), troubles, end.watching(0))
             send_letter(self._link, self._gathered(files.tolist(), found))
             try:
