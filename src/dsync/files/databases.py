@@ -23,7 +23,7 @@ def warn_of_journal(path: str, name: str, descriptor: int | None = None) -> None
             warn(
                 f"{name} is an SQLite database with data in "
                 f"{printable(os.path.basename(journal))}, so the copy may lack rows or be "
-                "malformed; close the database and run this again"
+                "malformed; close the database first, or copy it with 'dsync sync --sqlite'"
             )
 
 
