@@ -20,6 +20,7 @@ LAYERS = [
     "remote",
     "exchange",
     "folders rdiff",
+    "inplace",
     "files",
     "protocol",
     "dense",

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from dsync.base.errors import UsageError
 from dsync.base.forks import loading
 from dsync.base.job import DEFAULT_LEVEL, LEVELS, Job
-from dsync.files.names import STANDARD_STREAM, named_descriptor
+from dsync.files.names import STANDARD_STREAM, Path, checked_path, is_path, named_descriptor
 from dsync.files.sources import Input
 from dsync.files.spool import Spool
 
@@ -31,6 +31,19 @@ def require_count(what: str, value: int | None, least: int = 0) -> None:
     """None leaves the choice to dsync."""
     if value is not None and (not isinstance(value, int) or value < least):
         raise UsageError(f"{what} must be a whole number from {least} up, not {value!r}")
+
+
+def require_flags(**flags: bool) -> None:
+    """A flag is not taken by its truth, for `delete="no"` would then delete."""
+    for name, value in flags.items():
+        if not isinstance(value, int):
+            raise UsageError(f"{name} must be True or False, not {value!r}")
+
+
+def checked_journal(journal: Path | None) -> str | None:
+    if journal is not None and not is_path(journal):
+        raise UsageError(f"the journal needs the path of a file, not {journal!r}")
+    return None if journal is None else checked_path(journal)
 
 
 def require_one_reader(*inputs: Input | None) -> None:

@@ -84,6 +84,7 @@ def patch(
     passage: Pass,
     *,
     force: bool,
+    in_place: bool,
     max_size: int | None,
     job: Job,
 ) -> Result:
@@ -101,7 +102,8 @@ def patch(
             return passage.open_handshake(permit)
 
         with closing(FolderPatch(old, message, job, max_size)) as patching:
-            apply = patching.renew if new is None else partial(patching.create, new)
+            renew = partial(patching.renew, in_place=in_place)
+            apply = renew if new is None else partial(patching.create, new)
             patched = apply(Rules(rules), open_handshake, passage.keeper)
     if not patched.is_finished:
         raise passage.pending(patched.summary)

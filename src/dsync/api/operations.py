@@ -5,9 +5,11 @@ from functools import partial
 from dsync.api.arguments import (
     Patterns,
     Progress,
+    checked_journal,
     checked_rules,
     make_job,
     require_count,
+    require_flags,
     require_one_reader,
 )
 from dsync.api.kinds import expect, is_folder, is_rdiff, refuse_folder_message, summary_of_file
@@ -18,12 +20,12 @@ from dsync.api.results import Result, with_warnings
 from dsync.api.ways_out import IN_PYTHON, ways_out
 from dsync.base.errors import UsageError, WrongOldFileError, advising
 from dsync.base.forks import loading
-from dsync.base.job import DEFAULT_LEVEL, Source
+from dsync.base.job import DEFAULT_LEVEL, Memory, Source
 from dsync.exchange import receiving, sending
 from dsync.exchange.carriers import Errand
 from dsync.exchange.commit import committing
 from dsync.files.access import for_copy, for_message
-from dsync.files.names import Path, checked_path, printable
+from dsync.files.names import Path, checked_path, is_path, printable
 from dsync.files.outputs import Target
 from dsync.files.sources import Input, open_source, warn_if_empty_pipe
 from dsync.protocol.planning.options import SignOptions, check_passes
@@ -89,7 +91,7 @@ def sign(
 
         outlet = Outlet(output, force=force, kind="signature")
         return folders.sign(checked_path(old), outlet, rules, options, job)
-    with open_source(old, size=input_size, role="old") as source:
+    with open_source(old, size=input_size, role="old", may_grow=True) as source:
         _refuse_patterns(rules, source)
         permit = for_message(source.origin.access)
         outlet = Outlet(output, force=force, keep=[source], permit=permit, kind="signature")
@@ -138,7 +140,7 @@ def delta(
             return folders.delta(request, checked_path(new), outlet, rules, passes, job)
     with (
         open_source(signature, role="signature") as request,
-        open_source(new, role="new") as source,
+        open_source(new, role="new", may_grow=True) as source,
     ):
         expect(request, ("signature", "handshake"), source, "SIG NEW DELTA")
         refuse_folder_message(request, source, UsageError)
@@ -175,6 +177,8 @@ def patch(
     state: Input | None = None,
     handshake: Path | None = None,
     max_size: int | None = None,
+    in_place: bool = False,
+    journal: Path | None = None,
     include: Patterns = (),
     exclude: Patterns = (),
     force: bool = False,
@@ -189,7 +193,14 @@ def patch(
 
     For a folder, `output` is the path of a new one, or with `force` that of the old one. `max_size`
     then bounds the total, and what `exclude` matches is neither written nor removed.
+
+    With `in_place` there is no `output`: only the pages that change are written, to the old file,
+    disk or folder itself. If that is cut short, the same call finishes it from a journal. That lies
+    beside the file, or at `journal`, which a disk needs.
     """
+    require_flags(in_place=in_place)
+    journal = checked_journal(journal)
+    _check_in_place(old, output, in_place, journal)
     passage = Pass(state, handshake, [old, delta, output])
     require_one_reader(old, delta, state)
     require_count("the maximum size", max_size)
@@ -201,13 +212,20 @@ def patch(
         return folders.patch(
             checked_path(old),
             delta,
-            output,
+            old if in_place else output,
             rules,
             passage,
-            force=force,
+            force=force or in_place,
+            in_place=in_place,
             max_size=max_size,
             job=job,
         )
+    if in_place and is_path(old):
+        with loading:
+            from dsync.api.in_place import patch as patch_in_place
+
+        _refuse_patterns(rules, Memory(name=printable(checked_path(old))))
+        return patch_in_place(checked_path(old), delta, journal, passage, max_size, job)
     with open_source(old, role="old") as source, open_source(delta, role="delta") as message:
         expect(message, ("delta",), source, "OLD DELTA NEW")
         refuse_folder_message(message, source, WrongOldFileError)
@@ -263,7 +281,10 @@ def diff(
         return folders.diff(
             old, new, Outlet(output, force=force, kind="delta"), rules, version, job
         )
-    with open_source(old, role="old") as old_source, open_source(new, role="new") as new_source:
+    with (
+        open_source(old, role="old", may_grow=True) as old_source,
+        open_source(new, role="new", may_grow=True) as new_source,
+    ):
         _refuse_patterns(rules, new_source)
         permit = for_message(new_source.origin.access, old_source.origin.access)
         inputs = [old_source, new_source]
@@ -302,6 +323,17 @@ def info(
                 )
         source.confirm_unchanged()
         return summary
+
+
+def _check_in_place(old: Input, output: Target | None, in_place: bool, journal: str | None) -> None:
+    if journal is not None and not in_place:
+        raise UsageError("only a patch in place has a journal")
+    if in_place and not is_path(old):
+        raise UsageError("a patch in place needs the name of the old file")
+    if in_place and output is not None:
+        raise UsageError("a patch in place writes to the old file, so name no other output")
+    if journal is not None and is_folder(old):
+        raise UsageError("in a folder each file has its journal beside it, so name none")
 
 
 def _refuse_patterns(rules: tuple[bytes, ...], file: Source) -> None:

@@ -3,11 +3,19 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 
-from dsync.api.arguments import Progress, checked_rules, make_job, require_count
+from dsync.api.arguments import (
+    Progress,
+    checked_journal,
+    checked_rules,
+    make_job,
+    require_count,
+    require_flags,
+)
 from dsync.api.results import PartlyDone
 from dsync.base.errors import UsageError
 from dsync.base.forks import loading
 from dsync.base.job import DEFAULT_LEVEL
+from dsync.exchange.manners import Manner
 from dsync.files.names import Path, checked_path
 from dsync.folders.options import FolderOptions
 from dsync.remote.options import (
@@ -50,6 +58,11 @@ def sync(
     include: str | Iterable[str] = (),
     exclude: str | Iterable[str] = (),
     files_from: Iterable[Path] | None = None,
+    in_place: bool = False,
+    journal: Path | None = None,
+    partial: bool = False,
+    retries: int = 0,
+    sqlite: bool = False,
     metered: bool = False,
     bwlimit: int | None = None,
     level: int | None = None,
@@ -73,6 +86,11 @@ def sync(
     themselves. The first pattern that matches decides, and those of `include` come first.
     `report` is called with each `Change`. If entries were skipped, `PartlyDone` is raised once all
     the others are done.
+
+    `in_place` and `journal` are as in `patch`, and the journal is on the destination's machine.
+    With `partial`, what has arrived stays in a hidden file if the link fails, and the next sync
+    goes on from it. `retries` implies that, and is how often to call again. `sqlite` copies a
+    database that is in use.
 
     `metered` asks for the fewest bytes instead, and `bwlimit` caps the bytes a second each way.
     A `level` or a number of `passes` is obeyed whatever the link. `rsh` is the command that stands
@@ -113,10 +131,23 @@ def sync(
         rules=checked_rules(include, exclude),
         files_from=None if files_from is None else _names(files_from),
     )
-    _check(chosen, archive)
+    _check(chosen, archive=archive, in_place=in_place, partial=partial, sqlite=sqlite)
+    require_count("retries", retries)
+    manner = Manner(bool(in_place), bool(partial), bool(sqlite), checked_journal(journal))
     folder = with_archive(chosen) if archive else chosen
     job = make_job(threads, progress, DEFAULT_LEVEL if level is None else level)
-    options = SyncOptions(rsh, remote_path, bool(metered), bwlimit, level, passes, timeout, folder)
+    options = SyncOptions(
+        rsh,
+        remote_path,
+        bool(metered),
+        bwlimit,
+        level,
+        passes,
+        timeout,
+        folder,
+        manner,
+        retries or 0,
+    )
 
     def show(status: Status) -> None:
         job.progress(status.stage, status.done_bytes, status.total_bytes)
@@ -144,13 +175,10 @@ def with_archive(chosen: FolderOptions) -> FolderOptions:
     )
 
 
-def _check(chosen: FolderOptions, archive: bool) -> None:
-    """A flag is not taken by its truth, for `delete="no"` would then delete."""
+def _check(chosen: FolderOptions, **others: bool) -> None:
     defaults = FolderOptions._field_defaults
     flags = {name: value for name, value in chosen._asdict().items() if defaults[name] is False}
-    for name, value in {"archive": archive, **flags}.items():
-        if not isinstance(value, int):
-            raise UsageError(f"{name} must be True or False, not {value!r}")
+    require_flags(**flags | others)
     require_count("max_delete", chosen.max_delete)
     require_count("modify_window, in seconds,", chosen.modify_window, least=-1)
     require_count("max_size, in bytes,", chosen.max_size)

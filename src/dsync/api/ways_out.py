@@ -19,18 +19,21 @@ class Spelling(NamedTuple):
 
     force: str
     max_size: str
+    journal: str
     handshake: str
     with_handshake: Callable[[str], str]
 
 
-IN_PYTHON = Spelling("force=True", "max_size", "handshake", lambda name: f"handshake={name!r}")
+IN_PYTHON = Spelling(
+    "force=True", "max_size", "journal", "handshake", lambda name: f"handshake={name!r}"
+)
 IN_A_SHELL = Spelling(
-    "-f", "--max-size", "--handshake", lambda name: f"--handshake {shlex.quote(name)}"
+    "-f", "--max-size", "--journal", "--handshake", lambda name: f"--handshake {shlex.quote(name)}"
 )
 
 
 def ways_out(spelling: Spelling) -> WaysOut:
-    force, max_size, handshake, with_handshake = spelling
+    force, max_size, journal, handshake, with_handshake = spelling
 
     def find_state(handshakes: Sequence[str]) -> str:
         way_out = f"give the same {handshake} as in the last pass, or sign again"
@@ -71,4 +74,5 @@ def ways_out(spelling: Spelling) -> WaysOut:
         ),
         Fault.OUTPUT_IS_DEVICE: f"use {force} to overwrite it",
         Fault.OUTPUT_IS_OLD_FOLDER: f"use {force} to update it in place",
+        Fault.JOURNAL_NOT_PLACED: f"give {journal} a path on another disk",
     }

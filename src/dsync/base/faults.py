@@ -38,3 +38,4 @@ class Fault(Enum):
     OUTPUT_IS_DATA = auto()  # kind: the message that was to be written
     OUTPUT_IS_DEVICE = auto()
     OUTPUT_IS_OLD_FOLDER = auto()
+    JOURNAL_NOT_PLACED = auto()

@@ -21,6 +21,23 @@ Stats = Annotated[
 Json = Annotated[
     bool, flag("--json", help="Print the statistics as one line of JSON, and no other messages.")
 ]
+InPlace = Annotated[
+    bool,
+    flag(
+        "--in-place",
+        "--inplace",
+        help="Write only the pages that change, into the old file or disk itself. If that is cut "
+        "short, the same command finishes it.",
+    ),
+]
+Journal = Annotated[
+    str | None,
+    option(
+        "--journal",
+        metavar="PATH",
+        help="Where --in-place keeps its journal, which a disk needs. Default: beside the file.",
+    ),
+]
 Threads = Annotated[
     int | None,
     option(

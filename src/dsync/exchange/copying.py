@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from dsync.base.job import Job, Source, read_parts
-from dsync.exchange.commit import Opener, committing, confirm
+from dsync.exchange.commit import Opener, confirm
 
 _PART_BYTES = 1 << 20
 
@@ -34,9 +34,12 @@ def copy(new: Source, open_new: Opener, job: Job) -> None:
         return part
 
     done_bytes = 0
-    with committing(open_new, new) as write:
+    with open_new() as output:
+        output.reserve(new.size)
         for part in replace(job, threads=1).map(read, range(0, new.size, _PART_BYTES)):
-            write(part)
+            output.write(part)
             done_bytes += len(part)
             new.release(done_bytes)
             job.progress("copying", done_bytes, new.size)
+        confirm([new])
+        output.commit()

@@ -74,6 +74,11 @@ def open_destination(
     path: str, source_name: str, source: Source | None = None
 ) -> Iterator[Destination]:
     path, status, real_path = find_destination(path, source_name)
+    if status and stat.S_ISBLK(status.st_mode):
+        raise FileError(
+            f"{printable(path)} is a block device, so it cannot be replaced; "
+            "--inplace with --journal writes to it"
+        )
     if status and not stat.S_ISREG(status.st_mode):
         raise FileError(f"{printable(path)} is not a regular file, so it cannot be replaced")
     with ExitStack() as stack:

@@ -55,3 +55,9 @@ def write_all(descriptor: int, data: memoryview) -> None:
             data = data[os.write(descriptor, data) :]
         except BlockingIOError:
             wait_for(descriptor, select.POLLOUT)
+
+
+def write_at(descriptor: int, offset: int, data: memoryview) -> None:
+    while data:
+        count = os.pwrite(descriptor, data, offset)
+        offset, data = offset + count, data[count:]

@@ -17,6 +17,8 @@ from dsync.files.inheritance import confine_list, inherit, take_group
 from dsync.files.names import printable, reporting
 from dsync.files.refusals import succeeds
 from dsync.files.stamps import stamp_of
+from dsync.files.unfinished.leftovers import Leftover
+from dsync.files.unfinished.scraps import Scrap
 from dsync.files.writing import write_out
 
 _NOT_YET_SAFE = "the new file is in place, but a power cut could undo that"
@@ -49,6 +51,8 @@ class Draft:
         self._path = os.path.join(self._folder, f".dsync-{os.urandom(8).hex()}.part")
         self._descriptor = -1
         self._nameless = False
+        self.leftover: Leftover | None = None
+        """It takes what was written, if there is no commit."""
 
     def create(self) -> None:
         if target := self._target_status():
@@ -75,16 +79,18 @@ class Draft:
         self._nameless = False
         with suppress(OSError, AttributeError):
             if os.path.isdir("/proc/self/fd"):
-                self._descriptor = os.open(self._folder, os.O_TMPFILE | os.O_WRONLY, mode)
+                self._descriptor = os.open(self._folder, os.O_TMPFILE | os.O_RDWR, mode)
                 self._nameless = True
                 return
-        self._descriptor = os.open(self._path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, mode)
+        self._descriptor = os.open(self._path, os.O_CREAT | os.O_EXCL | os.O_RDWR, mode)
 
     def reserve(self, size: int, /) -> None:
         pass
 
     def write(self, data: bytes | memoryview, /) -> None:
         write_out(self._descriptor, self.name, data, append_sparse)
+        if self.leftover:
+            self.leftover.follow(self._scrap, data)
 
     def commit(self) -> None:
         with (
@@ -93,17 +99,22 @@ class Draft:
         ):
             if self._known or self._target_status() or not self._take_free_name():
                 self._replace()
+            if leftover := self.leftover:
+                self.leftover = None
+                leftover.remove()
             with reporting(f"flush the folder of {self.name}", _NOT_YET_SAFE):
                 flush_name()
         warn_of_journal(self._target, self.name)
 
     def close(self) -> None:
-        # Closed first, because some file systems cannot remove an open file.
+        if self.leftover:
+            self.leftover.rescue(self._scrap)
         descriptor, self._descriptor = self._descriptor, -1
-        with suppress(OSError):
-            os.close(descriptor)
-        with suppress(OSError):
-            os.unlink(self._path)
+        Scrap(descriptor, None, os.fsencode(self._path)).close()
+
+    @property
+    def _scrap(self) -> Scrap:
+        return Scrap(self._descriptor, None, None if self._nameless else os.fsencode(self._path))
 
     def _target_status(self) -> os.stat_result | None:
         with suppress(FileNotFoundError):

@@ -54,7 +54,7 @@ def append_sparse(descriptor: int, data: memoryview) -> None:
         write_all(descriptor, data)
         return
     offset = os.lseek(descriptor, 0, os.SEEK_CUR)
-    runs, done = list(_zero_runs(data, -offset % PAGE_BYTES)), 0
+    runs, done = list(zero_runs(data, -offset % PAGE_BYTES)), 0
     if runs and _extend(descriptor, offset + runs[-1][1]):
         for start, end in runs:
             write_all(descriptor, data[done:start])
@@ -68,7 +68,7 @@ def _extend(descriptor: int, size: int) -> bool:
     return succeeds(lambda: os.ftruncate(descriptor, size)) and os.fstat(descriptor).st_size == size
 
 
-def _zero_runs(data: memoryview, head_bytes: int) -> Iterator[tuple[int, int]]:
+def zero_runs(data: memoryview, head_bytes: int) -> Iterator[tuple[int, int]]:
     """Runs of zero pages. The partial pages at both ends count as pages."""
     # Commands that only read, such as `info`, start without numpy.
     with loading:

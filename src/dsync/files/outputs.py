@@ -32,6 +32,7 @@ from dsync.files.names import (
 )
 from dsync.files.overlap import is_all_of, overwrites
 from dsync.files.stream_outputs import DescriptorOutput, ObjectOutput
+from dsync.files.unfinished.markers import refuse_half_patched
 
 Target: TypeAlias = Path | BinaryFile
 
@@ -87,6 +88,7 @@ def open_output(
                 target = os.path.realpath(path)
                 if status:
                     target, status = _as_an_input_spells_it(target, status, inputs)
+                    refuse_half_patched(target, status, target, name)
                     if _replaces_an_input(identity_of(status), name, keep, replaceable):
                         known = known or status
                     if not force:
@@ -128,6 +130,7 @@ def _open_stream(
         _refuse_inputs(disk.identity if disk else identity_of(status), name, inputs)
         stream.flush()
         if disk:
+            refuse_half_patched(descriptor, status, "", name)
             return stack.enter_context(closing(DiskOutput(descriptor, name, disk)))
         return DescriptorOutput(stream, name)
 

@@ -42,6 +42,7 @@ from dsync.files.names import (
 from dsync.files.page_cache import InputPages
 from dsync.files.spool import Spool
 from dsync.files.stamps import await_next_tick, has_grown, stamp_of
+from dsync.files.unfinished.markers import refuse_half_patched
 
 Input: TypeAlias = Path | BinaryFile | bytes | bytearray | memoryview
 
@@ -92,9 +93,11 @@ def _open(what: Input, size: int | None, may_grow: bool, stack: ExitStack) -> So
             status = os.fstat(descriptor)
             if disk := disk_of(descriptor, status):
                 origin = Origin("disk", disk.identity, access_of(descriptor, status))
+                refuse_half_patched(descriptor, status, "", name)
             elif stat.S_ISREG(status.st_mode):
                 path = path_of(stream)
                 origin = Origin("file", identity_of(status), access_of(descriptor, status), path)
+                refuse_half_patched(descriptor, status, path, name)
                 if path:
                     warn_of_journal(path, name, descriptor)
             has_size = disk.size is not None if disk else _knows_its_size(descriptor, status)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from blake3 import blake3
 
 from dsync.base.errors import Malformed
+from dsync.files.unfinished.spots import JOURNAL_SUFFIX, LEFTOVER_SUFFIX, is_hidden
 from dsync.wire import limits
 
 TOP = b""
@@ -64,7 +65,9 @@ def check_name(name: bytes) -> None:
         raise Malformed(f"a name is over the limit of {limits.MOST_NAME_BYTES} bytes")
     if not name or b"/" in name or b"\0" in name or name in (b".", b".."):
         raise Malformed("a name is empty, or leads out of its folder")
-    if name.startswith(b".") and is_scrap(name):
+    if name.startswith(b".") and (
+        is_scrap(name) or is_hidden(name, JOURNAL_SUFFIX, LEFTOVER_SUFFIX)
+    ):
         raise Malformed("a name is one that dsync keeps for its own work")
 
 

@@ -25,6 +25,8 @@ class FolderOptions(NamedTuple):
     size_only: bool = False
     numeric_ids: bool = False
     mkpath: bool = False
+    in_place: bool = False
+    partial: bool = False
     max_delete: int | None = None
     modify_window: int | None = None
     """Seconds, or -1 for nanoseconds. None compares as finely as both times allow."""

@@ -3,15 +3,25 @@
 import os
 import stat
 from array import array
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from dsync.base.errors import UsageError
 from dsync.base.job import Job
+from dsync.files.unfinished.markers import half_patched_error
+from dsync.files.unfinished.spots import (
+    JOURNAL_SUFFIX,
+    LEFTOVER_SUFFIX,
+    Spot,
+    hidden_name,
+    is_hidden,
+)
 from dsync.folders.listing import COLUMNS, UNLISTED, Listing
-from dsync.folders.names import SCRAP_PREFIX, TOP, is_scrap, joined
+from dsync.folders.names import TOP, is_scrap, joined, name_in, parent_of
 from dsync.folders.options import FolderOptions
 from dsync.folders.patterns import Rules
 from dsync.folders.roots import Root
@@ -36,6 +46,9 @@ class Scan(NamedTuple):
     """The folders that also hold something that is not listed."""
     scraps: tuple[bytes, ...] = ()
     """What other runs have left."""
+    leftovers: tuple[bytes, ...] = ()
+    """What they have kept of files that did not arrive."""
+    half_patched: tuple[bytes, ...] = ()
 
 
 def bounded_time(time_ns: int) -> int:
@@ -51,12 +64,18 @@ def scan(
     *,
     is_source: bool,
     unlock: Callable[[bytes], object] | None = None,
+    can_finish: bool = False,
 ) -> Scan:
     """Raises OSError if the top cannot be reached. In a source, all that is named must exist.
 
-    `unlock` is called for a folder whose mode keeps its owner out.
+    `unlock` is called for a folder whose mode keeps its owner out. A half patched file is an error,
+    unless the caller `can_finish` it.
     """
-    return _Scanner(root, options, troubles, job, is_source, unlock).run(selection)
+    found = _Scanner(root, options, troubles, job, is_source, unlock).run(selection)
+    for path in () if can_finish else found.half_patched:
+        marker = joined(parent_of(path), hidden_name(name_in(path), JOURNAL_SUFFIX))
+        raise half_patched_error(root.shown(path), root.shown(marker))
+    return found
 
 
 class _Open(NamedTuple):
@@ -88,6 +107,9 @@ class _Scanner:
         self._open: list[_Open] = []
         self._guarded: set[int] = set()
         self._scraps: list[bytes] = []
+        self._leftovers: list[bytes] = []
+        self._half_patched: list[bytes] = []
+        self._has_journal: set[int] = set()
         self._is_whole = True
 
     def run(self, selection: Selection) -> Scan:
@@ -100,7 +122,8 @@ class _Scanner:
         if self._is_source and not selection.is_named:
             rows["mode"][0] = rows["time_ns"][0] = 0
         listing = Listing(self._paths, rows, self._targets)
-        return Scan(listing, self._is_whole, frozenset(self._guarded), tuple(self._scraps))
+        left = map(tuple, (self._scraps, self._leftovers, self._half_patched))
+        return Scan(listing, self._is_whole, frozenset(self._guarded), *left)
 
     def _go_on(self, folder: _Open) -> None:
         """List entries until one is a folder to enter, or none is left."""
@@ -109,8 +132,7 @@ class _Scanner:
         prefix, descriptor = joined(self._paths[place], b""), -1
         for name in names:
             path = prefix + name
-            if name.startswith(SCRAP_PREFIX) and is_scrap(name):
-                self._scraps.append(path)
+            if name.startswith(b".") and self._is_ours(name, path, place):
                 continue
             try:
                 if descriptor < 0:
@@ -130,6 +152,9 @@ class _Scanner:
                 self._miss(path, error, name in within, place)
                 continue
             self._add(path, place, status)
+            may_have_journal = place in self._has_journal or name in within
+            if may_have_journal and stat.S_ISREG(mode) and _has_marker(descriptor, name):
+                self._half_patched.append(path)
             if stat.S_ISDIR(mode):
                 is_near = not self._stays or status.st_dev == device or name in within
                 inner = selection.way_through(name) if is_excluded else selection.child(name)
@@ -138,6 +163,17 @@ class _Scanner:
             if is_way and self._is_source:
                 self._fail(f"list {self._root.shown(path)}", NotADirectoryError("not a folder"))
         self._open.pop()
+
+    def _is_ours(self, name: bytes, path: bytes, folder: int) -> bool:
+        if is_scrap(name):
+            self._scraps.append(path)
+        elif is_hidden(name, LEFTOVER_SUFFIX):
+            self._leftovers.append(path)
+        elif is_hidden(name, JOURNAL_SUFFIX):
+            self._guarded.add(folder)
+        else:
+            return False
+        return True
 
     def _add(self, path: bytes, parent: int, status: os.stat_result) -> None:
         mode, count = status.st_mode, len(self._paths)
@@ -185,6 +221,8 @@ class _Scanner:
         if names is None:
             self._rows[place * _FIELDS + _SIZE] = UNLISTED
             self._guarded.add(place)
+        elif _names_a_journal(names):
+            self._has_journal.add(place)
         if selection.within:
             names = sorted({*(names or ()), *selection.within})
         self._open.append(_Open(place, selection, iter(names or ()), identity))
@@ -209,6 +247,18 @@ class _Scanner:
     def _fail(self, action: str, error: OSError) -> None:
         self._is_whole = False
         self._troubles.fail(action, error)
+
+
+def _names_a_journal(names: list[bytes]) -> bool:
+    """The names are sorted."""
+    hidden = names[bisect_left(names, b".") : bisect_left(names, b"/")]
+    return any(is_hidden(name, JOURNAL_SUFFIX) for name in hidden)
+
+
+def _has_marker(folder: int, name: bytes) -> bool:
+    with suppress(OSError):
+        return Spot(folder, hidden_name(name, JOURNAL_SUFFIX), "").exists()
+    return False
 
 
 def _device_number(status: os.stat_result) -> int:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from math import inf
 
 from dsync.files.descriptors import PIPE_BYTES, widen_pipe
-from dsync.remote.errors import LinkClosedError, LinkError
+from dsync.remote.errors import LinkClosedError, LinkDownError, LinkError
 from dsync.remote.frames import HEARTBEAT
 from dsync.remote.pace.throttle import Throttle
 
@@ -106,7 +106,7 @@ class Channel:
         if ready.keys() - {alarm} or self.inflow.delay:
             self._alive_at = time.monotonic()
         elif time.monotonic() >= deadline:
-            raise LinkError(f"{self.peer} was silent for {self._timeout:g} s (--timeout)")
+            raise LinkDownError(f"{self.peer} was silent for {self._timeout:g} s (--timeout)")
 
     def _write(self) -> None:
         if self.outflow.delay:

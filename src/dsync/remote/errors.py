@@ -7,6 +7,14 @@ class LinkError(DsyncError):
     """The link dropped or fell silent, or the peer broke the protocol."""
 
 
+class LinkDownError(LinkError):
+    """It could not be had, dropped or fell silent, so another call may fare better."""
+
+    def __init__(self, cause: str, aftermath: str = "") -> None:
+        super().__init__(f"{cause}; {aftermath}" if aftermath else cause)
+        self.cause = cause
+
+
 class LinkClosedError(LinkError):
     """The peer's end is closed. Whoever started the peer can tell why."""
 

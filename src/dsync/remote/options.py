@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
+from dsync.exchange.manners import Manner
 from dsync.folders.options import FolderOptions
 
 DEFAULT_SHELL = "ssh"
@@ -27,6 +28,8 @@ class SyncOptions(NamedTuple):
     """Like the level, None leaves it to the link's pace, or with `metered` to the default."""
     timeout: float = DEFAULT_TIMEOUT
     folder: FolderOptions = FolderOptions()
+    manner: Manner = Manner()
+    retries: int = 0
 
 
 class Status(NamedTuple):

@@ -5,14 +5,16 @@ import os
 import re
 import stat
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import PurePath
 
 from dsync.base.errors import FileError, UsageError
+from dsync.base.forks import loading
 from dsync.base.frozen import Frozen
-from dsync.base.job import Source
+from dsync.base.job import Job, Source
+from dsync.exchange.manners import Manner
 from dsync.files.disks import is_raw_disk
-from dsync.files.names import checked_path, printable, reporting
+from dsync.files.names import STANDARD_STREAM, Path, checked_path, printable, reporting
 from dsync.files.sources import open_source
 
 # As in rsync and scp, a colon makes a place remote unless a slash comes first.
@@ -91,7 +93,7 @@ def refuse_folder(path: str) -> None:
 
 
 @contextmanager
-def open_far_source(path: str) -> Iterator[Source]:
+def open_far_source(path: str, manner: Manner, job: Job) -> Iterator[Source]:
     """The server's source. A pipe is refused, for it may be the link itself."""
     way_out = "wildcards and variables are not expanded" if EXPANSION.search(path) else ""
     with reporting(f"read {printable(path)}", way_out):
@@ -99,5 +101,16 @@ def open_far_source(path: str) -> Iterator[Source]:
     refuse_folder(path)
     if stat.S_IFMT(mode) in (stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR) and not is_raw_disk(path):
         raise FileError(f"{printable(path)} is neither a regular file nor a block device")
-    with open_source(PurePath(path), may_grow=True) as new:
+    with open_new(PurePath(path), manner, job) as new:
         yield new
+
+
+def open_new(path: Path, manner: Manner, job: Job) -> AbstractContextManager[Source]:
+    if not manner.sqlite:
+        return open_source(path, may_grow=True)
+    with loading:
+        from dsync.exchange.databases.snapshots import open_snapshot
+
+    text = os.fspath(path)
+    is_ambiguous = text == STANDARD_STREAM != path
+    return open_snapshot(os.path.join(os.curdir, text) if is_ambiguous else text, job)

@@ -19,7 +19,7 @@ MARK_BYTES = 8
 
 
 class Hello(Record, kw_only=True):
-    """The client's first words. No other record holds a path, so the server cannot name one."""
+    """The client's first words. Only these and `Ways` hold a path, so the server names none."""
 
     timeout_ms: int = number(MOST_TIMEOUT_MS)
     path: bytes = string("framing")
@@ -123,10 +123,11 @@ class Wishes(Record, kw_only=True):
     times_rounds: int = number(1)
     most_rate: int = number(MOST_RATE)
     """Bytes a second that each end may send. 0 sets no limit."""
+    is_resumable: int = number(1)
 
     @property
     def aims(self) -> Aims:
-        return Aims(bool(self.times_literals), bool(self.times_rounds))
+        return Aims(bool(self.times_literals), bool(self.times_rounds), bool(self.is_resumable))
 
 
 class Tick(Record, kw_only=True):
@@ -155,6 +156,18 @@ class Report(Record, kw_only=True):
     """Of the new file."""
     rate: int = number(MOST_RATE)
     """Bytes a second, of late. 0 if unknown."""
+
+
+class Ways(Record, kw_only=True):
+    """Goes before a `Push` or a `Pull` that needs more of the server than release 0.1.0 does."""
+
+    TAG: ClassVar[int] = 16
+    SINCE: ClassVar[int] = 2
+    in_place: int = number(1)
+    """In a pull it means that the destination is a disk, whose size says nothing."""
+    partial: int = number(1)
+    sqlite: int = number(1)
+    journal: bytes = string("framing")
 
 
 class Section(Record, kw_only=True):

@@ -11,8 +11,8 @@ from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Source
 from dsync.exchange import receiving, sending
 from dsync.exchange.commit import Opener
-from dsync.exchange.destination import Destination
 from dsync.exchange.keepers import SpooledState
+from dsync.exchange.landing import Landing
 from dsync.exchange.live import ends
 from dsync.files.outputs import Output
 from dsync.protocol.planning.options import SignOptions
@@ -44,9 +44,10 @@ class Ending(NamedTuple):
     rate: float | None = None
 
 
-def outcome_for(destination: Destination) -> Outcome:
-    """Once it has been written."""
-    return "updated" if destination.status else "created"
+def outcome_for(destination: Landing, *, was_equal: bool = False) -> Outcome:
+    if was_equal and not destination.has_resumed:
+        return "unchanged"
+    return "updated" if destination.exists else "created"
 
 
 class _Replacement(NamedTuple):
@@ -113,15 +114,18 @@ class End(Frozen, kw_only=True):
         output.commit()
         return Figures(stream.standing.rounds, stream.found_rate)
 
-    def receive(self, destination: Destination, options: SignOptions) -> Ending:
+    def receive(self, destination: Landing, options: SignOptions) -> Ending:
         """Make the destination equal to the file that the sender offers."""
-        link, offer, old = self.link, self.link.receive(Offer), Cached(destination.old)
+        link, offer = self.link, self.link.receive(Offer)
+        old = Cached(own := destination.old(offer.size))
         job, is_equal, has_digest = self.watching(offer.size), False, False
         if destination.may_equal(offer.size):
             with old.sweeping():
                 is_equal, has_digest = comparing.is_equal(link, old, job)
-        ending = Ending("unchanged", offer.size)
+        ending = Ending(outcome_for(destination, was_equal=True), offer.size)
         if not is_equal:
+            if (basis := destination.basis(own)) is not own:
+                old = Cached(basis)
             open_new = destination.opener(offer.mode)
             options = replace(options, version=min(options.format, link.version()))
             replace_by = self._by_parcels if self._has_parcels() else self._by_messages
@@ -181,7 +185,7 @@ class End(Frozen, kw_only=True):
         return wishes
 
     def _stream(self, wishes: Wishes, *, is_sender: bool) -> Stream:
-        return Stream(self.link, is_sender, self.is_local, wishes.most_rate, self.gauge.follow)
+        return Stream(self.link, is_sender, self.is_local, wishes, self.gauge.follow)
 
     def watching(self, new_size: int) -> Job:
         """The job, but stopping at its next report of progress once the peer has gone.

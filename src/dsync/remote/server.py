@@ -9,14 +9,15 @@ from dsync.base.forks import loading
 from dsync.base.job import Job
 from dsync.base.shortages import naming_shortages
 from dsync.base.warning import gathering
-from dsync.exchange.destination import open_destination
+from dsync.exchange.landing import open_landing
 from dsync.exchange.live.ends import FOR_RECEIVER, FOR_SENDER, preload
+from dsync.exchange.manners import Manner
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
 from dsync.remote.errors import LinkClosedError, LinkError
 from dsync.remote.link import Link
 from dsync.remote.places import far_path, open_far_source
-from dsync.remote.records import Hello, Pull, Push, Section
+from dsync.remote.records import Hello, Pull, Push, Section, Ways
 from dsync.remote.roles import End
 from dsync.remote.ways_out import WAYS_OUT
 
@@ -40,7 +41,11 @@ def serve(job: Job) -> int:
 
 @advising(WAYS_OUT, last=True)
 def _obey(link: Link, job: Job) -> None:
-    hello = link.receive(Push, Pull, Section)
+    hello, manner = link.receive(Push, Pull, Section, Ways), Manner()
+    if isinstance(hello, Ways):
+        journal = far_path(hello.journal) if hello.journal else None
+        manner = Manner(bool(hello.in_place), bool(hello.partial), bool(hello.sqlite), journal)
+        hello = link.receive(Push, Pull)
     if isinstance(hello, Section):
         with loading:
             from dsync.remote.folders.server import serve_folder
@@ -52,9 +57,9 @@ def _obey(link: Link, job: Job) -> None:
     preload(FOR_SENDER if isinstance(hello, Pull) else FOR_RECEIVER)
     path = far_path(hello.path)
     if isinstance(hello, Push):
-        with open_destination(path, os.fsdecode(hello.name)) as destination:
+        with open_landing(path, os.fsdecode(hello.name), manner, job) as destination:
             End(link=link, job=job).receive(destination, SignOptions(passes=hello.passes))
     elif isinstance(hello, Pull):
-        with open_far_source(path) as new:
+        with open_far_source(path, manner, job) as new:
             end = End(link=link, job=replace(job, level=hello.level))
-            end.send(new, new.origin.access.mode, hello.old_size)
+            end.send(new, new.origin.access.mode, None if manner.in_place else hello.old_size)

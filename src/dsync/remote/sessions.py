@@ -13,11 +13,12 @@ from dsync.base.warning import gathering
 from dsync.exchange.live.ends import FOR_RECEIVER, FOR_SENDER, preload
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
-from dsync.remote.errors import LinkClosedError, LinkError
+from dsync.remote.errors import LinkClosedError, LinkDownError, LinkError
 from dsync.remote.link import Link
 from dsync.remote.options import SyncOptions, SyncResult
 from dsync.remote.pace.gauge import Gauge
 from dsync.remote.records import Wishes
+from dsync.remote.retrying import Retrier
 from dsync.remote.roles import End, Ending
 from dsync.remote.shell import connect
 
@@ -28,6 +29,7 @@ class Session(Frozen):
     wishes: Wishes
     gauge: Gauge
     job: Job
+    retrier: Retrier
 
     @property
     def timeout_ms(self) -> int:
@@ -36,7 +38,12 @@ class Session(Frozen):
     @property
     def copies_plainly(self) -> bool:
         """If both places are local."""
-        return all(self.wishes.aims) and not self.wishes.most_rate
+        return self.wishes.aims.is_timed and not self.wishes.most_rate
+
+    @property
+    def local_job(self) -> Job:
+        """For work that goes on whatever becomes of the link."""
+        return replace(self.job, progress=self.gauge.stage)
 
     def end(self, link: Link, *, is_local: bool = False) -> End:
         return End(link=link, job=self.job, gauge=self.gauge, wishes=self.wishes, is_local=is_local)
@@ -61,7 +68,10 @@ class Session(Frozen):
         except LinkError as error:
             if not link or not link.was_greeted:
                 raise
-            raise LinkError(f"{error}; {aftermath(link)}") from None
+            if not isinstance(error, LinkDownError):
+                raise LinkError(f"{error}; {aftermath(link)}") from None
+            self.retrier.note_loss(link)
+            raise LinkDownError(error.cause, aftermath(link)) from None
         finally:
             # The caller's interpreter should not shut down under an import.
             if loader:

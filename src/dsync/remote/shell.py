@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dsync.base.errors import UsageError
 from dsync.files.names import printable, reporting
 from dsync.remote.channel import Channel
-from dsync.remote.errors import LinkClosedError, LinkError, PeerError
+from dsync.remote.errors import LinkClosedError, LinkDownError, LinkError, PeerError
 from dsync.remote.link import Link
 
 # Seconds for the shell to end by itself, and then to obey SIGTERM.
@@ -38,7 +38,9 @@ def connect(shell: str, host: str, remote_path: str) -> Iterator[Link]:
         raise PeerError(f"{host}: {error}", error.exit_status) from None
     except LinkClosedError:
         status = _part(process, channel)
-        raise LinkError(_explain(status, link, printable(words[0]), remote_path)) from None
+        is_lasting = not link.was_greeted and status in (NOT_RUN, NOT_FOUND)
+        kind = LinkError if is_lasting else LinkDownError
+        raise kind(_explain(status, link, printable(words[0]), remote_path)) from None
     finally:
         channel.close()
         _stop(process)

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from dsync.base.errors import Malformed
-from dsync.exchange.live.duplex import REPORTED_BYTES, Standing
+from dsync.exchange.live.duplex import Standing, reported_bytes
 from dsync.remote.frames import MOST_FRAME_BYTES, FrameKind, part_frames
 from dsync.remote.link import Link
 from dsync.remote.pace.meter import FEWEST_TIMED_BYTES
-from dsync.remote.records import Report
+from dsync.remote.records import Report, Wishes
 from dsync.wire import limits
 
 _LONGEST_WAIT_SECONDS = 0.2
@@ -33,13 +33,13 @@ class Stream:
         link: Link,
         is_sender: bool,
         is_local: bool,
-        most_rate: int,
+        wishes: Wishes,
         show: Callable[["Stream"], None],
     ) -> None:
-        """`most_rate` is the user's limit, or 0. `show` is called after each wait."""
+        """`show` is called after each wait."""
         self.peer, self.standing = link.channel.peer, Standing()
         self._link, self._is_sender, self._is_local, self._show = link, is_sender, is_local, show
-        self._most_rate = most_rate
+        self._most_rate, self._reported_bytes = wishes.most_rate, reported_bytes(wishes.aims)
         self._outgoing: deque[memoryview] = deque()
         self._is_in_parcel = self._has_ticked = False
         self._parts: list[bytes] = []
@@ -151,7 +151,7 @@ class Stream:
         is_time = now - self._reported_at >= _REPORT_SECONDS
         written_bytes = self.standing.written_bytes
         is_due = is_news and (is_time or not self._parts or (rate and not last.rate))
-        if is_due or written_bytes - last.written_bytes >= REPORTED_BYTES:
+        if is_due or written_bytes - last.written_bytes >= self._reported_bytes:
             self._report = Report(
                 arrived_bytes=self.arrived_bytes, written_bytes=written_bytes, rate=round(rate or 0)
             )

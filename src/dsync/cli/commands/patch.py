@@ -41,6 +41,8 @@ def patch(
         argument("NEW", "The rebuilt one. Default: standard output, or OLD.new on a terminal."),
     ] = None,
     handshake: Handshake = None,
+    in_place: options.InPlace = False,
+    journal: options.Journal = None,
     max_size: MaxSize = None,
     patterns: Patterns = (),
     threads: options.Threads = None,
@@ -83,13 +85,19 @@ def patch(
 
         dsync patch old.bin delta old.bin -f
 
+    Write only what changes, where there is no room for a copy:
+
+        dsync patch --in-place old.bin delta
+
     Update a folder:
 
         dsync diff old-folder new-folder | dsync patch old-folder - old-folder -f
     """
     reporter = Reporter("patch", quiet=quiet, stats=stats, json=json)
     source, message = input_name(old, "OLD"), input_name(delta, "DELTA")
-    output = output_name(new, source, ".new")
+    if in_place and new is not None and new != source:
+        raise dsync.UsageError("--in-place writes to OLD, so leave out NEW")
+    output, new = (source, source) if in_place else (output_name(new, source, ".new"), new)
     reply = _default_handshake(source, output) if handshake is None else handshake
     with reporter.preparing():
         exclude = read_patterns(patterns, source, message)
@@ -98,8 +106,10 @@ def patch(
             result = dsync.patch(
                 source,
                 message,
-                output,
+                None if in_place else output,
                 handshake=reply,
+                in_place=in_place,
+                journal=journal,
                 max_size=max_size,
                 exclude=exclude,
                 force=force,
@@ -108,6 +118,8 @@ def patch(
             )
     except dsync.AnotherPassNeeded as pending:
         kept = ["--max-size", str(max_size)] * (max_size is not None) + ["-f"] * force
+        kept += ["--in-place"] * in_place
+        kept += [] if journal is None else ["--journal", next_pass.quoted(journal)]
         kept += [f"{each.name}={next_pass.word(each.value)}" for each in patterns]
         plan = next_pass.plan(source, message, output, reply, pending.summary.pass_number, kept)
         _explain(reporter, pending, reply, plan)

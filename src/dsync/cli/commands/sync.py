@@ -9,7 +9,8 @@ from dsync.api.arguments import make_job
 from dsync.api.results import PartlyDone
 from dsync.api.syncing import with_archive
 from dsync.base.job import DEFAULT_LEVEL
-from dsync.cli.options import Json, Quiet, Stats, Threads, level_option
+from dsync.base.warning import warn
+from dsync.cli.options import InPlace, Journal, Json, Quiet, Stats, Threads, level_option
 from dsync.cli.parameters import Unset, UnsetText, argument, flag, given, option
 from dsync.cli.patterns import Patterns, read_rules
 from dsync.cli.progress import SyncBar
@@ -18,6 +19,7 @@ from dsync.cli.reporter import Reporter
 from dsync.cli.rsync import options as rsync
 from dsync.cli.rsync.changes import ChangePrinter
 from dsync.cli.streams import input_name
+from dsync.exchange.manners import Manner
 from dsync.folders.options import FolderOptions
 from dsync.remote.options import (
     DEFAULT_PASSES,
@@ -64,6 +66,18 @@ Timeout = Annotated[
         help="Give up when the other side is silent for this long. Default: 0, never.",
     ),
 ]
+Retries = Annotated[
+    int,
+    option(
+        "--retries",
+        metavar="N",
+        parse=parse_count,
+        help="If the link fails, call up to N more times, after growing pauses. Implies --partial.",
+    ),
+]
+Sqlite = Annotated[
+    bool, flag("--sqlite", help="Copy an SQLite database that is in use, through SQLite's locks.")
+]
 Sources = Annotated[
     Sequence[str],
     argument("SRC", "A new file or folder: PATH or [USER@]HOST:PATH.", repeats=True),
@@ -99,6 +113,12 @@ def sync(
     max_size: rsync.MaxSize = None,
     mkpath: rsync.Mkpath = False,
     dry_run: rsync.DryRun = False,
+    in_place: InPlace = False,
+    journal: Journal = None,
+    partial: rsync.Partial = False,
+    partial_progress: rsync.PartialProgress = False,
+    retries: Retries = 0,
+    sqlite: Sqlite = False,
     shell: rsync.Shell = UNSET_SHELL,
     remote_path: rsync.RemotePath = DEFAULT_REMOTE_PATH,
     metered: Metered = False,
@@ -148,6 +168,10 @@ def sync(
 
         dsync sync -e 'ssh -p 2222' host:path/new.bin old.bin --stats
 
+    Get through a link that keeps dropping, and write only the pages that change:
+
+        dsync sync --retries 20 --timeout 60 --inplace new.bin host:old.bin
+
     Spare a link that is paid by the byte, and leave room on it for others:
 
         dsync sync --metered --bwlimit 100 new.bin host:old.bin
@@ -191,13 +215,23 @@ def sync(
         shell = os.environ.get(rsync.SHELL_VARIABLE) or DEFAULT_SHELL
     folder = with_archive(chosen) if archive else chosen
     options = SyncOptions(
-        shell, remote_path, metered, bwlimit, given(level), given(passes), timeout, folder
+        shell,
+        remote_path,
+        metered,
+        bwlimit,
+        given(level),
+        given(passes),
+        timeout,
+        folder,
+        Manner(in_place, partial or partial_progress, sqlite, journal),
+        retries,
     )
     job = make_job(threads, None, int(level))
     with reporter.showing(SyncBar()) as bar:
         printer = ChangePrinter(bar, itemize=itemize)
-        report = printer.report if (verbose or itemize or progress) and not quiet else None
-        result, shortfall = client.sync(sources, destination, options, job, bar.show, report)
+        lists = (verbose or itemize or progress or partial_progress) and not quiet
+        report, tell = printer.report if lists else None, warn if json else reporter.note
+        result, shortfall = client.sync(sources, destination, options, job, bar.show, report, tell)
     reporter.warn(result.warnings)
     if result.outcome == "created" and not dry_run and _lacks_colon(sources, destination):
         kind = "folder" if os.path.isdir(destination) else "file"

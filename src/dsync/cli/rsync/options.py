@@ -138,6 +138,14 @@ Progress = Annotated[
     bool,
     flag("--progress", help="List what is copied or removed. A terminal gets a bar in any case."),
 ]
+Partial = Annotated[
+    bool,
+    flag(
+        "--partial",
+        help="If the link fails, keep what has arrived in a hidden file, for the next run.",
+    ),
+]
+PartialProgress = Annotated[bool, flag("-P", help="Short for --partial --progress.")]
 HumanReadable = Annotated[
     bool,
     flag("-h", "--human-readable", help="Round the bytes that -v prints. Alone, -h is --help."),

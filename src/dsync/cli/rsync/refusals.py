@@ -9,10 +9,11 @@ from dsync.cli.parameters import Mention
 
 PATTERNS = "use --exclude, --include or --exclude-from"
 PORT = "for another port, use -e 'ssh -p PORT'"
+# ssh and scp take a port after these.
+NO_PORTS = {"-p": "--perms", "-P": "--partial --progress"}
 NEEDLESS = "leave it out, since"
 # Names, and what to do without them.
 LACKED = {
-    "-P": f"use --progress, or {PORT}",
     "--port": PORT,
     "-4 --ipv4": "use -e 'ssh -4'",
     "-6 --ipv6": "use -e 'ssh -6'",
@@ -37,9 +38,9 @@ LACKED = {
     "--compress-level --zl": "use --level",
     "--compress-threads --zt": "use --threads",
     "-V --version": "run 'dsync --version'",
-    "--partial --partial-dir --inplace --append --append-verify": (
-        "without it, a file takes its name once it is whole"
-    ),
+    "--partial-dir": "--partial keeps a hidden file, and the destination stays old until the end",
+    "--append --append-verify": "--inplace writes only what a file has gained",
+    "--write-devices": "use --inplace with --journal",
     "-S --sparse": f"{NEEDLESS} holes are kept anyway",
     "-y --fuzzy": f"{NEEDLESS} renamed files are found anyway",
     "--fsync": f"{NEEDLESS} files are flushed anyway",
@@ -61,13 +62,14 @@ LACKED = {
     "--omit-dir-times -J --omit-link-times --open-noatime --outbuf --preallocate --protocol -m "
     "--prune-empty-dirs -M --remote-option --remove-sent-files --remove-source-files --safe-links "
     "--sender --server --stderr --stop-after --stop-at --suffix --super -T --temp-dir --time-limit "
-    "--trust-sender --usermap --write-devices -X --xattrs": "",
+    "--trust-sender --usermap -X --xattrs": "",
 }
 SYNC_HABITS = {name: way_out for names, way_out in LACKED.items() for name in names.split()}
 # Besides those above, rsync can turn these off with --no-NAME.
 NEGATABLE = (
     "-v --verbose -h --human-readable -i --itemize-changes -H --hard-links -x --one-file-system "
-    "-c --checksum -s --progress --numeric-ids --mkpath --bwlimit --timeout --force"
+    "-c --checksum -s --progress --numeric-ids --mkpath --bwlimit --timeout --force "
+    "--partial --inplace"
 )
 # A kind of rule, its modifiers, and then its pattern.
 FILTER_RULE = re.compile(
@@ -85,8 +87,9 @@ def refuse_lacked(mentions: Iterable[Mention]) -> None:
     for mention in line:
         if mention.name == "-f" and _is_filter_rule(mention.following):
             raise _refusal("-f RULE", PATTERNS)
-        if mention.word == "-p" and has_several_sources and _is_port(mention.following):
-            raise UsageError(f"-p is --perms, and there is no file {mention.following}; {PORT}")
+        if mention.word in NO_PORTS and has_several_sources and _is_port(mention.following):
+            meaning = f"{mention.word} is {NO_PORTS[mention.word]}"
+            raise UsageError(f"{meaning}, and there is no file {mention.following}; {PORT}")
         if mention.name and mention.parameter is None:
             if _is_rsync_s(mention.name) and not os.path.lexists(mention.word):
                 raise _refusal(mention.name, SYNC_HABITS.get(mention.name, ""))

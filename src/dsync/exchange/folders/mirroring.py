@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -32,9 +33,11 @@ from dsync.folders.selection import Selection, exactly
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.batches import Batch, Batches
 from dsync.folders.updating.changes import Ledger, Listener
+from dsync.folders.updating.leftovers import find_leftovers
+from dsync.folders.updating.patched_files import finish_files
 from dsync.folders.updating.plan import UpdatePlan
 from dsync.folders.updating.rehearsal import rehearse
-from dsync.folders.updating.site import Site
+from dsync.folders.updating.site import FEW, Site
 from dsync.folders.updating.spelling import respell
 from dsync.folders.updating.staging import Staging
 from dsync.folders.updating.update import Update
@@ -76,6 +79,7 @@ class Mirror(Frozen, kw_only=True):
             if len(new) == 1 and not new["mode"][0]:
                 return Mirrored(Counter(), 0, False)
             if not is_there and self._names_a_file(new):
+                self._refuse_disk()
                 mirror, offered = self._for_one_file(offered)
                 site = stack.enter_context(closing(Site(mirror.destination)))
                 mirror._make_way_to(mirror.destination)
@@ -92,15 +96,12 @@ class Mirror(Frozen, kw_only=True):
         with reporting(f"read {site.root.shown(TOP)}"):
             is_alone = not self.options.dry_run and site.claim()
             unlock = None if self.options.dry_run else site.writable
-            old = scan(
-                site.root,
-                selection,
-                self.options,
-                self.troubles,
-                self.job,
-                is_source=False,
-                unlock=unlock,
-            )
+            look = partial(scan, site.root, selection, self.options, is_source=False, unlock=unlock)
+            can_finish = self.options.in_place and not self.options.dry_run
+            old = look(self.troubles, self.job, can_finish=can_finish)
+            if old.half_patched:
+                finish_files(site, old.half_patched, self.job)
+                old = look(Troubles(is_silent=True), self.job)
         annotate(old.listing, lambda index: site.root, self.options, self.job)
         return old._replace(scraps=_all_scraps(site, old) if is_alone else ())
 
@@ -109,6 +110,14 @@ class Mirror(Frozen, kw_only=True):
         return (
             is_one and self.may_be_file and os.path.basename(self.destination) not in FOLDER_NAMES
         )
+
+    def _refuse_disk(self) -> None:
+        """Its node would be replaced with a file."""
+        if self.options.in_place and Path(self.destination).is_block_device():
+            raise UsageError(
+                f"{printable(self.destination)} is a block device, so leave out the options for "
+                "folders, such as -a"
+            )
 
     def _for_one_file(self, offered: Offered) -> "tuple[Mirror, Offered]":
         """It goes into the destination's folder, under the destination's name."""
@@ -166,7 +175,10 @@ class Mirror(Frozen, kw_only=True):
         site.discard(old.scraps)
         update = Update(site, plan, ledger, self.troubles, self.job)
         with closing(Batches(plan, site, uses_basis=self.supplier.uses_basis)) as batches:
-            _Fetching(self, site, plan, update, batches).run()
+            # A scan does not see the leftover of a file that was named by itself.
+            seeks = self.options.partial or bool(old.leftovers) or len(plan.new) <= FEW
+            _Fetching(self, site, plan, update, batches, seeks).run()
+        site.discard(old.leftovers)
         update.finish()
         return ledger.counts
 
@@ -228,6 +240,7 @@ class _Fetching(NamedTuple):
     plan: UpdatePlan
     update: Update
     batches: Batches
+    seeks_leftovers: bool
 
     def run(self) -> None:
         batches, spoilages = self.batches, Counter[int]()
@@ -253,6 +266,8 @@ class _Fetching(NamedTuple):
         root = stack.enter_context(closing(Root(self.site.root.path)))
         basis = stack.enter_context(closing(Joined(root.shown(TOP), is_strict=False)))
         members = self.batches.members(batch.basis, root)
+        if self.seeks_leftovers:
+            members += find_leftovers(root, (self.plan.new.paths[i] for i in batch.files))
         basis.gather(members, Troubles(is_silent=True), self.mirror.job)
         return basis
 
@@ -276,4 +291,7 @@ class _Fetching(NamedTuple):
             yield staging
             if staging.is_committed:
                 self.batches.settle(batch.files)
+                if self.seeks_leftovers:
+                    paths = (order.entry.path for order in orders)
+                    self.site.discard([m.path for m in find_leftovers(self.site.root, paths)])
                 self.update.place(staging.arrivals)

@@ -7,8 +7,9 @@ from typing import NamedTuple, NoReturn
 
 from blake3 import blake3
 
-from dsync.base.errors import DsyncError, FileError, Malformed, MessageError
+from dsync.base.errors import DsyncError, FileError, Malformed, MessageError, WrongOldFileError
 from dsync.base.job import Job, Write
+from dsync.base.warning import warn
 from dsync.exchange import receiving
 from dsync.exchange.carriers import Errand
 from dsync.exchange.folders.footings import Footing, OldFolder
@@ -65,8 +66,10 @@ class FolderPatch:
         builder = partial(Creation, new, old.view, self._troubles, self._job)
         return self._apply(old, builder, shield, opener, keeper)
 
-    def renew(self, shield: Rules, opener: MessageOpener, keeper: Keeper) -> Patched:
-        """Like `create`, but in the old folder."""
+    def renew(
+        self, shield: Rules, opener: MessageOpener, keeper: Keeper, *, in_place: bool
+    ) -> Patched:
+        """Like `create`, but in the old folder. `in_place` is for its files too."""
         site, delta = self._site, self._delta
         claim(site)
         if journal_name(site) in site.scraps_at_top():
@@ -76,9 +79,14 @@ class FolderPatch:
                     keeper.clear()
             return self._finished()
         old = self._old_folder()
-        builder = partial(Renewal, site, old.view, delta.rules, self._troubles, self._job)
+        builder = partial(Renewal, site, old.view, delta.rules, self._troubles, self._job, in_place)
         try:
             return self._apply(old, builder, shield, opener, keeper)
+        except WrongOldFileError as error:
+            if not (in_place and old.is_patched):
+                raise
+            warn(str(error))
+            return self._finished()
         finally:
             # That is the one step which follows the removal of a journal.
             with suppress(OSError, Malformed):

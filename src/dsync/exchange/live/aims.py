@@ -8,3 +8,9 @@ class Aims(NamedTuple):
     """Whether the link's pace chooses the coder of literals, and not the level."""
     times_rounds: bool = False
     """Whether a search or a further round must save more time than it takes."""
+    is_resumable: bool = False
+    """Whether the receiver keeps what it has written, so that little else should be under way."""
+
+    @property
+    def is_timed(self) -> bool:
+        return self.times_literals and self.times_rounds

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from dsync.base.errors import Malformed, MessageError
 from dsync.base.faults import Fault
+from dsync.exchange.live.aims import Aims
 from dsync.wire.parcels import Parcel, is_intact, unpack_parcel
 from dsync.wire.summary import Kind
 
@@ -18,7 +19,11 @@ HELD_BYTES = 48 << 20
 MOST_HELD_BYTES = 256 << 20
 """Either end refuses to hold more of the other's."""
 REPORTED_BYTES = 4 << 20
-"""The sender hears of what is written before it has grown by this much."""
+
+
+def reported_bytes(aims: Aims) -> int:
+    """The sender hears of what is written before it has grown by this much."""
+    return 1 if aims.is_resumable else REPORTED_BYTES
 
 
 @dataclass

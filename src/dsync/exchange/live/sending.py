@@ -17,17 +17,17 @@ from dsync.exchange.live.aims import Aims
 from dsync.exchange.live.duplex import (
     HELD_BYTES,
     MOST_HELD_BYTES,
-    REPORTED_BYTES,
     SPAN_BYTES,
     Duplex,
     blamed,
     opened,
+    reported_bytes,
 )
 from dsync.exchange.live.forecast import Forecast
 from dsync.exchange.live.pacing import Pacer, for_workers
 from dsync.protocol.sender.delta_writer import Answered
 from dsync.protocol.sender.later_answer import answer_request
-from dsync.protocol.sender.live_answer import LiveAnswer, PartOrder
+from dsync.protocol.sender.live_answer import LiveAnswer, PartOrder, at_stake
 from dsync.protocol.windows import check_size, read_window
 from dsync.wire.gaps import encode_gaps
 from dsync.wire.layout import Exchange
@@ -78,7 +78,9 @@ def send(
             stack.enter_context(closing(Workers(count, duplex.wake))) for count in (1, job.threads)
         )
         with signed.blamed():
-            first = LiveAnswer(signed, new, digest, pacer.effort, job, scratch)
+            first = LiveAnswer(
+                signed, new, digest, pacer.effort, job, scratch, is_resumable=aims.is_resumable
+            )
         orders = first.orders()
         # These would tie the loop into cycles, which keep its cache and the scan's threads.
         stack.callback(setattr, pacer, "ahead_bytes", float)
@@ -115,7 +117,7 @@ class _Sender:
         """Requests that more will follow: their starts, their sizes and themselves."""
         self._requests: list[tuple[int, int, Parcel]] = []
         """A heap of those that may be answered."""
-        self._held_bytes = self._request_bytes = 0
+        self._held_bytes = self._request_bytes = self._posted_bytes = 0
         self._answer_seconds = 0.0
         self._has_told_unused = False
         self._forecast = Forecast()
@@ -195,12 +197,15 @@ class _Sender:
 
     def _may_answer(self, start_bytes: int) -> bool:
         """The window that is next to be written always may be answered, or nothing would move."""
-        is_next = start_bytes <= self._duplex.standing.written_bytes + REPORTED_BYTES
-        return is_next or self._held_bytes < HELD_BYTES
+        is_next = start_bytes <= self._duplex.standing.written_bytes + reported_bytes(self._aims)
+        most_bytes = at_stake(self._posted_bytes) if self._aims.is_resumable else HELD_BYTES
+        return is_next or self._held_bytes < min(most_bytes, HELD_BYTES)
 
     def _may_open(self, start_bytes: int) -> bool:
         # Among moves, the fewest bytes need all windows in one batch, at the price of more reads.
-        is_boundless = self._new.is_whole or (self._first.is_scattered and not any(self._aims))
+        is_boundless = self._new.is_whole or (
+            self._first.is_scattered and not (self._aims.times_literals or self._aims.times_rounds)
+        )
         is_near = start_bytes < self._duplex.standing.written_bytes + SPAN_BYTES
         return (
             start_bytes < self._new.size
@@ -241,6 +246,7 @@ class _Sender:
         sent.pass_number, sent.is_asked = head.pass_number, False
         sent.held_bytes += len(data)
         self._held_bytes += len(data)
+        self._posted_bytes += len(data)
         self._forecast.note(start, len(data), answered.later_bytes, is_first)
         standing = self._duplex.standing
         standing.rounds = max(standing.rounds, head.pass_number)

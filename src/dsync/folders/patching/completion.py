@@ -4,6 +4,7 @@ import os
 import stat
 from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
@@ -20,10 +21,11 @@ from dsync.folders.selection import EVERYTHING
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.attributes import give_attributes
 from dsync.folders.updating.changes import Ledger
+from dsync.folders.updating.orders import Arrival, FileOrder
+from dsync.folders.updating.patched_files import finish_files, journal_scrap
 from dsync.folders.updating.plan import UpdatePlan
 from dsync.folders.updating.site import Site
 from dsync.folders.updating.spelling import respell
-from dsync.folders.updating.staging import Arrival, FileOrder
 from dsync.folders.updating.update import Update
 
 _Stamp = tuple[int, int, int, bytes]
@@ -38,8 +40,13 @@ def complete(
     That one's `shield` can give up on entries.
     """
     name, options = site.root.shown(TOP), CARRIED._replace(rules=rules.rules)
+    look = partial(
+        scan, site.root, EVERYTHING, options, Troubles(is_silent=True), job, is_source=False
+    )
     with reporting(f"read {name}"):
-        now = scan(site.root, EVERYTHING, options, Troubles(is_silent=True), job, is_source=False)
+        if (now := look(can_finish=True)).half_patched:
+            finish_files(site, now.half_patched, job)
+            now = look()
     failures = Troubles(is_silent=True)
     try:
         with closing(_Thrifty(site.root.path, site.token)) as thrifty:
@@ -89,9 +96,9 @@ class _Completion:
         new, doomed = journal.new.subset(is_kept), self._doomed(journal.new.files() & ~is_kept)
         doomed &= ~excluded(old, shield)
         waiting = {
-            index: self._scraps[name]
+            index: scrap
             for index in np.flatnonzero(journal.is_awaited[is_kept]).tolist()
-            if (name := site.scrap(new.paths[index])) in self._scraps
+            if (scrap := self._scrap_of(new.paths[index]))
         }
         site.kept = frozenset(waiting.values())
         site.discard(path for path in self._now.scraps if path != journal_name(site))
@@ -105,9 +112,21 @@ class _Completion:
         update = Update(site, plan, Ledger(plan, None), failures, job)
         update.removal.lent.update(old.paths[i] for i in np.flatnonzero(plan.doomed).tolist())
         update.place(
-            [Arrival(FileOrder(i, new.entry(i), TOP), scrap) for i, scrap in waiting.items()]
+            [
+                Arrival(
+                    FileOrder(index, new.entry(index), TOP),
+                    scrap,
+                    is_journal=name_in(scrap) == journal_scrap(site, new.paths[index]),
+                )
+                for index, scrap in waiting.items()
+            ]
         )
         update.finish()
+
+    def _scrap_of(self, path: bytes) -> bytes | None:
+        """Where the new file waits, or the journal that makes it."""
+        site, scraps = self._site, self._scraps
+        return scraps.get(site.scrap(path)) or scraps.get(journal_scrap(site, path))
 
     def _is_left(self, index: int) -> bool:
         entry = self._journal.new.entry(index)
@@ -115,7 +134,7 @@ class _Completion:
         is_strange = bool(
             there and _stamp(there) not in self._known and not stat.S_ISDIR(there.mode)
         )
-        if stat.S_ISREG(entry.mode) and self._site.scrap(entry.path) not in self._scraps:
+        if stat.S_ISREG(entry.mode) and not self._scrap_of(entry.path):
             if self._journal.is_awaited[index] and self._is_still_old(there, entry):
                 self._leave(entry, "its new version has been removed")
                 return True

@@ -23,9 +23,10 @@ from dsync.folders.scanning import Scan
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.attributes import set_mode
 from dsync.folders.updating.changes import Ledger
+from dsync.folders.updating.orders import FileOrder, Twin
 from dsync.folders.updating.plan import UpdatePlan
 from dsync.folders.updating.site import Site
-from dsync.folders.updating.staging import FileOrder, Staging, Twin
+from dsync.folders.updating.staging import Staging
 from dsync.folders.updating.update import Update
 
 

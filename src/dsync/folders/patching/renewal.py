@@ -21,9 +21,10 @@ from dsync.folders.troubles import Troubles
 from dsync.folders.updating.attributes import give_attributes
 from dsync.folders.updating.batches import Batches
 from dsync.folders.updating.changes import Ledger
+from dsync.folders.updating.orders import Twin
 from dsync.folders.updating.plan import MISSING, Need, UpdatePlan
 from dsync.folders.updating.site import Site
-from dsync.folders.updating.staging import Staging, Twin
+from dsync.folders.updating.staging import Staging
 from dsync.folders.updating.update import Update
 
 
@@ -36,8 +37,16 @@ class Renewal:
     """A `Builder`. The site's token must be the same in every run with one delta."""
 
     def __init__(
-        self, site: Site, old: FolderView, rules: Rules, troubles: Troubles, job: Job
+        self,
+        site: Site,
+        old: FolderView,
+        rules: Rules,
+        troubles: Troubles,
+        job: Job,
+        in_place: bool,
     ) -> None:
+        """`in_place` is for the files too."""
+        self._options = CARRIED._replace(in_place=in_place)
         self._site, self._old, self._rules = site, old, rules
         self._troubles, self._job = troubles, job
         self._staging: Staging | None = None
@@ -51,7 +60,7 @@ class Renewal:
         shared = _shared_and_altered(new, old)
         copied |= {index: new.paths[index] for index in shared - {*arriving, *copied}}
         is_coming = np.isin(np.arange(len(new)), [*arriving, *copied])
-        self._goal, self._plan = goal, UpdatePlan(new, self._old.scan, CARRIED, is_coming)
+        self._goal, self._plan = goal, UpdatePlan(new, self._old.scan, self._options, is_coming)
         plan, spared = self._plan, self._old.is_special.copy()
         for rules in goal.shields:
             spared |= excluded(old, rules)
@@ -75,7 +84,7 @@ class Renewal:
         assert self._staging
         self._staging.commit()
         arrivals, sources = self._staging.arrivals, set(self._goal.copies.values())
-        for order, scrap, _, error in arrivals:
+        for order, scrap, _, error, _ in arrivals:
             if error:
                 name = self._site.root.shown(order.entry.path)
                 raise FileError(f"cannot write {name}: {error.strerror}", errno=error.errno)

@@ -14,9 +14,9 @@ from dsync.folders.kinship import forebears, likeliest
 from dsync.folders.listing import Mask
 from dsync.folders.names import joined, parent_of
 from dsync.folders.roots import Root
+from dsync.folders.updating.orders import Twin
 from dsync.folders.updating.plan import MISSING, Need, UpdatePlan
 from dsync.folders.updating.site import Room, Site
-from dsync.folders.updating.staging import Twin
 
 BATCH_BYTES = 256 << 20
 BATCH_FILES = 1 << 15

@@ -4,19 +4,22 @@ import errno
 import fcntl
 import os
 import stat
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
 from dsync.files.flushing import can_flush_all, flush_all, flush_folder
 from dsync.files.names import reporting
+from dsync.files.unfinished.spots import Spot
 from dsync.folders.names import (
     SCRAP_PREFIX,
     TOKEN_BYTES,
     TOP,
     is_scrap,
     joined,
+    name_in,
     parent_of,
     scrap_name,
 )
@@ -46,6 +49,8 @@ class Site:
         """Of folders that were made writable for a while."""
         self.may_unlock_top = True
         """Not if it only takes entries, and is none itself: its mode is then the user's will."""
+        self.promised_bytes = 0
+        """The room that files will take when the journals that wait are carried out."""
         self._unflushed: set[bytes] = set()
         self._devices: dict[int, bytes] = {}
         self._lock: int | None = None
@@ -74,6 +79,21 @@ class Site:
 
     def scrap(self, purpose: bytes) -> bytes:
         return scrap_name(self.token, purpose)
+
+    @contextmanager
+    def spot(self, path: bytes) -> Iterator[Spot]:
+        """An entry's place, with a descriptor of its own for the folder."""
+        real_path = os.path.join(self._real_top, os.fsdecode(path))
+        descriptor = os.dup(self.writable(parent_of(path)))
+        try:
+            yield Spot(descriptor, name_in(path), real_path)
+        finally:
+            with suppress(OSError):
+                os.close(descriptor)
+
+    @cached_property
+    def _real_top(self) -> str:
+        return os.path.realpath(self.root.path)
 
     def discard(self, scraps: Iterable[bytes]) -> None:
         for path in scraps:

@@ -1,55 +1,20 @@
 """Takes the files that arrive, under hidden names. One that is there already is not written."""
 
-import errno
 import os
 import stat
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 from dsync.base.errors import FileError
-from dsync.files.access import PRIVATE_MODE
-from dsync.files.flushing import can_flush_all, flush_own
-from dsync.files.holes import append_sparse
-from dsync.files.inheritance import inherit
-from dsync.files.page_cache import release_written
-from dsync.folders.checking import PART_BYTES
-from dsync.folders.listing import Entry
+from dsync.files.flushing import can_flush_all
 from dsync.folders.names import joined
 from dsync.folders.options import FolderOptions
-from dsync.folders.roots import Root
 from dsync.folders.splitting import Splitter
-from dsync.folders.updating.attributes import give_attributes
+from dsync.folders.updating.leftovers import keep_arrival
+from dsync.folders.updating.orders import Arrival, FileOrder, Twin
+from dsync.folders.updating.patched_files import PatchedFile
 from dsync.folders.updating.site import FATAL, FEW, Site
-
-
-class Twin(NamedTuple):
-    """An old file that may hold the very bytes of a new one."""
-
-    root: Root
-    path: bytes
-    may_move: bool = False
-    """Whether it is to be deleted, and so can lend its inode."""
-
-
-class FileOrder(NamedTuple):
-    """A file that is to arrive."""
-
-    place: int
-    """In the new listing."""
-    entry: Entry
-    home: bytes
-    """The folder in which it waits."""
-    replaces: bool = False
-    twin: Twin | None = None
-
-
-class Arrival(NamedTuple):
-    order: FileOrder
-    scrap: bytes | None = None
-    """Where it waits. None if the file that has its name is equal, or after an error."""
-    has_attributes: bool = False
-    error: OSError | None = None
+from dsync.folders.updating.whole_files import WholeFile
 
 
 class Staging:
@@ -71,7 +36,7 @@ class Staging:
         self._site, self._orders, self._options, self._copies = site, orders, options, copies
         self._flushes_each = len(orders) + len(copies) <= FEW or not can_flush_all()
         self._splitter = Splitter((order.entry.size for order in orders), self._begin)
-        self._file: _File | None = None
+        self._file: WholeFile | PatchedFile | None = None
         self._moves: list[FileOrder] = []
 
     def reserve(self, size: int, /) -> None:
@@ -97,15 +62,27 @@ class Staging:
     def close(self) -> None:
         if self._file:
             self._file.abandon()
+        for arrival in self.arrivals if self._options.partial else ():
+            keep_arrival(self._site, arrival)
+        self._site.promised_bytes = 0
         self._site.discard(arrival.scrap for arrival in self.arrivals if arrival.scrap)
 
-    def _begin(self, position: int) -> "_File":
+    def _begin(self, position: int) -> WholeFile | PatchedFile:
         file = self._open(self._orders[position])
-        file.look_at_twin()
+        if isinstance(file, WholeFile):
+            file.look_at_twin()
         return file
 
-    def _open(self, order: FileOrder) -> "_File":
-        self._file = _File(self._site, order, self._options, self._flushes_each, self._arrive)
+    def _open(self, order: FileOrder) -> WholeFile | PatchedFile:
+        if order.in_place:
+            # A file that is read-only, or a program that runs, can still be replaced.
+            with suppress(OSError):
+                self._file = PatchedFile(
+                    self._site, order, self._options, self._flushes_each, self._arrive
+                )
+                return self._file
+        order = order._replace(in_place=False)
+        self._file = WholeFile(self._site, order, self._options, self._flushes_each, self._arrive)
         return self._file
 
     def _arrive(self, arrival: Arrival) -> None:
@@ -114,7 +91,7 @@ class Staging:
             name = self._site.root.shown(order.entry.path)
             text = f"cannot write {name}: {arrival.error.strerror}"
             raise FileError(text, errno=arrival.error.errno) from arrival.error
-        is_moved = order.twin and order.twin.path != order.entry.path
+        is_moved = order.twin and order.twin.path != order.entry.path and not order.in_place
         if is_moved and not (arrival.scrap or arrival.error):
             self._moves.append(order)
         else:
@@ -146,152 +123,3 @@ def _may_lend(order: FileOrder, twin: Twin, status: os.stat_result, options: Fol
         and (status.st_nlink, status.st_size) == (1, entry.size)
         and (status.st_uid == os.geteuid() or entry.owner >= 0)
     )
-
-
-class _File:
-    """One arriving file. It is created only at the first byte in which it differs from its twin."""
-
-    def __init__(
-        self,
-        site: Site,
-        order: FileOrder,
-        options: FolderOptions,
-        flushes: bool,
-        arrive: Callable[[Arrival], None],
-    ) -> None:
-        self._site, self._order, self._options = site, order, options
-        self._flushes, self._arrive = flushes, arrive
-        self._twin: tuple[int, os.stat_result] | None = None
-        self._equal_bytes = 0
-        self._descriptor = -1
-        self._scrap: bytes | None = None
-        self._error: OSError | None = None
-
-    def look_at_twin(self) -> None:
-        entry, twin = self._order.entry, self._order.twin
-        if twin:
-            with suppress(OSError):
-                _, status = self._twin = twin.root.open_file(twin.path)
-                # A new time on a shared inode would also be that of its other names.
-                is_stuck = status.st_nlink > 1 or os.geteuid() not in (0, status.st_uid)
-                is_retimed = self._options.times and status.st_mtime_ns != entry.time_ns
-                if status.st_size != entry.size or (is_stuck and is_retimed):
-                    self._close_twin()
-
-    def write(self, data: memoryview, /) -> None:
-        try:
-            if self._twin and self._is_in_twin(data):
-                self._equal_bytes += len(data)
-            elif not self._error:
-                self._create()
-                self._append(data)
-        except OSError as error:
-            self._fail(error)
-
-    def copy_twin(self) -> None:
-        twin = self._order.twin
-        assert twin
-        try:
-            self._twin = twin.root.open_file(twin.path)
-            self._equal_bytes = self._twin[1].st_size
-            self._create()
-        except OSError as error:
-            self._fail(error)
-        self.end()
-
-    def end(self) -> None:
-        try:
-            if not (self._twin or self._error):
-                self._create()
-                self._finish()
-        except OSError as error:
-            self._fail(error)
-        self._close()
-        self._arrive(Arrival(self._order, self._scrap, bool(self._scrap), self._error))
-
-    def abandon(self) -> None:
-        self._close()
-        self._site.discard([self._scrap] if self._scrap else [])
-        self._scrap = None
-
-    def _fail(self, error: OSError) -> None:
-        self._error = error
-        self.abandon()
-        if error.errno in FATAL:
-            self._arrive(Arrival(self._order, error=error))
-
-    def _is_in_twin(self, data: memoryview) -> bool:
-        assert self._twin
-        for start in range(0, len(data), PART_BYTES):
-            part = data[start : start + PART_BYTES]
-            there = os.pread(self._twin[0], len(part), self._equal_bytes + start)
-            # Far quicker than comparing with the view.
-            if len(there) != len(part) or not there.startswith(part):
-                return False
-        return True
-
-    def _create(self) -> None:
-        """Unless it is there, create the file, with all that it shares with its twin."""
-        if self._scrap:
-            return
-        order, site = self._order, self._site
-        name = site.scrap(order.entry.path)
-        is_private = order.replaces or (order.entry.group >= 0 and self._options.perms)
-        mode = PRIVATE_MODE if is_private else order.entry.mode & 0o777
-        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-        self._scrap = joined(order.home, name)
-        self._descriptor = os.open(name, flags, mode, dir_fd=site.writable(order.home))
-        if self._twin and self._equal_bytes:
-            descriptor, before = self._twin
-            for start in range(0, self._equal_bytes, PART_BYTES):
-                size = min(PART_BYTES, self._equal_bytes - start)
-                self._append(memoryview(os.pread(descriptor, size, start)))
-            after = os.fstat(descriptor)
-            if (after.st_size, after.st_ctime_ns) != (before.st_size, before.st_ctime_ns):
-                raise OSError(errno.EAGAIN, "the file that it is copied from has changed")
-        self._close_twin()
-
-    def _append(self, data: memoryview) -> None:
-        append_sparse(self._descriptor, data)
-        if self._order.entry.size >= PART_BYTES:
-            release_written(self._descriptor, len(data))
-
-    def _finish(self) -> None:
-        if self._order.replaces:
-            self._inherit()
-        give_attributes(
-            self._descriptor, self._order.entry, os.fstat(self._descriptor), self._options
-        )
-        if self._flushes:
-            flush_own(self._descriptor)
-        descriptor, self._descriptor = self._descriptor, -1
-        os.close(descriptor)
-
-    def _inherit(self) -> None:
-        """As a single file does, it keeps what the options do not set."""
-        root, path = self._site.root, self._order.entry.path
-        try:
-            descriptor, status = root.open_file(path)
-        except OSError:
-            seen = root.status(path)
-            mode = seen.st_mode if seen and stat.S_ISREG(seen.st_mode) else PRIVATE_MODE
-            with suppress(OSError):
-                os.fchmod(self._descriptor, mode & 0o777)
-            return
-        try:
-            inherit(self._descriptor, descriptor, status, None)
-        finally:
-            os.close(descriptor)
-
-    def _close_twin(self) -> None:
-        if self._twin:
-            (descriptor, _), self._twin = self._twin, None
-            with suppress(OSError):
-                os.close(descriptor)
-
-    def _close(self) -> None:
-        self._close_twin()
-        descriptor, self._descriptor = self._descriptor, -1
-        if descriptor >= 0:
-            with suppress(OSError):
-                os.close(descriptor)

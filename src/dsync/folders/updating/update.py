@@ -3,7 +3,9 @@
 import errno
 import os
 import stat
+from collections import Counter
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -15,10 +17,11 @@ from dsync.folders.names import joined, name_in, parent_of
 from dsync.folders.troubles import FAILED, Troubles
 from dsync.folders.updating.attributes import give_attributes
 from dsync.folders.updating.changes import Ledger
+from dsync.folders.updating.orders import Arrival, FileOrder, Twin
+from dsync.folders.updating.patched_files import patch_file
 from dsync.folders.updating.plan import MISSING, Need, UpdatePlan
 from dsync.folders.updating.removal import Removal
 from dsync.folders.updating.site import FATAL, Site
-from dsync.folders.updating.staging import Arrival, FileOrder, Twin
 
 _OTHER_KINDS = stat.S_IFLNK, stat.S_IFIFO, stat.S_IFSOCK, stat.S_IFCHR, stat.S_IFBLK
 _ATTRIBUTES = Need.TIME | Need.FINER_TIME | Need.MODE | Need.OWNER | Need.GROUP
@@ -48,19 +51,34 @@ class Update:
         if waits_at_top and plan.old["device"][plan.matches[home]] == plan.old["device"][0]:
             home = 0
         replaces = not plan.needs[index] & int(Need.ADDING)
-        return FileOrder(index, entry, plan.new.paths[home], replaces, twin)
+        in_place = plan.options.in_place and replaces and plan.matches[index] not in self._shared
+        return FileOrder(index, entry, plan.new.paths[home], replaces, twin, in_place)
+
+    @cached_property
+    def _shared(self) -> set[int]:
+        """The old files that have another name in the listing, which must not change with them."""
+        old = self._plan.old
+        linked = np.flatnonzero(old.files() & (old["links"] > 1)).tolist()
+        inodes = list(
+            zip(old["device"][linked].tolist(), old["inode"][linked].tolist(), strict=True)
+        )
+        counts = Counter(inodes)
+        return {index for index, inode in zip(linked, inodes, strict=True) if counts[inode] > 1}
 
     def place(self, arrivals: list[Arrival]) -> None:
         """Give the files their names. Each is taken out of the list once it has been dealt with."""
         arrivals.reverse()
         while arrivals:
-            order, scrap, has_attributes, error = arrivals[-1]
+            order, scrap, has_attributes, error, is_journal = arrivals[-1]
             try:
                 if error:
                     raise error
-                if scrap and order.twin and not has_attributes:
-                    self.removal.lent.add(order.twin.path)
-                if scrap:
+                if scrap and is_journal:
+                    self._status_to_replace(order.place)
+                    patch_file(self._site, order.entry.path, scrap, self._job)
+                elif scrap:
+                    if order.twin and not has_attributes:
+                        self.removal.lent.add(order.twin.path)
                     self._put(order.place, scrap)
                 if not has_attributes:
                     self._adjust(order.entry)

@@ -35,6 +35,12 @@ _TIMED_WINDOWS = 4
 _TIMED_WINDOW_BYTES = range(2 << 20, (8 << 20) + 1)
 _BLOCKS_A_WINDOW = 32
 _MOST_UNUSED = limits.MOST_GAPS
+_LEAST_STAKE_BYTES = 512 << 10
+
+
+def at_stake(sent_bytes: int) -> int:
+    """How much a link may lose if it drops now. One that has held long will likely hold longer."""
+    return max(_LEAST_STAKE_BYTES, sent_bytes // 4)
 
 
 class PartOrder(NamedTuple):
@@ -62,8 +68,14 @@ class LiveAnswer:
         effort: Callable[[], Effort],
         job: Job,
         scratch: Scratch,
+        *,
+        is_resumable: bool = False,
     ) -> None:
-        """`digest` is empty if it is not known yet. `effort` gives that of the moment."""
+        """`digest` is empty if it is not known yet. `effort` gives that of the moment.
+
+        A receiver can keep only whole parts, so those of a sync that `is_resumable` start small.
+        """
+        self._is_resumable = is_resumable
         self._head, self._probes = signature.head, signature.tail(SignatureTail).probes
         self._new, self._effort, self._job = new, effort, job
         self._is_timed = bool(effort().rounds_pace)
@@ -123,9 +135,20 @@ class LiveAnswer:
             self._study()
         for lap in [range(len(survey.top.windows))] if self._findings else survey.laps():
             for index in lap:
-                part = survey.matched(index)
-                window = read_window(self._new, part.start_bytes, part.size_bytes)
-                yield PartOrder(part, window, self._head, self._effort(), self._findings, failure)
+                matched = survey.matched(index)
+                while self.done_bytes < matched.end_bytes:
+                    part = self._within_stake(matched)
+                    window = read_window(self._new, part.start_bytes, part.size_bytes)
+                    effort = self._effort()
+                    yield PartOrder(part, window, self._head, effort, self._findings, failure)
+
+    def _within_stake(self, matched: Matched) -> Matched:
+        """What is left of a window, or as much of that as may go in one part."""
+        if self.done_bytes > matched.start_bytes:
+            matched = matched.between(self.done_bytes, matched.end_bytes)
+        if not self._is_resumable:
+            return matched
+        return matched.first_of(2 * matched.gap_bytes // at_stake(self.done_gap_bytes))
 
     def _timed_orders(self) -> Iterator[PartOrder]:
         top = self._survey.top
@@ -148,6 +171,7 @@ class LiveAnswer:
         assert pace
         if effort.literals_pace:
             part = part.first_of(round(part.gap_bytes / pace.part_bytes))
+        part = self._within_stake(part)
         window, hope = read_window(self._new, part.start_bytes, part.size_bytes), 0.0
         hope_at = partial(pace.hope_bytes, part.size_bytes, part.gap_bytes, part.is_in_place)
         if self._survey.groups and hope_at(ratio=1) > 0:

@@ -42,7 +42,8 @@ class FolderTransfer(Frozen):
         def aftermath(link: Link) -> str:
             if (link.agreement.version or 0) < Section.SINCE:
                 return f"{name} is unchanged"
-            return f"each file in {name} is old or new, so run this again to finish"
+            half = ", or half patched" * self.session.options.manner.in_place
+            return f"each file in {name} is old or new{half}, so run this again to finish"
 
         with self.session.calling(host, self._greet, self._is_push, aftermath) as link:
             return self._play(link)

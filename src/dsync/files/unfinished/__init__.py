@@ -1,0 +1,1 @@
+"""What an interrupted run leaves beside a file: a journal, or the part that has arrived."""
