@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # /var/tmp comes first, because /tmp is often small, or held in memory.
 SYSTEM_FOLDERS = "/var/tmp", "/tmp"
+# Two temporary copies, the journal, and what the database may grow by.
+_SPARE_COPIES = 4
 WAY_OUT = "set TMPDIR to a folder with room"
 
 
@@ -33,13 +35,20 @@ def permits(path: str, rights: int) -> bool:
     return os.access(path, rights, effective_ids=os.access in os.supports_effective_ids)
 
 
-def folder_for(name: str, size: int, usual: list[str]) -> str:
-    """$TMPDIR if it is set, or else the first of the usual folders that has room."""
+def folder_for(name: str, size: int, database: str, *, is_replica: bool) -> str:
+    """$TMPDIR if it is set, or else the first of the usual folders that has room.
+
+    The database's own comes last, since to fill that disk would stop its writers. A replica's
+    comes first if it has room to spare, as for the draft of any other destination.
+    """
+    own = os.path.dirname(database)
+    usual = [*SYSTEM_FOLDERS, own]
+    if is_replica and _has_room(own, _SPARE_COPIES * size):
+        usual = [own, *SYSTEM_FOLDERS]
     folders = [chosen] if (chosen := os.environ.get("TMPDIR")) else usual
     for folder in folders:
-        with suppress(OSError):
-            if permits(folder, os.W_OK | os.X_OK) and _has_room(folder, size):
-                return os.path.realpath(folder)
+        if permits(folder, os.W_OK | os.X_OK) and _has_room(folder, size):
+            return os.path.realpath(folder)
     raise FileError(
         f"there is no room for a temporary copy of {name}, of {size:,} bytes, "
         f"in {' or '.join(map(printable, folders))}; {WAY_OUT}",
@@ -72,5 +81,7 @@ def private_copy(folder: str, *, is_fixed: bool) -> Iterator[PrivateCopy]:
 
 def _has_room(folder: str, size: int) -> bool:
     """Some file systems under FUSE tell no sizes at all."""
-    usage = shutil.disk_usage(folder)
-    return usage.free >= size or not usage.total
+    with suppress(OSError):
+        usage = shutil.disk_usage(folder)
+        return usage.free >= size or not usage.total
+    return False

@@ -21,6 +21,11 @@ def page_bytes_of(header: bytes) -> int:
     return 1 << 16 if size == 1 else size
 
 
+def size_of(header: bytes) -> int:
+    """Of a snapshot, in bytes."""
+    return int.from_bytes(header[_PAGES]) * page_bytes_of(header)
+
+
 def is_wal(header: bytes) -> bool:
     return header[_MODE] == _WAL
 

@@ -27,7 +27,6 @@ from dsync.exchange.databases.connections import (
     pragma,
 )
 from dsync.exchange.databases.copies import (
-    SYSTEM_FOLDERS,
     WAY_OUT,
     PrivateCopy,
     folder_for,
@@ -91,12 +90,8 @@ class Replica(Destination, kw_only=True):
             self.check_page_size(headers.header_of(self.source))
         if not self.status:
             self._check_place()
-        size = self.source.size if self.source else self.old.size
-        folder = folder_for(self.name, size, _folders_for(self.real_path))
-        with ExitStack() as stack:
-            with explaining(f"update {self.name}"):
-                staged = stack.enter_context(private_copy(folder, is_fixed=True))
-            yield _Arrival(self, staged, finish)
+        with closing(_Arrival(self, finish)) as arrival:
+            yield arrival
 
     def _check_place(self) -> None:
         """For a database that is still to be created."""
@@ -138,41 +133,54 @@ class _Arrival:
 
     retractable = True
 
-    def __init__(
-        self, replica: Replica, staged: PrivateCopy, finish: Callable[[PrivateCopy, bytes], None]
-    ) -> None:
-        self._replica, self._staged, self._finish = replica, staged, finish
-        self._header = b""
+    def __init__(self, replica: Replica, finish: Callable[[PrivateCopy, bytes], None]) -> None:
+        self._replica, self._finish = replica, finish
+        self._header, self._stack = b"", ExitStack()
+        self._staged: PrivateCopy | None = None
 
     def reserve(self, size: int, /) -> None:
         pass
 
     def write(self, data: bytes | memoryview, /) -> None:
         view = memoryview(data).cast("B")
-        if lacking := headers.HEADER_BYTES - len(self._header):
-            self._header += view[:lacking]
-            if len(self._header) == headers.HEADER_BYTES:
-                self._replica.check_page_size(self._header)
+        if not self._staged:
+            lacking = headers.HEADER_BYTES - len(self._header)
+            self._header, view = self._header + view[:lacking], view[lacking:]
+            if len(self._header) < headers.HEADER_BYTES:
+                return
+            self._staged = self._stage()
         with reporting(f"write {self._staged.name}", WAY_OUT):
             write_all(self._staged.file.fileno(), view)
 
     def commit(self) -> None:
-        replica = self._replica
+        replica, staged = self._replica, self._staged
         replica.job.progress("checking", 0, 0)
-        if damage := self._damage():
+        damage = self._damage(staged) if staged else "it has no header"
+        if damage or not staged:
             raise FileError(
-                f"{printable(replica.source_name)} is damaged ({printable(damage)}), "
+                f"{replica.source_name} is damaged ({printable(damage)}), "
                 f"so {replica.name} was left alone"
             )
-        self._finish(self._staged, self._header)
+        self._finish(staged, self._header)
 
-    def _damage(self) -> str:
+    def close(self) -> None:
+        self._stack.close()
+
+    def _stage(self) -> PrivateCopy:
+        """Over a link, the header is the first to tell of the source's pages."""
+        replica, size = self._replica, headers.size_of(self._header)
+        replica.check_page_size(self._header)
+        folder = folder_for(replica.source_name, size, replica.real_path, is_replica=True)
+        with explaining(f"update {replica.name}"):
+            staged = self._stack.enter_context(private_copy(folder, is_fixed=True))
+        staged.file.seek(headers.HEADER_BYTES)
+        return staged
+
+    def _damage(self, staged: PrivateCopy) -> str:
         """A snapshot copies pages without reading them, and must not replace a sound replica."""
-        connection = self._staged.connection
-        if len(self._header) < headers.HEADER_BYTES:
-            return "it has no header"
+        connection = staged.connection
         # In WAL mode SQLite would need files beside the copy, which has no name.
-        _set_header(self._staged, headers.in_mode(self._header, wal=False))
+        _set_header(staged, headers.in_mode(self._header, wal=False))
         try:
             connection.executescript(
                 "pragma trusted_schema=off; pragma ignore_check_constraints=on"
@@ -206,7 +214,7 @@ def open_replica(
                 )
                 connection = stack.enter_context(closing(connect(real_path, "mode=rw")))
                 version = patiently(lambda: pragma(connection, "data_version"), job)
-                snapshot = copied(connection, name, origin, _folders_for(real_path), job)
+                snapshot = copied(connection, name, origin, job, is_replica=True)
                 old = stack.enter_context(snapshot)
                 database = LiveDatabase(connection, old, version, job)
         elif status:
@@ -219,7 +227,7 @@ def open_replica(
             status,
             real_path,
             source,
-            source_name=source_name or "the source",
+            source_name=printable(source_name) or "the source",
             database=database,
             job=job,
         )
@@ -235,8 +243,3 @@ def _with_header(staged: PrivateCopy, header: bytes) -> FileSource:
     with reporting(f"read {staged.name}"):
         staged.file.seek(0)
         return FileSource(staged.file, staged.name, NO_ORIGIN, None)
-
-
-def _folders_for(path: str) -> list[str]:
-    """Its own comes first, as for the draft of any other destination."""
-    return [os.path.dirname(path), *SYSTEM_FOLDERS]

@@ -21,7 +21,6 @@ from dsync.exchange.databases.connections import (
     pragma,
 )
 from dsync.exchange.databases.copies import (
-    SYSTEM_FOLDERS,
     WAY_OUT,
     folder_for,
     permits,
@@ -53,14 +52,12 @@ def open_snapshot(path: str, job: Job) -> Iterator[Source]:
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         real_path = os.path.realpath(path)
         origin = Origin("file", identity_of(status), access_of(real_path, status), real_path)
-    # Its own folder comes last: to fill that disk would stop the database's writers.
-    folders = [*SYSTEM_FOLDERS, os.path.dirname(real_path)]
     with ExitStack() as stack:
         with explaining(f"read {name}"), reporting(f"read {name}"):
-            snapshot = _copy_unlocked(name, origin, folders, stack, job)
+            snapshot = _copy_unlocked(name, origin, stack, job)
             if snapshot is None:
                 with closing(_reader(real_path)) as connection:
-                    snapshot = stack.enter_context(copied(connection, name, origin, folders, job))
+                    snapshot = stack.enter_context(copied(connection, name, origin, job))
         yield snapshot
 
 
@@ -79,14 +76,15 @@ def may_write(path: str) -> bool:
 
 @contextmanager
 def copied(
-    connection: "Connection", name: str, origin: Origin, folders: list[str], job: Job
+    connection: "Connection", name: str, origin: Origin, job: Job, *, is_replica: bool = False
 ) -> Iterator[Source]:
     """One read transaction spans the copy, since a backup without it restarts at every write."""
     with ExitStack() as stack:
         connection.execute("begin")
         patiently(lambda: pragma(connection, "schema_version"), job)
         size = pragma(connection, "page_count") * pragma(connection, "page_size")
-        copy = stack.enter_context(private_copy(folder_for(name, size, folders), is_fixed=False))
+        folder = folder_for(name, size, origin.path, is_replica=is_replica)
+        copy = stack.enter_context(private_copy(folder, is_fixed=False))
         with explaining(f"copy {name}", f"there is no room for {copy.name}; {WAY_OUT}"):
             back_up(connection, copy.connection, "taking a snapshot", job)
         connection.execute("rollback")
@@ -110,9 +108,7 @@ def _reader(path: str) -> "Connection":
     return connect(path, "mode=ro" if _has_journal(path) else "mode=rw")
 
 
-def _copy_unlocked(
-    name: str, origin: Origin, folders: list[str], stack: ExitStack, job: Job
-) -> Source | None:
+def _copy_unlocked(name: str, origin: Origin, stack: ExitStack, job: Job) -> Source | None:
     """Copy a closed database in WAL mode that we may not write. None for any other.
 
     SQLite locks such a one through files beside it, which we could not create or not remove. So
@@ -123,7 +119,7 @@ def _copy_unlocked(
         return None
     await_next_tick(status)
     with ExitStack() as attempt, closing(connect(path, "immutable=1")) as connection:
-        snapshot = attempt.enter_context(copied(connection, name, origin, folders, job))
+        snapshot = attempt.enter_context(copied(connection, name, origin, job))
         if _has_journal(path) or stamp_of(os.stat(path)) != stamp_of(status):
             return None
         stack.push(attempt.pop_all())

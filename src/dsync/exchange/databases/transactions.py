@@ -45,7 +45,10 @@ class LiveDatabase:
             else:
                 patiently(lambda: self._restore(reader), self._job)
         finally:
-            self._connection.rollback()
+            # After a failed write, only the next read plays the journal back.
+            with suppress(library().Error):
+                self._connection.rollback()
+                pragma(self._connection, "schema_version")
         # A backup starts no checkpoint, so a log that readers keep open would grow with each sync.
         with suppress(library().Error):
             self._connection.execute("pragma wal_checkpoint(passive)").fetchall()
