@@ -4,6 +4,7 @@ import os
 import random
 import threading
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -262,3 +263,32 @@ def test_what_would_be_replaced_may_not_grow(log):
     with pytest.raises(dsync.FileError, match="log changed"):
         sync("metered", log, "old/log", progress=lambda *_: append("old/log"))
     assert Path("old/log").read_bytes().endswith(LINE)
+
+
+@pytest.mark.parametrize("mode", ["local", "metered", "push"])
+def test_a_log_is_synced_as_it_was_when_opened(log, mode):
+    sync(mode, log, "old/log", progress=lambda *_: append(log))
+    assert Path("old/log").read_bytes() == LOG != log.read_bytes()
+
+
+@pytest.mark.parametrize("mode", ["local", "metered"])
+def test_a_sync_of_a_log_that_does_more_than_grow_fails(log, mode):
+    def meddle(stage: str, done_bytes: int, total_bytes: int) -> None:
+        flip(log, 0)
+        append(log)
+
+    with pytest.raises(dsync.FileError, match="log changed while it was read"):
+        sync(mode, log, "old/log", progress=meddle)
+    assert Path("old/log").read_bytes() == OLD
+
+
+@pytest.mark.parametrize("call", ["sign", "delta", "diff from", "diff to"])
+def test_a_message_tells_of_a_log_as_it_was_when_opened(log, call):
+    make = {
+        "sign": dsync.sign,
+        "delta": partial(dsync.delta, dsync.sign(OLD).data, level=1),
+        "diff from": partial(dsync.diff, new=OLD, level=1),
+        "diff to": partial(dsync.diff, OLD, level=1),
+    }[call]
+    assert make(log, progress=lambda *_: append(log)).data == make(LOG).data
+    assert log.read_bytes().endswith(LINE)
