@@ -15,15 +15,20 @@ from benchmarks.processes import require, run
 from benchmarks.tables import EPOCH, airports, as_csv, stamp
 
 
+def create_orders(db: sqlite3.Connection, count: int, seed: int) -> None:
+    """An indexed table, which is not committed yet."""
+    db.execute("create table orders(id integer primary key, who, cents, at, state, place)")
+    db.execute("create index by_who on orders(who)")
+    db.executemany("insert into orders values(?,?,?,?,?,?)", _orders(count, seed))
+
+
 def vacuumed_sqlite(count: int, deletes: int, seed: int) -> Pair:
     """An indexed table with scattered rows deleted, before and after VACUUM."""
     deleted = np.random.default_rng(seed).choice(count, (deletes, 1), replace=False).tolist()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "orders.db")
         with closing(sqlite3.connect(path)) as db:
-            db.execute("create table orders(id integer primary key, who, cents, at, state, place)")
-            db.execute("create index by_who on orders(who)")
-            db.executemany("insert into orders values(?,?,?,?,?,?)", _orders(count, seed))
+            create_orders(db, count, seed)
             db.executemany("delete from orders where id=?", deleted)
             db.commit()
             old = path.read_bytes()

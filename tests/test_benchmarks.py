@@ -14,6 +14,7 @@ import pytest
 
 from benchmarks import (
     crowds,
+    databases,
     every_mode,
     folders,
     library,
@@ -21,6 +22,7 @@ from benchmarks import (
     peers,
     processes,
     reliability,
+    replicas,
     sizes,
     slices,
     trees,
@@ -262,3 +264,12 @@ def test_crowds_hold_memory_and_time_to_their_targets(settings, monkeypatch):
     (report,) = crowds.run(replace(settings, scale=0.00002, runs=1))
     assert [row[0] for row in report.rows] == [2] * 3 + [20] * 3
     assert [" memory " in miss for miss in report.misses] == [True] * 3 + [False] * 3
+
+
+@needs_rsync
+def test_each_tool_brings_a_replica_up_to_date(settings, monkeypatch):
+    monkeypatch.setattr(databases, "airports", lambda: [["code", "other", "name"]] * 2)
+    monkeypatch.setattr(replicas, "UPDATES", (1000,))
+    (report,) = replicas.run(replace(settings, scale=0.002, runs=1))
+    [(updates, *figures)] = report.rows
+    assert updates == 2 and len(figures) == 2 * len(replicas.TOOLS) and all(figures)

@@ -22,7 +22,16 @@ from dsync.cli.manual import Page, page_of
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md"] + [
     f"docs/{name}.md"
-    for name in ("usage", "recipes", "library", "sync", "folders", "from-rsync", "rdiff")
+    for name in (
+        "usage",
+        "recipes",
+        "library",
+        "sync",
+        "folders",
+        "from-rsync",
+        "rdiff",
+        "databases",
+    )
 ]
 RESULTS = [
     "rebuilt.bin",
