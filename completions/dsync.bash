@@ -52,13 +52,14 @@ _dsync() {
         patch)
             case "$previous $current" in
                 '--handshake '*) files=yes ;;
+                '--journal '*) words="" ;;
                 '--max-size '*) words="" ;;
                 '--exclude '*) words="" ;;
                 '--include '*) words="" ;;
                 '--exclude-from '*) files=yes ;;
                 '--include-from '*) files=yes ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--handshake --max-size --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--handshake --in-place --inplace --journal --max-size --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         diff)
@@ -83,6 +84,8 @@ _dsync() {
                 '-@ '* | '--modify-window '*) words="" ;;
                 '--max-delete '*) words="" ;;
                 '--max-size '*) words="" ;;
+                '--journal '*) words="" ;;
+                '--retries '*) words="" ;;
                 '-e '* | '--rsh '*) words="$(compgen -c)" ;;
                 '--remote-path '*) words="" ;;
                 '--rsync-path '*) words="" ;;
@@ -91,7 +94,7 @@ _dsync() {
                 '--level '*) words="" ;;
                 '--timeout '*) words="" ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="-a --archive -r --recursive -l --links -p --perms -t --times -g --group -o --owner -D -H --hard-links -L --copy-links -x --one-file-system --numeric-ids --exclude --include --exclude-from --include-from --files-from -c --checksum --size-only -@ --modify-window -u --update --ignore-existing --delete --max-delete --max-size --mkpath -n --dry-run -e --rsh --remote-path --rsync-path --metered --bwlimit --passes --level -z --compress --timeout --threads -v --verbose -i --itemize-changes --progress -h --human-readable -s --stats --statistics --json -q --quiet --help" ;;
+                *' -'*) words="-a --archive -r --recursive -l --links -p --perms -t --times -g --group -o --owner -D -H --hard-links -L --copy-links -x --one-file-system --numeric-ids --exclude --include --exclude-from --include-from --files-from -c --checksum --size-only -@ --modify-window -u --update --ignore-existing --delete --max-delete --max-size --mkpath -n --dry-run --in-place --inplace --journal --partial -P --retries --sqlite -e --rsh --remote-path --rsync-path --metered --bwlimit --passes --level -z --compress --timeout --threads -v --verbose -i --itemize-changes --progress -h --human-readable -s --stats --statistics --json -q --quiet --help" ;;
                 *) files=yes ;;
             esac ;;
         info)

@@ -2,7 +2,7 @@
 
 It passes on COUNT units (the greeting, then frames) going WAY, "up" or "down". When the next
 one arrives it does ACTION: "cut" the link, "tear" it in the middle of that unit, "kill" the far
-side, or "freeze" it.
+side, or "freeze" it. "drop" counts bytes instead, and ends that way first.
 """
 
 import os
@@ -10,7 +10,11 @@ import select
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
+from contextlib import suppress
+from math import inf
+from typing import IO
 
 from dsync.remote.frames import GREETING, HEARTBEAT, take_frame, take_greeting
 
@@ -46,8 +50,25 @@ def carry(ways: dict[int, Way], name: str, count: int) -> tuple[Way, bytes] | No
                 way.count += 1
 
 
+def pump(source: int, target: IO[bytes], count: float) -> None:
+    with suppress(OSError), target:
+        while count and (data := os.read(source, min(1 << 16, count))):
+            target.write(data)
+            target.flush()
+            count -= len(data)
+
+
+def drop(far: subprocess.Popen, name: str, count: int) -> None:
+    counts = {"up": inf, "down": inf, name: count}
+    threading.Thread(target=pump, args=(0, far.stdin, counts["up"]), daemon=True).start()
+    pump(far.stdout.fileno(), open(1, "wb"), counts["down"])  # noqa: SIM115
+    os._exit(0)
+
+
 def main(action: str, name: str, count: str, host: str, *command: str) -> None:
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as far:
+        if action == "drop":
+            drop(far, name, int(count))
         ways = {0: Way("up", far.stdin.fileno()), far.stdout.fileno(): Way("down", 1)}
         stopped = carry(ways, name, int(count))
         if stopped and action == "tear":

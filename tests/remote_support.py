@@ -37,6 +37,11 @@ def relay(action: str, way: str, count: int) -> str:
     return shlex.join([sys.executable, str(script), action, way, str(count)])
 
 
+def dropping(mode: str, count: int) -> str:
+    """A link that ends once the sender has sent so many bytes."""
+    return relay("drop", "up" if mode == "push" else "down", count)
+
+
 def scripted_peer(data: bytes) -> str:
     """A far side that says these bytes, and then listens."""
     octal = "".join(f"\\{byte:03o}" for byte in data)

@@ -24,12 +24,14 @@ PROMISED = {
     "sign": "old output * passes edits size seed format rdiff input_size include exclude "
     "force threads progress",
     "delta": "signature new output * level passes include exclude force threads progress",
-    "patch": "old delta output * state handshake max_size include exclude force threads progress",
+    "patch": "old delta output * state handshake max_size in_place journal include exclude "
+    "force threads progress",
     "diff": "old new output * level format include exclude force threads progress",
     "info": "message * old include exclude",
     "sync": "source destination * archive recursive links perms times group owner devices "
     "hard_links copy_links checksum update dry_run one_file_system delete ignore_existing "
     "size_only numeric_ids mkpath max_delete modify_window max_size include exclude files_from "
+    "in_place journal partial retries sqlite "
     "metered bwlimit level passes rsh remote_path timeout threads progress report",
 }
 STATUSES = {

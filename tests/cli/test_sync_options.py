@@ -43,7 +43,7 @@ FLAGS = {
 class Client:
     """Stands in for the engine, and keeps what it was last asked."""
 
-    def __call__(self, sources, destination, options, job, show, report=None):
+    def __call__(self, sources, destination, options, job, show, report=None, tell=None):
         self.places, self.options, self.report = [*sources, destination], options, report
         return RESULT, None
 

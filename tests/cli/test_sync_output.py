@@ -45,7 +45,7 @@ class Client:
     shortfall = None
     finished = False
 
-    def __call__(self, sources, destination, options, job, show, report=None):
+    def __call__(self, sources, destination, options, job, show, report=None, tell=None):
         for change, _ in CHANGES if report else ():
             report(change)
         self.finished = True

@@ -8,7 +8,7 @@ from live_support import METERED, TIMED, live
 
 from benchmarks import generators as make
 from dsync.base import cached
-from dsync.exchange.live import sending
+from dsync.exchange.live import duplex, sending
 from dsync.exchange.live.aims import Aims
 from dsync.protocol.planning import pace
 from dsync.protocol.receiver import live_rounds
@@ -37,7 +37,8 @@ def small_cache(monkeypatch, small_windows):
     """All of a sync's bounds at a 256th of their size, like the windows."""
     for module, names in (
         (cached, ["WHOLE_BYTES", "RECENT_BYTES", "_CHUNK_BYTES"]),
-        (sending, ["WHOLE_BYTES", "SPAN_BYTES", "HELD_BYTES", "REPORTED_BYTES"]),
+        (sending, ["WHOLE_BYTES", "SPAN_BYTES", "HELD_BYTES"]),
+        (duplex, ["REPORTED_BYTES"]),
         (live_rounds, ["_REMEMBERED_BYTES", "_BOUNDED_BATCH_BYTES"]),
     ):
         for name in names:

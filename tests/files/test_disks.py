@@ -15,6 +15,8 @@ from system_support import HAS_DISKS, fake_device, loop_device, mode_of
 from user_support import NEW, OLD, attempt, listing
 
 import dsync
+from dsync.base.job import Job
+from dsync.exchange.manners import Manner
 from dsync.files import disks
 from dsync.remote.places import open_far_source
 
@@ -200,7 +202,7 @@ def test_a_foreign_disk_is_read_whole(foreign_disk, delta):
     sync("local", foreign_disk, "new")
     assert Path("new").read_bytes() == IMAGE
     assert dsync.patch(foreign_disk, delta).data == NEW
-    with open_far_source(str(foreign_disk)) as source:
+    with open_far_source(str(foreign_disk), Manner(), Job()) as source:
         assert source.size == len(IMAGE)
 
 

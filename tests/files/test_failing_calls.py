@@ -11,6 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from in_place_support import fine_grain
 from remote_support import shell
 from system_support import mode_of
 from user_support import attempt, dsync, listing
@@ -152,3 +153,31 @@ def test_closing_an_input_cannot_fail_and_closing_a_device_can():
         outputs.open_output(os.devnull, force=False) as output,
     ):
         os.close(output._descriptor)
+
+
+@pytest.mark.parametrize("line", ["patch --in-place old delta", "sync --inplace --partial new old"])
+@pytest.mark.parametrize("error", ["EIO", "ENOSPC"])
+def test_each_call_of_a_patch_in_place(monkeypatch, line, error):
+    """The file is old, new or known to be half patched, and the same command then finishes it."""
+    old, new, words = OLD[:30_000], OLD[9_000:30_000] + b"new" * 999 + OLD[:9_000], line.split()
+    Path("new").write_bytes(new)
+    Path("old").write_bytes(old)
+    dsync("diff", "old", "new", "delta")
+    names = listing()
+    monkeypatch.setenv("XDG_STATE_HOME", os.path.abspath("../state"))
+    monkeypatch.setitem(globals(), "CALLS", [*CALLS, "pwrite", "statvfs", "utime"])
+    monkeypatch.setattr(sources, "await_next_tick", lambda status: None)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    saboteur = Saboteur(monkeypatch, getattr(errno, error))
+    with fine_grain():
+        calls = saboteur.run(words)[1]
+        for call in calls:
+            Path("old").write_bytes(old)
+            outcome = saboteur.run(words, call)[0]
+            assert outcome.status in (0, 1) and "internal" not in outcome.err, (call, outcome.err)
+            if Path("old").read_bytes() != new:
+                assert outcome.status, call
+                assert Path("old").read_bytes() == old or "half patched" in outcome.err, call
+            dsync(*words)
+            assert Path("old").read_bytes() == new and listing() == names, call
+    assert {"pwrite", "fsync", "link", "unlink", "ftruncate"} <= {name for name, *_ in calls}

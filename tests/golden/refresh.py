@@ -9,7 +9,7 @@ import sys
 from itertools import count
 from pathlib import Path
 
-from golden import folders
+from golden import folders, journals
 from golden.cases import CASES, FOLDER, Case, Messages
 from golden.steering import steered
 
@@ -58,6 +58,7 @@ def main(names: list[str]) -> None:
         _store(record(by_name[name]), FOLDER / name)
     if not names and Cover.SINCE > LAST_RELEASED_VERSION:
         _store(folders.record(), FOLDER.with_name(folders.STORE.name))
+        _store(journals.record(), journals.STORE)
 
 
 def _store(messages: Messages, folder: Path) -> None:

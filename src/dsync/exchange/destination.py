@@ -35,6 +35,11 @@ class Destination(Frozen):
     def may_equal(self, size: int) -> bool:
         return self.status is not None and self.status.st_size == self.old.size == size
 
+    @property
+    def proved_equal(self) -> bool:
+        """Whether a commit has found nothing to write, although the bytes differed."""
+        return False
+
     def opener(self, mode: int) -> Opener:
         """For a copy of a file with this mode. Its group counts only on the same machine."""
         group = self.source.origin.access.group if self.source else None
@@ -76,8 +81,8 @@ def open_destination(
     path, status, real_path = find_destination(path, source_name)
     if status and stat.S_ISBLK(status.st_mode):
         raise FileError(
-            f"{printable(path)} is a block device, so it cannot be replaced; "
-            "--inplace with --journal writes to it"
+            f"{printable(path)} is not a regular file, so it cannot be replaced; "
+            "--inplace with --journal writes to a device"
         )
     if status and not stat.S_ISREG(status.st_mode):
         raise FileError(f"{printable(path)} is not a regular file, so it cannot be replaced")

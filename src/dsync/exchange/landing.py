@@ -36,9 +36,13 @@ class Landing:
         self.exists = destination.status is not None
         self.is_disk = destination.old.origin.kind == "disk"
         self.old_size = destination.old.size
-        self.has_resumed = bool(rewriter and rewriter.has_resumed)
         self._destination, self._leftover, self._rewriter = destination, leftover, rewriter
         self._keeps = keeps
+
+    def has_changed(self, *, was_equal: bool) -> bool:
+        """Once the sync is over. An equal file may have been half patched when it began."""
+        is_same = was_equal or self._destination.proved_equal
+        return not is_same or bool(self._rewriter and self._rewriter.has_resumed)
 
     def may_equal(self, size: int) -> bool:
         return size <= self.old_size if self.is_disk else self._destination.may_equal(size)

@@ -53,7 +53,7 @@ class Grain(NamedTuple):
     @classmethod
     def of(cls, size: int) -> "Grain":
         return cls(
-            cell=min(max(1 << (size >> 12).bit_length(), 32 << 10), MOST_CELL_BYTES),
+            cell=min(max(1 << (size >> 13).bit_length(), 32 << 10), MOST_CELL_BYTES),
             batch=min(max(size // 16, 256 << 10), 16 << 20),
             plain=min(max(size // 128, 256 << 10), 64 << 20),
         )
@@ -96,9 +96,10 @@ class Drafter:
             self._new[self._filled : self._filled + len(part)] = part
             rest, self._filled = rest[len(part) :], self._filled + len(part)
             if self._filled in (self._lap_bytes, self._new_size - self._start):
-                with reporting(f"write {self._place}", UNCHANGED):
-                    self._take_lap(self._filled)
-                self._start, self._filled = self._start + self._filled, 0
+                self._advance(self._filled)
+        # The link may drop before a lap is full.
+        if self.hoard and self._filled >= self._grain.cell:
+            self._advance(self._filled - self._filled % self._grain.cell)
 
     def seal(
         self, purpose: bytes = b"", time_ns: int | None = None, promised_bytes: int = 0
@@ -143,10 +144,17 @@ class Drafter:
         self._journal = self._journal or self._open_journal()
         return self._journal
 
+    def _advance(self, size: int) -> None:
+        rest = self._new[size : self._filled].copy()
+        with reporting(f"write {self._place}", UNCHANGED):
+            self._take_lap(size)
+        self._new[: len(rest)] = rest
+        self._start, self._filled = self._start + size, len(rest)
+
     def _take_lap(self, size: int) -> None:
         new, there, start, subject = self._new, self._there, self._start, self._subject
         subject.read_into(start, there[:size].data)
-        new[size:] = there[size:] = 0
+        new[size : size + PAGE_BYTES] = there[size : size + PAGE_BYTES] = 0
         count, cell_pages = -(-size // PAGE_BYTES), self._grain.cell // PAGE_BYTES
         words, old_words = (
             each[: count * PAGE_BYTES].view(np.uint64).reshape(count, -1) for each in (new, there)

@@ -61,7 +61,7 @@ def finish_earlier(subject: Subject, named: str, purpose: bytes, job: Job) -> st
     """
     marker = markers.find_marker(subject.descriptor, subject.status, subject.spot.path)
     paths = [marker.journal] if marker else []
-    earlier = next((path for path in (*paths, named) if os.path.lexists(path)), "")
+    earlier = next((path for path in (*paths, named) if os.path.exists(path)), "")
     if marker and not earlier:
         raise FileError(
             f"{subject.name} is half patched, but its journal {printable(marker.journal)} is "

@@ -45,7 +45,7 @@ class Ending(NamedTuple):
 
 
 def outcome_for(destination: Landing, *, was_equal: bool = False) -> Outcome:
-    if was_equal and not destination.has_resumed:
+    if not destination.has_changed(was_equal=was_equal):
         return "unchanged"
     return "updated" if destination.exists else "created"
 

@@ -17,7 +17,7 @@ WAYS_OUT: WaysOut = {
     Fault.ENDLESS_EXCHANGE: _AGAIN,
     Fault.OTHER_EXCHANGE: _AGAIN,
     Fault.OVER_MAX_SIZE: "unlike rsync's, that limit is on all files together",
-    Fault.JOURNAL_NOT_PLACED: "give --journal a path on another disk of that machine",
+    Fault.JOURNAL_NOT_PLACED: "name a path on another disk of that machine as the journal",
     Fault.SPOILED_STATE: _AGAIN,
     Fault.SPOILED_MESSAGE: _SPOILED,
     Fault.TRAILING_BYTES: _SPOILED,

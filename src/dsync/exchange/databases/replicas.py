@@ -67,6 +67,10 @@ class Replica(Destination, kw_only=True):
     def may_equal(self, size: int) -> bool:
         return self.status is not None and self.old.size == size
 
+    @property
+    def proved_equal(self) -> bool:
+        return self.found_equal.is_set()
+
     def opener(self, mode: int) -> Opener:
         if not self.status:
             return partial(self._open_arrival, partial(self._create, super().opener(mode)))
@@ -204,7 +208,7 @@ def open_replica(
     database = None
     with ExitStack() as stack:
         if status:
-            require_file(name, status)
+            require_file(path, status)
             if source and source.origin.identity == identity_of(status):
                 raise UsageError(f"{source.name} and {name} are the same database")
         if status and may_write(real_path):

@@ -32,6 +32,7 @@ from dsync.files.disks import identity_of
 from dsync.files.names import STANDARD_STREAM, checked_path, printable, reporting
 from dsync.files.sources import FileSource
 from dsync.files.stamps import await_next_tick, stamp_of
+from dsync.files.unfinished.markers import refuse_half_patched
 
 if TYPE_CHECKING:
     from sqlite3 import Connection
@@ -47,7 +48,7 @@ def open_snapshot(path: str, job: Job) -> Iterator[Source]:
     name = printable(checked_path(path))
     with reporting(f"read {name}"):
         status = os.stat(path)
-        require_file(name, status)
+        require_file(path, status)
         if not permits(path, os.R_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
         real_path = os.path.realpath(path)
@@ -61,11 +62,13 @@ def open_snapshot(path: str, job: Job) -> Iterator[Source]:
         yield snapshot
 
 
-def require_file(name: str, status: os.stat_result) -> None:
+def require_file(path: str, status: os.stat_result) -> None:
+    name = printable(path)
     if stat.S_ISDIR(status.st_mode):
         raise FileError(f"{name} is a folder, not an SQLite database", errno=errno.EISDIR)
     if not stat.S_ISREG(status.st_mode):
         raise FileError(f"{name} is not a regular file, so it is no SQLite database")
+    refuse_half_patched(path, status, os.path.realpath(path), name)
 
 
 def may_write(path: str) -> bool:

@@ -48,7 +48,7 @@ class PatchedFile:
         self._scrap: bytes | None = None
         name = site.root.shown(order.entry.path)
         with ExitStack() as stack:
-            spot = stack.enter_context(site.spot(order.entry.path))
+            spot = stack.enter_context(site.spot(order.entry.path, writes=False))
             subject = stack.enter_context(closing(Subject(spot, name, may_be_disk=False)))
             place = f"the journal of {name}"
             self._drafter = Drafter(subject, order.entry.size, self._create, place)

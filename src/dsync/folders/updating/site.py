@@ -81,10 +81,10 @@ class Site:
         return scrap_name(self.token, purpose)
 
     @contextmanager
-    def spot(self, path: bytes) -> Iterator[Spot]:
-        """An entry's place, with a descriptor of its own for the folder."""
+    def spot(self, path: bytes, *, writes: bool = True) -> Iterator[Spot]:
+        """An entry's place, with a descriptor of its own for the folder, in which one `writes`."""
         real_path = os.path.join(self._real_top, os.fsdecode(path))
-        descriptor = os.dup(self.writable(parent_of(path)))
+        descriptor = os.dup((self.writable if writes else self.root.folder)(parent_of(path)))
         try:
             yield Spot(descriptor, name_in(path), real_path)
         finally:
