@@ -17,6 +17,7 @@ from benchmarks import (
     every_mode,
     folders,
     growth,
+    in_place,
     link,
     machine,
     modules,
@@ -71,6 +72,8 @@ PUBLISHED: dict[str, Callable[[Settings], Iterator[Report]]] = {
     "folders": folders.run,
     "folder-link": link.run_folders,
     "crowds": crowds.run,
+    "in-place": in_place.run,
+    "drops": in_place.run_drops,
     "sqlite": replicas.run,
     "chart": chart.run,
     "codes": codes.run,
@@ -139,7 +142,7 @@ def _parser() -> argparse.ArgumentParser:
     for option, default, purpose in (
         ("--pairs", temporary / "dsync-pairs", "keeps the named pairs"),
         ("--work", MEMORY_DISK if MEMORY_DISK.is_dir() else temporary, "holds up to 3 GiB"),
-        ("--disk", temporary, "holds up to 30 GiB, for `large` and `crowds`"),
+        ("--disk", temporary, "holds up to 30 GiB, for `large`, `crowds` and `in-place`"),
         ("--figures", Path(__file__).parents[1] / "docs" / "figures", "gets the plots"),
     ):
         add(option, type=_folder, default=default, metavar="DIR", help=f"{purpose} (%(default)s)")

@@ -17,6 +17,7 @@ from benchmarks import (
     databases,
     every_mode,
     folders,
+    in_place,
     library,
     pairs,
     peers,
@@ -273,3 +274,22 @@ def test_each_tool_brings_a_replica_up_to_date(settings, monkeypatch):
     (report,) = replicas.run(replace(settings, scale=0.002, runs=1))
     [(updates, *figures)] = report.rows
     assert updates == 2 and len(figures) == 2 * len(replicas.TOOLS) and all(figures)
+
+
+@needs_rsync
+def test_an_update_in_place_is_held_to_its_writes_and_its_room(settings, monkeypatch):
+    edits, shift, *_ = in_place.CHANGES
+    strict = shift._replace(most_written_bytes=4 << 20, most_room_bytes=0)
+    monkeypatch.setattr(in_place, "CHANGES", (edits, strict))
+    patches, syncs = in_place.run(replace(settings, scale=1 / 256, runs=1))
+    assert patches.rows[0][1] > in_place.EDITS * 4096
+    assert [miss.startswith(shift.name) for miss in patches.misses] == [True, True]
+    _, their_bytes, our_bytes, *_ = syncs.rows[1]
+    assert their_bytes > 4 << 20 > 20 * our_bytes
+
+
+def test_a_link_that_drops_takes_several_runs(settings, monkeypatch):
+    monkeypatch.setattr(in_place, "RESUMING", in_place.RESUMING[:1])
+    monkeypatch.setattr(in_place, "NEW_BYTES", 4 * in_place.MB)
+    (report,) = in_place.run_drops(replace(settings, scale=1))
+    assert report.rows == [["--partial", 2]] and not report.misses

@@ -31,6 +31,7 @@ PAGES = ["README.md"] + [
         "from-rsync",
         "rdiff",
         "databases",
+        "in-place",
     )
 ]
 RESULTS = [
