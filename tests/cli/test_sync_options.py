@@ -156,10 +156,10 @@ def test_an_rsync_path_that_can_only_mean_rsync():
 @pytest.mark.parametrize(
     ("line", "name", "way_out"),
     [
-        ("-avP", "-P", "--progress"),
+        ("-avC", "-C", "--exclude"),
         ("-aXv", "-X", "--help"),
-        ("--partial", "--partial", "whole"),
-        ("--inplace", "--inplace", "whole"),
+        ("--partial-dir=x", "--partial-dir", "--partial keeps"),
+        ("--append", "--append", "--inplace"),
         ("--delete-after", "--delete-after", "use --delete"),
         ("--link-dest=../last", "--link-dest", "--help"),
         ("-a --no-perms", "--no-perms", "-rlptgoD"),

@@ -144,7 +144,7 @@ def test_names_and_the_bar_share_a_terminal(monkeypatch):
     monkeypatch.setattr(progress, "FRAME_SECONDS", 0.001)
     monkeypatch.setattr(Stream, "write", lambda stream, text: screen.append(text))
 
-    def sync(sources, destination, options, job, show, report):
+    def sync(sources, destination, options, job, show, report, tell):
         show(Status("sending", None, 1, 2, None))
         deadline = time.monotonic() + 60
         for change, _ in CHANGES:

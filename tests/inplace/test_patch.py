@@ -19,7 +19,8 @@ from user_support import attempt
 from user_support import dsync as command
 
 import dsync
-from dsync.inplace import finishing, space
+from dsync.files.unfinished import space
+from dsync.inplace import finishing
 from dsync.inplace.subjects import Subject
 
 JOURNAL = Path(".image.dsync-journal")
@@ -302,6 +303,20 @@ def test_it_is_known_and_finished_under_another_name(image, half_patched):
     assert "half patched" in attempt("sign", "elsewhere/renamed").error(1)
     command("patch", "--in-place", "elsewhere/renamed", "delta")
     assert Path("elsewhere/renamed").read_bytes() == NEWS["uneven swap"] and not hidden_in()
+
+
+@pytest.mark.parametrize("name", [os.link, os.symlink, os.rename])
+def test_a_folder_does_not_copy_it_under_another_name(image, half_patched, name):
+    os.mkdir("../from")
+    name(image.absolute(), "../from/file")
+    outcome = attempt("sync", "-aL", "../from/", "../to")
+    assert outcome.status == 23 and "is half patched" in outcome.err and not os.listdir("../to")
+
+
+@pytest.mark.parametrize("line", ["sync delta image", "sync -a delta image", "sign delta image"])
+def test_no_new_file_takes_the_name_while_the_journal_is_there(image, half_patched, line):
+    image.unlink()
+    assert "was half patched and is gone" in attempt(*line.split()).error(1) and not image.exists()
 
 
 def test_a_copy_of_the_folder_is_finished_by_its_own_journal(image, half_patched):

@@ -155,6 +155,16 @@ def test_a_file_with_another_listed_name_is_replaced_and_the_other_stays(trees, 
     assert Path("outside").read_bytes() == Path("new/shift up").read_bytes()
 
 
+@pytest.mark.parametrize("way", ["local", "metered"])
+def test_a_file_that_the_source_has_too_is_replaced(trees, way):
+    os.link("old/growing", "new/rotated")
+    before = Path("new/rotated").read_bytes()
+    del trees["growing"]
+    updater(way)()
+    assert_updated(trees)
+    assert Path("new/rotated").read_bytes() == before
+
+
 def test_a_read_only_file_is_replaced(trees):
     os.chmod("old/growing", 0o444)
     del trees["growing"]

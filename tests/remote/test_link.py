@@ -191,7 +191,9 @@ def test_a_mutated_stream_of_parcels_ends_or_raises_only_link_errors(frames, cha
     with closing(Channel(reading, os.open(os.devnull, os.O_WRONLY), "far")) as channel:
         link, shown = Link(channel), []
         link.greet_twin()
-        with closing(Stream(link, is_sender, False, 0, Gauge("", shown.append).follow)) as stream:
+        with closing(
+            Stream(link, is_sender, False, Wishes(), Gauge("", shown.append).follow)
+        ) as stream:
             with suppress(LinkError, PeerError):
                 while stream.wait() is not None:
                     pass
@@ -203,7 +205,7 @@ def test_a_parcel_beyond_its_bound_is_refused(monkeypatch):
     monkeypatch.setattr("dsync.wire.limits.MOST_FRAME_BYTES", 500)
     with (
         wired(lambda far: send_delta(far, bytes(1000))) as near,
-        closing(Stream(near, False, False, 0, lambda stream: None)) as stream,
+        closing(Stream(near, False, False, Wishes(), lambda stream: None)) as stream,
         pytest.raises(LinkError, match="a parcel is over the limit"),
     ):
         while True:

@@ -10,11 +10,12 @@ from random import Random
 import pytest
 from in_place_support import hidden_in
 from remote_support import dropping, over_a_link, shell, sync
-from system_support import HAS_EXFAT, exfat, mode_of, only_if
+from system_support import HAS_DISKS, HAS_EXFAT, exfat, mode_of, mounted, only_if
 from user_support import attempt
 from user_support import dsync as command
 
 import dsync
+from dsync.folders.names import scrap_name
 from dsync.remote import retrying
 
 MB = 1_000_000
@@ -82,6 +83,58 @@ def test_so_does_a_folder_of_them(mode, size, options):
     assert b"".join(Path("to", name).read_bytes() for name in names) == FRESH
 
 
+def test_so_do_small_files_in_place():
+    for number in range(45):
+        Path(f"to/{number}").write_bytes(bytes(999))
+        Path(f"from/{number}").write_bytes(FRESH[number * 200_000 :][:200_000])
+    assert runs_needed("push", "from/", "to", 3 * MB, archive=True, in_place=True) <= 5
+    assert b"".join(Path(f"to/{number}").read_bytes() for number in range(45)) == FRESH
+
+
+def test_so_do_scattered_edits_in_place():
+    new = b"".join(
+        FRESH[at : at + 1000] + FRESH[-at - 201 :][:200] for at in range(0, 6 * MB, 1200)
+    )
+    Path("to/big").write_bytes(FRESH[: 6 * MB])
+    Path("from/big").write_bytes(new)
+    assert runs_needed("push", "from/big", "to/big", 2 * MB, in_place=True) <= 5
+    assert Path("to/big").read_bytes() == new
+
+
+def test_small_files_that_a_killed_run_left_are_used():
+    for number in range(50):
+        data = FRESH[number * 20_000 :][:20_000]
+        Path(f"from/{number}").write_bytes(data)
+        Path("to", scrap_name(bytes(8), b"%d" % number).decode()).write_bytes(data)
+    result = sync("push", "from/", "to", archive=True, partial=True)
+    assert result.sent_bytes < 100_000 and not hidden_in("to")
+
+
+@pytest.mark.parametrize("options", [{}, {"archive": True, "partial": True}])
+@pytest.mark.parametrize("kept_bytes", [MB, 2 * MB, 3 * MB])
+def test_a_sync_goes_on_in_the_leftover_itself_if_it_fits(options, kept_bytes):
+    leftover = Path("to/.new.dsync-partial")
+    Path("from/new").write_bytes(FRESH[: 2 * MB])
+    leftover.write_bytes(FRESH[:kept_bytes])
+    with leftover.open("rb") as held:
+        sync("pull", "from/new", "to/new", **options)
+        assert os.path.samestat(os.fstat(held.fileno()), os.stat("to/new")) == (kept_bytes < 3 * MB)
+    assert Path("to/new").read_bytes() == FRESH[: 2 * MB] and not hidden_in("to")
+
+
+@only_if(HAS_DISKS)
+def test_a_leftover_does_not_fill_a_tight_disk():
+    with mounted(Path("small"), "mount", "-t", "tmpfs", "-o", "size=3500k", "none") as top:
+        interrupt(FRESH[: 3 * MB], destination=top / "file")
+        sync("pull", "from/file", top / "file", partial=True)
+        (top / "file").rename(top / LEFTOVER)
+        Path("from/file").write_bytes(FRESH[-3 * MB :])
+        with pytest.raises(dsync.FileError, match="No space left"):
+            sync("pull", "from/file", top / "file", partial=True)
+        sync("pull", "from/file", top / "file", partial=True)
+        assert (top / "file").read_bytes() == FRESH[-3 * MB :]
+
+
 def test_the_next_run_gains_even_if_the_source_has_changed_and_without_the_option():
     interrupt(FRESH[: 3 * MB])
     kept, new = Path("to", LEFTOVER).stat().st_size, b"first" + FRESH[999 : 3 * MB]
@@ -126,6 +179,8 @@ def test_a_leftover_is_never_sent_and_goes_with_its_folder():
     os.mkdir("to/gone")
     for folder in ("from", "to/gone"):
         Path(folder, LEFTOVER).write_bytes(b"part")
+    assert "skipping from/.file" in sync("local", "from/", "to", archive=True).warnings[0]
+    assert hidden_in("to") == [LEFTOVER]
     sync("local", "from/", "to", archive=True, delete=True)
     assert os.listdir("to") == []
 

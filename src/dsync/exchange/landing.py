@@ -1,11 +1,13 @@
 """Opens the destination of one file in the manner that the user has asked for."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
+from dsync.base.errors import FileError
 from dsync.base.forks import loading
 from dsync.base.job import Job, Source, image_on
 from dsync.exchange.commit import Opener
@@ -60,14 +62,16 @@ class Landing:
 
     @contextmanager
     def _open(self, mode: int) -> Iterator[Output]:
-        leftover, source = self._leftover if self._keeps else None, self._destination.source
+        # Any sync goes on in a leftover that it finds, which would otherwise take its room.
+        keeps = self._keeps or bool(self._leftover and self._leftover.size)
+        leftover, source = self._leftover if keeps else None, self._destination.source
         if leftover:
             leftover.begin()
         with ExitStack() as stack:
-            hoard = leftover and stack.enter_context(closing(Hoard(leftover)))
+            hoard = stack.enter_context(closing(Hoard(leftover))) if leftover else None
             if self._rewriter:
                 patch = stack.enter_context(self._rewriter.open(*filter(None, [source])))
-                patch.hoard = hoard.write if hoard else None
+                patch.hoard = hoard
                 yield patch
                 return
             output = stack.enter_context(self._destination.opener(mode)())
@@ -111,7 +115,12 @@ def open_landing(
         # Beside a journal that lies elsewhere, since the file's own folder may have no room.
         spot = rewriter.journal if rewriter and manner.journal else _spot(destination, stack)
         leftover = spot and stack.enter_context(closing(Leftover(spot)))
-        yield Landing(destination, leftover, rewriter, keeps=manner.partial)
+        try:
+            yield Landing(destination, leftover, rewriter, keeps=manner.partial)
+        except FileError as error:
+            if leftover and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                leftover.give_way()
+            raise
         if leftover:
             leftover.remove()
 

@@ -88,11 +88,15 @@ class Draft:
         pass
 
     def write(self, data: bytes | memoryview, /) -> None:
-        write_out(self._descriptor, self.name, data, append_sparse)
         if self.leftover:
-            self.leftover.follow(self._scrap, data)
+            with reporting(f"write {self.name}"):
+                self.leftover.write(self._scrap, data, self._append)
+        else:
+            self._append(data)
 
     def commit(self) -> None:
+        if self.leftover:
+            self.leftover.catch_up(self._append)
         with (
             reporting(f"write {self.name}"),
             name_flusher(self._folder, self._descriptor) as flush_name,
@@ -111,6 +115,9 @@ class Draft:
             self.leftover.rescue(self._scrap)
         descriptor, self._descriptor = self._descriptor, -1
         Scrap(descriptor, None, os.fsencode(self._path)).close()
+
+    def _append(self, data: bytes | memoryview) -> None:
+        write_out(self._descriptor, self.name, data, append_sparse)
 
     @property
     def _scrap(self) -> Scrap:

@@ -32,7 +32,7 @@ from dsync.files.names import (
 )
 from dsync.files.overlap import is_all_of, overwrites
 from dsync.files.stream_outputs import DescriptorOutput, ObjectOutput
-from dsync.files.unfinished.markers import refuse_half_patched
+from dsync.files.unfinished.markers import refuse_half_patched, refuse_orphan
 
 Target: TypeAlias = Path | BinaryFile
 
@@ -93,6 +93,8 @@ def open_output(
                         known = known or status
                     if not force:
                         raise exists_error(name)
+                else:
+                    refuse_orphan(target, name)
                 output = Draft(target, name, permit, force=force, known=known)
                 stack.enter_context(closing(output)).create()
         yield output

@@ -55,6 +55,11 @@ def scrap_name(token: bytes, purpose: bytes) -> bytes:
     return f".dsync-{token.hex()}-{blake3(purpose).hexdigest(8)}.part".encode()
 
 
+def purpose_of(scrap: bytes) -> bytes:
+    """The part of its name that is the same in every run."""
+    return scrap.rpartition(b"-")[2]
+
+
 def is_scrap(name: bytes) -> bool:
     return _SCRAP.fullmatch(name) is not None
 

@@ -12,10 +12,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from dsync.files.names import printable
+from dsync.files.unfinished.markers import half_patched_error, marker_on
+from dsync.files.unfinished.spots import TO_SEARCH
 from dsync.folders.names import TOP, name_in, parent_of
 
-# Where it can be had, this needs no right to list the folder.
-_TO_SEARCH = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY
 # A FIFO that has taken a file's place must not make us wait.
 _TO_READ = os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY
 _MOST_OPEN_FOLDERS = 12
@@ -39,7 +39,7 @@ class Root:
         """A descriptor for `dir_fd`, which lasts for the next few calls."""
         if not path:
             if self._top is None:
-                self._top = os.open(self.path or os.curdir, _TO_SEARCH)
+                self._top = os.open(self.path or os.curdir, TO_SEARCH)
             return self._top
         if path in self._open:
             self._open.move_to_end(path)
@@ -70,6 +70,8 @@ class Root:
             status = os.fstat(descriptor)
             if not stat.S_ISREG(status.st_mode):
                 raise OSError(errno.EINVAL, "it is no longer a regular file")
+            if marker := marker_on(descriptor):
+                raise OSError(errno.EBUSY, str(half_patched_error("it", marker.path)))
         except BaseException:
             os.close(descriptor)
             raise
@@ -115,7 +117,7 @@ class Root:
         return descriptor
 
     def _step(self, parent: int, path: bytes) -> int:
-        return os.open(name_in(path), _TO_SEARCH | self._link_flag(path), dir_fd=parent)
+        return os.open(name_in(path), TO_SEARCH | self._link_flag(path), dir_fd=parent)
 
     def _keep(self, path: bytes, descriptor: int) -> int:
         self._open[path] = descriptor

@@ -12,6 +12,7 @@ import numpy as np
 
 from dsync.base.errors import UsageError
 from dsync.base.job import Job
+from dsync.base.warning import warn
 from dsync.files.unfinished.markers import half_patched_error
 from dsync.files.unfinished.spots import (
     JOURNAL_SUFFIX,
@@ -49,6 +50,7 @@ class Scan(NamedTuple):
     leftovers: tuple[bytes, ...] = ()
     """What they have kept of files that did not arrive."""
     half_patched: tuple[bytes, ...] = ()
+    journals: tuple[bytes, ...] = ()
 
 
 def bounded_time(time_ns: int) -> int:
@@ -109,6 +111,7 @@ class _Scanner:
         self._scraps: list[bytes] = []
         self._leftovers: list[bytes] = []
         self._half_patched: list[bytes] = []
+        self._journals: list[bytes] = []
         self._has_journal: set[int] = set()
         self._is_whole = True
 
@@ -122,7 +125,7 @@ class _Scanner:
         if self._is_source and not selection.is_named:
             rows["mode"][0] = rows["time_ns"][0] = 0
         listing = Listing(self._paths, rows, self._targets)
-        left = map(tuple, (self._scraps, self._leftovers, self._half_patched))
+        left = map(tuple, (self._scraps, self._leftovers, self._half_patched, self._journals))
         return Scan(listing, self._is_whole, frozenset(self._guarded), *left)
 
     def _go_on(self, folder: _Open) -> None:
@@ -167,12 +170,16 @@ class _Scanner:
     def _is_ours(self, name: bytes, path: bytes, folder: int) -> bool:
         if is_scrap(name):
             self._scraps.append(path)
-        elif is_hidden(name, LEFTOVER_SUFFIX):
-            self._leftovers.append(path)
-        elif is_hidden(name, JOURNAL_SUFFIX):
-            self._guarded.add(folder)
-        else:
+            return True
+        if not is_hidden(name, LEFTOVER_SUFFIX, JOURNAL_SUFFIX):
             return False
+        if self._is_source and not self._rules.excludes(path, False):
+            warn(f"skipping {self._root.shown(path)}, whose name dsync keeps for its own work")
+        if is_hidden(name, LEFTOVER_SUFFIX):
+            self._leftovers.append(path)
+        else:
+            self._journals.append(path)
+            self._guarded.add(folder)
         return True
 
     def _add(self, path: bytes, parent: int, status: os.stat_result) -> None:

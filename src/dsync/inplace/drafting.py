@@ -9,13 +9,15 @@ import numpy as np
 from xxhash import xxh3_128
 
 from dsync.base import spans
-from dsync.base.arrays import I64_2D, U8, Pieces, Ranges, no_rows, padded
+from dsync.base.arrays import I64_2D, Pieces, Ranges, no_rows, padded
 from dsync.base.errors import FileError
-from dsync.base.job import Write, image_on
+from dsync.base.job import image_on
 from dsync.codes import bits
 from dsync.files.holes import PAGE_BYTES
 from dsync.files.names import reporting
-from dsync.inplace import ordering, space
+from dsync.files.unfinished import space
+from dsync.files.unfinished.leftovers import Hoard
+from dsync.inplace import ordering
 from dsync.inplace.applying import save_pages
 from dsync.inplace.journals import PageJournal
 from dsync.inplace.moves import PAGE_BITS, Moves
@@ -71,8 +73,8 @@ class Drafter:
                 f"{UNCHANGED}",
                 errno=errno.ENOSPC,
             )
-        self.hoard: Write | None = None
-        """It gets the pages that the old file does not have."""
+        self.hoard: Hoard | None = None
+        """It gets each cell that has new data, whole, since the engine matches long blocks."""
         self.growth_bytes = 0
         """The room that the file itself will take beyond what it has."""
         self._subject, self._new_size, self._grain = subject, new_size, Grain.of(new_size)
@@ -176,10 +178,11 @@ class Drafter:
         for page in range(0, count, cell_pages):
             if (marks := is_changed[page : page + cell_pages]).any():
                 ranges = np.minimum(PAGE_BITS * (page + runs_of(marks)), 8 * size)
-                self._add_step(first_page + page, marks, ranges, pieces)
+                if self._add_step(first_page + page, marks, ranges, pieces) and self.hoard:
+                    self.hoard.write(new[:size][page * PAGE_BYTES :][: self._grain.cell].data)
 
-    def _add_step(self, page: int, marks: np.ndarray, ranges: Ranges, pieces: Pieces) -> None:
-        """The ranges and the pieces' targets count from the lap's start."""
+    def _add_step(self, page: int, marks: np.ndarray, ranges: Ranges, pieces: Pieces) -> bool:
+        """The ranges and the targets count from the lap's start. False if data has only moved."""
         size, number = spans.total(ranges) // 8, len(self._steps)
         data, residue = bits.gather(self._new, ranges)[:size], padded(size)
         if len(pieces) and len(pieces := spans.compose(spans.packing(ranges), pieces)):
@@ -192,8 +195,7 @@ class Drafter:
         place, cell = self._opened().append(record), page * PAGE_BYTES // self._grain.cell
         self._steps.append((cell, place, len(record), int(np.count_nonzero(marks))))
         self._writes.append(_owned(page + runs_of(marks), number))
-        if self.hoard:
-            self.hoard(_novel(data, residue).data)
+        return bool(residue.any())
 
     def _room_for_saves(self, journal: PageJournal, promised_bytes: int) -> float:
         subject, room_bytes = self._subject, space.free_bytes(journal.descriptor) - _SLACK_BYTES
@@ -229,10 +231,3 @@ class Drafter:
 
 def _owned(ranges: Ranges, step: int) -> I64_2D:
     return np.column_stack((ranges, np.full(len(ranges), step)))
-
-
-def _novel(data: U8, residue: U8) -> U8:
-    """The pages of which a good part is new."""
-    starts = np.arange(0, len(data), PAGE_BYTES)
-    is_novel = np.add.reduceat(residue != 0, starts, dtype=np.int64) > PAGE_BYTES // 4
-    return data[is_novel.repeat(PAGE_BYTES)[: len(data)]]

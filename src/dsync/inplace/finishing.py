@@ -12,10 +12,9 @@ from dsync.base.job import Job
 from dsync.base.warning import warn
 from dsync.files.holes import PAGE_BYTES
 from dsync.files.names import printable, reporting
-from dsync.files.unfinished import markers
+from dsync.files.unfinished import markers, space
 from dsync.files.unfinished.scraps import Scrap
 from dsync.files.unfinished.spots import JOURNAL_SUFFIX, Spot, open_spot
-from dsync.inplace import space
 from dsync.inplace.applying import apply, grow, would_finish
 from dsync.inplace.drafting import UNCHANGED
 from dsync.inplace.journals import NoJournal, PageJournal

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from dsync.base.errors import FileError, UsageError
 from dsync.base.faults import Fault
-from dsync.base.job import Job, Source, Write
+from dsync.base.job import Job, Source
 from dsync.files.databases import warn_of_journal
 from dsync.files.names import checked_path, printable, reporting
 from dsync.files.overlap import overwrites
+from dsync.files.unfinished.leftovers import Hoard
 from dsync.files.unfinished.scraps import Scrap, create_scrap
 from dsync.files.unfinished.spots import JOURNAL_SUFFIX, Spot, hidden_name, open_spot
 from dsync.inplace.drafting import UNCHANGED, Drafter
@@ -48,8 +49,7 @@ class InPlaceOutput:
     retractable = True
 
     def __init__(self, rewriter: Rewriter, scrap: Scrap) -> None:
-        self.hoard: Write | None = None
-        """It gets the pages that the old file does not have."""
+        self.hoard: Hoard | None = None
         self._rewriter, self._scrap = rewriter, scrap
 
     def reserve(self, size: int, /) -> None:
@@ -62,6 +62,9 @@ class InPlaceOutput:
 
     def commit(self) -> None:
         subject, place, purpose, job, _ = self._rewriter
+        if self.hoard:
+            # All has arrived, and the room may be needed.
+            self.hoard.discard()
         if journal := self._drafter.seal(purpose):
             with reporting(f"write {place.shown}", UNCHANGED):
                 journal.flush()

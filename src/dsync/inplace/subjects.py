@@ -17,8 +17,8 @@ from dsync.files.inheritance import SET_ID
 from dsync.files.names import reporting
 from dsync.files.refusals import succeeds
 from dsync.files.unfinished.markers import label_of
+from dsync.files.unfinished.space import punch
 from dsync.files.unfinished.spots import Spot
-from dsync.inplace.space import punch
 
 _ZEROS = memoryview(bytes(1 << 20))
 

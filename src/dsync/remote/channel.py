@@ -16,6 +16,7 @@ from dsync.remote.pace.throttle import Throttle
 HEARTBEATS_PER_TIMEOUT = 4
 SHORTEST_HEARTBEAT_SECONDS = 0.01
 LAST_WORDS_SECONDS = 0.5
+SILENT = "was silent for"
 _MOST_UNREAD_BYTES = 4 * PIPE_BYTES
 
 
@@ -106,7 +107,7 @@ class Channel:
         if ready.keys() - {alarm} or self.inflow.delay:
             self._alive_at = time.monotonic()
         elif time.monotonic() >= deadline:
-            raise LinkDownError(f"{self.peer} was silent for {self._timeout:g} s (--timeout)")
+            raise LinkDownError(f"{self.peer} {SILENT} {self._timeout:g} s (--timeout)")
 
     def _write(self) -> None:
         if self.outflow.delay:

@@ -81,14 +81,14 @@ def _checked_manner(options: SyncOptions, sources: Sequence[Place]) -> Manner:
             raise UsageError("--journal places the journal of --inplace, so give that too")
         if not is_one_file:
             raise UsageError(
-                "--journal is for one file or disk, with no option for folders such as -a; "
+                "--journal is for one file or disk, with no option such as -a or -n; "
                 "otherwise each file has its journal beside it"
             )
         checked_path(manner.journal)
     if manner.sqlite and manner.in_place:
         raise UsageError("--sqlite writes through SQLite, so leave out --inplace")
     if manner.sqlite and not is_one_file:
-        raise UsageError("--sqlite copies one database, and takes no option for folders such as -a")
+        raise UsageError("--sqlite copies one database, and takes no option such as -a or -n")
     # A retry that began anew would fail just where the last one did.
     return manner._replace(partial=manner.partial or bool(options.retries))
 

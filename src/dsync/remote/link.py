@@ -9,9 +9,9 @@ from dsync.base.errors import DsyncError, Malformed
 from dsync.base.job import Scratch, Write
 from dsync.base.warning import warn
 from dsync.files.names import printable
-from dsync.remote.channel import Channel
+from dsync.remote.channel import SILENT, Channel
 from dsync.remote.checks import RecordChecks
-from dsync.remote.errors import LinkClosedError, LinkError, PeerError
+from dsync.remote.errors import LinkClosedError, LinkDownError, LinkError, PeerError
 from dsync.remote.frames import (
     GREETING,
     HEARTBEAT,
@@ -262,8 +262,10 @@ class Link:
         self.meter.note_part(size, frame.kind == FrameKind.LAST_PART, self.channel.heard_at)
         self.ahead_bytes = self.ahead_bytes and max(self.ahead_bytes - size, 0)
 
-    def _failure(self, failure: Failure) -> PeerError:
+    def _failure(self, failure: Failure) -> PeerError | LinkDownError:
         text = shown_text(failure.text)
+        if text.startswith(f"the client {SILENT}"):
+            return LinkDownError(f"{self.channel.peer}: {text}")
         if self.agreement.version is None and _BROKEN in text:
             # A server of link 1 could not read the client, who may have said something newer.
             self.agreement.settle(LINKS[0])

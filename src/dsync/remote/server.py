@@ -14,7 +14,7 @@ from dsync.exchange.live.ends import FOR_RECEIVER, FOR_SENDER, preload
 from dsync.exchange.manners import Manner
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote.channel import Channel
-from dsync.remote.errors import LinkClosedError, LinkDownError, LinkError
+from dsync.remote.errors import LinkClosedError, LinkError
 from dsync.remote.link import Link
 from dsync.remote.places import far_path, open_far_source
 from dsync.remote.records import Hello, Pull, Push, Section, Ways
@@ -36,7 +36,7 @@ def serve(job: Job) -> int:
             if isinstance(error, LinkClosedError) and not link.was_greeted:
                 link.report(LinkError(NO_INPUT))
             # A client that can still hear must take a link that fails one way for one that is down.
-            elif not isinstance(error, LinkClosedError | LinkDownError):
+            elif not isinstance(error, LinkClosedError):
                 link.report(error)
             return error.exit_status
     return 0

@@ -5,7 +5,7 @@ import os
 import stat
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,11 +21,13 @@ from dsync.exchange.commit import Opener
 from dsync.exchange.folders.supplying import Offered, Supplier
 from dsync.files.names import FOLDER_NAMES, checked_path, printable, reporting
 from dsync.files.outputs import Output
+from dsync.files.unfinished.markers import orphan_error
+from dsync.files.unfinished.spots import JOURNAL_SUFFIX, hidden_name
 from dsync.folders import owners
 from dsync.folders.checking import annotate
 from dsync.folders.joining import ATTEMPTS, FoundFile, Joined
 from dsync.folders.listing import UNLISTED, Listing, empty_listing
-from dsync.folders.names import TOP, shown
+from dsync.folders.names import TOP, joined, name_in, parent_of, shown
 from dsync.folders.options import FolderOptions
 from dsync.folders.roots import Root
 from dsync.folders.scanning import Scan, scan
@@ -33,9 +35,9 @@ from dsync.folders.selection import Selection, exactly
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.batches import Batch, Batches
 from dsync.folders.updating.changes import Ledger, Listener
-from dsync.folders.updating.leftovers import find_leftovers
+from dsync.folders.updating.leftovers import find_leftovers, keep_scraps, spent_leftovers
 from dsync.folders.updating.patched_files import finish_files
-from dsync.folders.updating.plan import UpdatePlan
+from dsync.folders.updating.plan import Need, UpdatePlan
 from dsync.folders.updating.rehearsal import rehearse
 from dsync.folders.updating.site import FEW, Site
 from dsync.folders.updating.spelling import respell
@@ -116,7 +118,7 @@ class Mirror(Frozen, kw_only=True):
         if self.options.in_place and Path(self.destination).is_block_device():
             raise UsageError(
                 f"{printable(self.destination)} is a block device, so leave out the options for "
-                "folders, such as -a"
+                "folders, such as -a and -n"
             )
 
     def _for_one_file(self, offered: Offered) -> "tuple[Mirror, Offered]":
@@ -172,13 +174,17 @@ class Mirror(Frozen, kw_only=True):
         if self.options.dry_run:
             rehearse(site, plan, ledger, self.troubles)
             return ledger.counts
+        if self.options.partial:
+            keep_scraps(site, old.scraps, plan.new.paths)
         site.discard(old.scraps)
         update = Update(site, plan, ledger, self.troubles, self.job)
+        # A listing that has come through a link does not tell which inodes the source has.
+        update.fears_links = bool(self.local_sources) and self.supplier.uses_basis
         with closing(Batches(plan, site, uses_basis=self.supplier.uses_basis)) as batches:
             # A scan does not see the leftover of a file that was named by itself.
             seeks = self.options.partial or bool(old.leftovers) or len(plan.new) <= FEW
             _Fetching(self, site, plan, update, batches, seeks).run()
-        site.discard(old.leftovers)
+        site.discard(spent_leftovers(plan, old.leftovers))
         update.finish()
         return ledger.counts
 
@@ -196,6 +202,7 @@ class Mirror(Frozen, kw_only=True):
             warn("nothing is deleted, since the source could not be listed in full")
             plan.doomed[:] = False
         self._spare_sources(plan)
+        _refuse_orphans(site, plan, old)
         return plan
 
     def _spare_sources(self, plan: UpdatePlan) -> None:
@@ -211,6 +218,16 @@ class Mirror(Frozen, kw_only=True):
                         f"--delete would remove the source {printable(source)}, which lies in "
                         "the destination; exclude it"
                     )
+
+
+def _refuse_orphans(site: Site, plan: UpdatePlan, old: Scan) -> None:
+    """A new file would count as half patched if a journal had its name."""
+    if old.journals or len(plan.new) <= FEW:
+        for path in (plan.new.paths[i] for i in plan.with_need(Need.ADDING, stat.S_IFREG)):
+            marker = joined(parent_of(path), hidden_name(name_in(path), JOURNAL_SUFFIX))
+            with suppress(OSError):
+                if site.root.status(marker):
+                    raise orphan_error(site.root.shown(path), site.root.shown(marker))
 
 
 def _all_scraps(site: Site, old: Scan) -> tuple[bytes, ...]:

@@ -53,6 +53,11 @@ def find_marker(file: int | str, status: os.stat_result, real_path: str) -> Mark
     for path in _places(label_of(status, real_path)):
         if os.path.lexists(path):
             return Marker(os.path.realpath(path), path)
+    return marker_on(file)
+
+
+def marker_on(file: int | str) -> Marker | None:
+    """By the attribute alone, which takes one call."""
     with suppress(OSError, AttributeError, ValueError):
         value = os.getxattr(file, ATTRIBUTE)
         journal = os.fsdecode(value[STAMP_BYTES:])
@@ -68,10 +73,23 @@ def refuse_half_patched(file: int | str, status: os.stat_result, real_path: str,
         raise half_patched_error(name, marker.path)
 
 
+def refuse_orphan(real_path: str, name: str) -> None:
+    """For a file that is about to be created, and would count as half patched."""
+    for path in filter(os.path.lexists, _places(real_path)):
+        raise orphan_error(name, path)
+
+
 def half_patched_error(name: str, marker: str) -> FileError:
     return FileError(
         f"{name} is half patched; to finish it, run the same 'dsync patch --in-place' or "
         f"'dsync sync --inplace' again (if you have restored it, remove {printable(marker)})"
+    )
+
+
+def orphan_error(name: str, marker: str) -> FileError:
+    return FileError(
+        f"{name} was half patched and is gone; if it has another name now, finish it under that, "
+        f"and otherwise remove {printable(marker)}"
     )
 
 

@@ -21,6 +21,7 @@ from dsync.folders.selection import EVERYTHING
 from dsync.folders.troubles import Troubles
 from dsync.folders.updating.attributes import give_attributes
 from dsync.folders.updating.changes import Ledger
+from dsync.folders.updating.leftovers import spent_leftovers
 from dsync.folders.updating.orders import Arrival, FileOrder
 from dsync.folders.updating.patched_files import finish_files, journal_scrap
 from dsync.folders.updating.plan import UpdatePlan
@@ -109,6 +110,7 @@ class _Completion:
         is_holding = plan.leftovers() & ~plan.doomed
         is_holding[list(self._now.guarded)] = True
         plan.doomed &= ~old.with_ancestors(is_holding)
+        site.discard(spent_leftovers(plan, self._now.leftovers))
         update = Update(site, plan, Ledger(plan, None), failures, job)
         update.removal.lent.update(old.paths[i] for i in np.flatnonzero(plan.doomed).tolist())
         update.place(

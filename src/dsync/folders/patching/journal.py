@@ -19,7 +19,7 @@ from dsync.files.names import reporting
 from dsync.folders.checking import parts_of
 from dsync.folders.deltas.views import CARRIED
 from dsync.folders.listing import Listing, Mask
-from dsync.folders.names import TOKEN_BYTES, TOP, scrap_name
+from dsync.folders.names import TOKEN_BYTES, TOP, purpose_of, scrap_name
 from dsync.folders.packing import Packed, pack_listing, unpack_listing
 from dsync.folders.updating.site import Site
 from dsync.wire import limits
@@ -83,7 +83,7 @@ def journal_name(site: Site) -> bytes:
 
 def is_journal(name: bytes) -> bool:
     """Of any delta."""
-    return name.endswith(scrap_name(bytes(TOKEN_BYTES), _PURPOSE).rpartition(b"-")[2])
+    return purpose_of(name) == purpose_of(scrap_name(bytes(TOKEN_BYTES), _PURPOSE))
 
 
 def unpack_journal(data: bytes) -> Journal:

@@ -2,19 +2,19 @@
 
 import os
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, suppress
+
+import numpy as np
 
 from dsync.files.unfinished.leftovers import Leftover
 from dsync.files.unfinished.spots import LEFTOVER_SUFFIX, hidden_name
 from dsync.folders.joining import Member
-from dsync.folders.names import joined, name_in, parent_of
+from dsync.folders.names import joined, name_in, parent_of, purpose_of
 from dsync.folders.roots import Root
 from dsync.folders.updating.orders import Arrival, FileOrder
+from dsync.folders.updating.plan import UpdatePlan
 from dsync.folders.updating.site import Site
-
-# A smaller file is kept only if the run has time to tidy up, which spares a link for each.
-_FEWEST_FOLLOWED_BYTES = 256 << 10
 
 
 def leftover_of(path: bytes) -> bytes:
@@ -29,9 +29,6 @@ def find_leftovers(root: Root, paths: Iterable[bytes]) -> Iterator[Member]:
 
 
 def open_leftover(site: Site, order: FileOrder, stack: ExitStack) -> Leftover | None:
-    """For a large file, if its own folder is there yet."""
-    if order.entry.size < _FEWEST_FOLLOWED_BYTES:
-        return None
     with suppress(OSError):
         spot = stack.enter_context(site.spot(order.entry.path))
         return stack.enter_context(closing(Leftover(spot)))
@@ -41,7 +38,32 @@ def open_leftover(site: Site, order: FileOrder, stack: ExitStack) -> Leftover | 
 def keep_arrival(site: Site, arrival: Arrival) -> None:
     """For a whole file whose batch has failed."""
     if arrival.scrap and arrival.has_attributes:
-        path = leftover_of(arrival.order.entry.path)
-        with suppress(OSError):
-            home, folder = (site.writable(parent_of(each)) for each in (arrival.scrap, path))
-            os.rename(name_in(arrival.scrap), name_in(path), src_dir_fd=home, dst_dir_fd=folder)
+        _keep(site, arrival.scrap, arrival.order.entry.path)
+
+
+def keep_scraps(site: Site, scraps: Iterable[bytes], paths: Iterable[bytes]) -> None:
+    """A run that was killed could not make leftovers of these files."""
+    if found := {purpose_of(scrap): scrap for scrap in scraps}:
+        for path in paths:
+            if scrap := found.get(purpose_of(site.scrap(path))):
+                _keep(site, scrap, path)
+
+
+def spent_leftovers(plan: UpdatePlan, leftovers: Collection[bytes]) -> list[bytes]:
+    """Those of the plan's own files, and those in folders that go. Any other is another sync's."""
+    if not leftovers:
+        return []
+    own = set(map(leftover_of, plan.new.paths))
+    doomed = {plan.old.paths[index] for index in np.flatnonzero(plan.doomed).tolist()}
+    clears = plan.options.delete and not plan.options.rules
+    return [path for path in leftovers if clears or path in own or parent_of(path) in doomed]
+
+
+def _keep(site: Site, scrap: bytes, path: bytes) -> None:
+    """Unless the file's leftover is longer."""
+    leftover = leftover_of(path)
+    with suppress(OSError):
+        new, last = site.root.status(scrap), site.root.status(leftover)
+        if new and stat.S_ISREG(new.st_mode) and new.st_size >= (last.st_size if last else 1):
+            home, folder = (site.writable(parent_of(each)) for each in (scrap, leftover))
+            os.rename(name_in(scrap), name_in(leftover), src_dir_fd=home, dst_dir_fd=folder)

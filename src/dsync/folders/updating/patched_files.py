@@ -53,7 +53,7 @@ class PatchedFile:
             place = f"the journal of {name}"
             self._drafter = Drafter(subject, order.entry.size, self._create, place)
             if leftover := options.partial and open_leftover(site, order, stack):
-                self._drafter.hoard = stack.enter_context(closing(Hoard(leftover))).write
+                self._drafter.hoard = stack.enter_context(closing(Hoard(leftover)))
             self._stack = stack.pop_all()
 
     def write(self, data: memoryview, /) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from dsync.base.errors import FileError
 from dsync.base.job import Job
 from dsync.base.warning import warn
-from dsync.folders.listing import Entry
+from dsync.folders.listing import Entry, Listing
 from dsync.folders.names import joined, name_in, parent_of
 from dsync.folders.troubles import FAILED, Troubles
 from dsync.folders.updating.attributes import give_attributes
@@ -37,6 +37,8 @@ class Update:
         self._unmade = set(plan.with_need(Need.MAKING, stat.S_IFDIR))
         self._failed: set[int] = set()
         self._steps = 0
+        self.fears_links = False
+        """Whether any other name of an old file may be one of the source's."""
 
     def order(
         self, index: int, entry: Entry, twin: Twin | None, *, waits_at_top: bool
@@ -56,14 +58,10 @@ class Update:
 
     @cached_property
     def _shared(self) -> set[int]:
-        """The old files that have another name in the listing, which must not change with them."""
-        old = self._plan.old
-        linked = np.flatnonzero(old.files() & (old["links"] > 1)).tolist()
-        inodes = list(
-            zip(old["device"][linked].tolist(), old["inode"][linked].tolist(), strict=True)
-        )
-        counts = Counter(inodes)
-        return {index for index, inode in zip(linked, inodes, strict=True) if counts[inode] > 1}
+        """The old files that have another name in a listing, which must not change with them."""
+        old, new = _linked(self._plan.old), _linked(self._plan.new)
+        counts = Counter([*old.values(), *new.values()])
+        return {index for index, inode in old.items() if self.fears_links or counts[inode] > 1}
 
     def place(self, arrivals: list[Arrival]) -> None:
         """Give the files their names. Each is taken out of the list once it has been dealt with."""
@@ -262,6 +260,13 @@ class Update:
                 site.repay_mode(path)
             if plan.new["mode"][index] and (plan.needs[index] or path in site.touched):
                 self._adjust_and_note(index)
+
+
+def _linked(listing: Listing) -> dict[int, tuple[int, int]]:
+    """The device and the inode of each file that has several names."""
+    files = np.flatnonzero(listing.files() & (listing["links"] > 1)).tolist()
+    inodes = zip(listing["device"][files].tolist(), listing["inode"][files].tolist(), strict=True)
+    return dict(zip(files, inodes, strict=True))
 
 
 class _NoFolder(OSError):

@@ -21,6 +21,9 @@ from dsync.folders.updating.leftovers import open_leftover
 from dsync.folders.updating.orders import Arrival, FileOrder
 from dsync.folders.updating.site import FATAL, Site
 
+# A smaller file becomes a leftover only after a failure, which spares a link for each.
+_FEWEST_FOLLOWED_BYTES = 256 << 10
+
 
 class WholeFile:
     """One arriving file. It is created only at the first byte in which it differs from its twin."""
@@ -119,7 +122,8 @@ class WholeFile:
         flags = os.O_RDWR | os.O_CREAT | os.O_EXCL
         self._scrap = joined(order.home, name)
         self._descriptor = os.open(name, flags, mode, dir_fd=site.writable(order.home))
-        if self._options.partial and order.home == parent_of(order.entry.path):
+        is_large = order.entry.size >= _FEWEST_FOLLOWED_BYTES
+        if self._options.partial and is_large and order.home == parent_of(order.entry.path):
             self._leftover = open_leftover(site, order, self._stack)
         if self._twin and self._equal_bytes:
             descriptor, before = self._twin
@@ -137,13 +141,19 @@ class WholeFile:
         return Scrap(self._descriptor, self._leftover.spot.folder, name_in(self._scrap))
 
     def _append(self, data: memoryview) -> None:
-        append_sparse(self._descriptor, data)
         if self._leftover:
-            self._leftover.follow(self._attempt, data)
+            self._leftover.write(self._attempt, data, self._put)
+        else:
+            self._put(data)
+
+    def _put(self, data: memoryview) -> None:
+        append_sparse(self._descriptor, data)
         if self._order.entry.size >= PART_BYTES:
             release_written(self._descriptor, len(data))
 
     def _finish(self) -> None:
+        if self._leftover:
+            self._leftover.catch_up(self._put)
         if self._order.replaces:
             self._inherit()
         give_attributes(
