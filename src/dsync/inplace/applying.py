@@ -4,6 +4,8 @@ Before a batch overwrites a page that it or a later one reads, the page is saved
 So a batch gives the same result however often it is begun, and however its writes were torn.
 """
 
+from itertools import chain
+
 import numpy as np
 from xxhash import xxh3_128
 
@@ -72,19 +74,26 @@ def would_finish(subject: Subject, journal: PageJournal, batch: int, job: Job) -
     least, most = sorted((program.old_size, program.new_size))
     if not (program.new_size <= subject.size if subject.is_disk else least <= subject.size <= most):
         return False
-    old, check = _AsItWas(subject, journal, batch), xxh3_128()
-    pending = steps[steps[:, BATCH] >= batch]
-    starts, lap = program.cell_bytes * pending[:, CELL], padded(min(most, MOST_CELL_BYTES))
-    for start in range(0, program.new_size, MOST_CELL_BYTES):
-        size = min(program.new_size - start, MOST_CELL_BYTES)
-        subject.read_into(start, lap[:size].data)
-        first, end = starts.searchsorted((start, start + size))
-        for step in pending[first:end].tolist():
-            ranges, data = old.build(step)
+    old, check = _AsItWas(subject, journal, batch), xxh3_128(program.new_size.to_bytes(8, "little"))
+    cell_bytes, rows = program.cell_bytes, {row[CELL]: row for row in steps.tolist()}
+    # Past the file's end only cells with a step are looked at, whatever size the journal claims.
+    present, buffer = (
+        range(-(-min(subject.size, program.new_size) // cell_bytes)),
+        padded(cell_bytes),
+    )
+    for cell in chain(present, (each for each in rows if each not in present)):
+        start, step = cell * cell_bytes, rows.get(cell)
+        data = buffer[: min(program.new_size - start, cell_bytes)]
+        subject.read_into(start, data.data)
+        if step and step[BATCH] >= batch:
+            ranges, built = old.build(step)
             for at, place, count in spans.packing(ranges - start).tolist():
-                lap[place : place + count] = data[at : at + count]
-        check.update(lap[:size].data)
-        job.progress("verifying", start + size, program.new_size)
+                data[place : place + count] = built[at : at + count]
+        if step or start < program.old_size:
+            check.update(data.data)
+        elif data.any():
+            return False
+        job.progress("verifying", start + len(data), program.new_size)
     return check.digest() == program.check
 
 

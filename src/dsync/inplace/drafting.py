@@ -84,7 +84,7 @@ class Drafter:
         self._lap_bytes = min(new_size + -new_size % PAGE_BYTES, MOST_CELL_BYTES)
         self._new, self._there = padded(self._lap_bytes), padded(self._lap_bytes)
         self._start = self._filled = self._read_count = 0
-        self._check = xxh3_128()
+        self._check = xxh3_128(new_size.to_bytes(8, "little"))
         self._steps: list[tuple[int, int, int, int]] = []
         """The cell of each, its record's place and size, and the pages that it writes."""
         self._reads, self._writes, self._fresh = [no_rows(3)], [no_rows(3)], [no_rows(2)]
@@ -92,7 +92,6 @@ class Drafter:
     def write(self, data: bytes | memoryview, /) -> None:
         rest = np.frombuffer(data, np.uint8)
         assert self._start + self._filled + len(rest) <= self._new_size
-        self._check.update(data)
         while len(rest):
             part = rest[: self._lap_bytes - self._filled]
             self._new[self._filled : self._filled + len(part)] = part
@@ -162,6 +161,10 @@ class Drafter:
             each[: count * PAGE_BYTES].view(np.uint64).reshape(count, -1) for each in (new, there)
         )
         is_changed = (words != old_words).any(axis=1)
+        for page in range(0, count, cell_pages):
+            at = page * PAGE_BYTES
+            if start + at < subject.size or is_changed[page : page + cell_pages].any():
+                self._check.update(new[:size][at : at + self._grain.cell].data)
         if not is_changed.any():
             return
         first_page = start // PAGE_BYTES

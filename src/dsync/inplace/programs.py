@@ -86,7 +86,7 @@ class Program(Record, kw_only=True):
     old_time: int = number(2 * TIME_BIAS_NS)
     new_time: int = number(2 * TIME_BIAS_NS)
     check: bytes = fixed(16)
-    """The XXH3-128 of the whole new file."""
+    """The XXH3-128 of the new size, and the new cells that have a step or start in the old file."""
     is_sparse: int = number(1)
     cell_bytes: int = number(MOST_CELL_BYTES, PAGE_BYTES)
     steps: bytes = string("framing")
