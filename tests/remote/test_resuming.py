@@ -116,6 +116,9 @@ def test_a_sync_goes_on_in_the_leftover_itself_if_it_fits(options, kept_bytes):
     leftover = Path("to/.new.dsync-partial")
     Path("from/new").write_bytes(FRESH[: 2 * MB])
     leftover.write_bytes(FRESH[:kept_bytes])
+    if options:
+        # As such a sync leaves it. One that others may have opened is copied instead.
+        leftover.chmod(0o600)
     with leftover.open("rb") as held:
         sync("pull", "from/new", "to/new", **options)
         assert os.path.samestat(os.fstat(held.fileno()), os.stat("to/new")) == (kept_bytes < 3 * MB)

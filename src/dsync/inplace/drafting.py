@@ -185,7 +185,7 @@ class Drafter:
                     self.hoard.write(new[:size][page * PAGE_BYTES :][: self._grain.cell].data)
 
     def _add_step(self, page: int, marks: np.ndarray, ranges: Ranges, pieces: Pieces) -> bool:
-        """The ranges and the targets count from the lap's start. False if data has only moved."""
+        """The ranges and targets count from the lap's start. False if only long blocks moved."""
         size, number = spans.total(ranges) // 8, len(self._steps)
         data, residue = bits.gather(self._new, ranges)[:size], padded(size)
         if len(pieces) and len(pieces := spans.compose(spans.packing(ranges), pieces)):
@@ -198,7 +198,7 @@ class Drafter:
         place, cell = self._opened().append(record), page * PAGE_BYTES // self._grain.cell
         self._steps.append((cell, place, len(record), int(np.count_nonzero(marks))))
         self._writes.append(_owned(page + runs_of(marks), number))
-        return bool(residue.any())
+        return bool(residue.any()) or len(pieces) > 2 * len(ranges)
 
     def _room_for_saves(self, journal: PageJournal, promised_bytes: int) -> float:
         subject, room_bytes = self._subject, space.free_bytes(journal.descriptor) - _SLACK_BYTES

@@ -3,7 +3,7 @@
 import heapq
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from blake3 import blake3
 
 from dsync.base import spans
 from dsync.base.cached import Cached
-from dsync.base.errors import Malformed
+from dsync.base.errors import DsyncError, Malformed
 from dsync.base.job import MOST_WINDOWS_IN_FLIGHT, Job, Write
 from dsync.base.workers import Task, Value, Workers
 from dsync.exchange.live.aims import Aims
@@ -77,6 +77,11 @@ def receive(
                 # An old file that changed under us explains whatever else goes wrong.
                 old.confirm_unchanged()
                 raise
+            except DsyncError:
+                if aims.is_resumable and receiver.is_cut_off:
+                    with suppress(DsyncError, Malformed):
+                        receiver.write_arrived()
+                raise
 
 
 @dataclass
@@ -103,26 +108,40 @@ class _Receiver:
         self._windows = self._answered_bytes = self._held_bytes = self._built_bytes = 0
         self._hash = blake3()
         self._digest = b"" if self._new_size else self._hash.digest()
+        self.is_cut_off = False
+        """Whether it was the link that failed."""
 
     def run(self) -> None:
         while self._duplex.standing.written_bytes < self._new_size:
+            self.is_cut_off = True
             parcels = self._duplex.wait()
+            self.is_cut_off = False
             if parcels is None:
                 raise Malformed("it ends before the file does")
             for data in parcels:
                 self._accept(opened(data, "delta", self._signed.version, self._duplex.peer))
-            for running in [each for each in self._running if each.task.done.is_set()]:
-                self._running.remove(running)
-                running.then(running.task.result())
-            self._write_next()
-            self._start_work()
+            self._advance()
         if self._hash.digest() != self._digest:
             raise Malformed("the rebuilt file does not match its BLAKE3")
+
+    def write_arrived(self) -> None:
+        """Write all that needs nothing more from the sender, for the next sync to go on from."""
+        self._advance()
+        while task := self._writing or (self._running and self._running[0].task):
+            task.done.wait()
+            self._advance()
 
     def await_writer(self) -> None:
         """The output may be closed next, and its descriptor go to another file."""
         if self._writing:
             self._writing.done.wait()
+
+    def _advance(self) -> None:
+        for running in [each for each in self._running if each.task.done.is_set()]:
+            self._running.remove(running)
+            running.then(running.task.result())
+        self._write_next()
+        self._start_work()
 
     def _accept(self, parcel: Parcel) -> None:
         label, record = parcel
