@@ -1,18 +1,22 @@
-"""A message for a folder: a cover, and within it an ordinary message about one stream."""
+"""A message for a folder or an archive: a cover, and within it a message about one stream.
+
+That of a folder may have an archive's cover in turn.
+"""
 
 from bisect import bisect_right
 from dataclasses import replace
 from itertools import accumulate
 from typing import ClassVar
 
-from dsync.base.errors import FileError
+from dsync.base.errors import FileError, Malformed
 from dsync.base.job import Source, Write, read_bytes
 from dsync.wire import container, limits
-from dsync.wire.records import Record, number, string, unpack
-from dsync.wire.summary import FolderSummary, Kind, Summary
+from dsync.wire.records import Record, fixed, number, string, unpack
+from dsync.wire.summary import ArchiveSummary, FolderSummary, Kind, Summary
 
 _PART_BYTES = limits.WINDOW_BYTES
 _MOST_START_BYTES = container.HEADER_BYTES + 6
+_DIGEST_BYTES = 32
 
 
 class Cover(Record, kw_only=True):
@@ -29,9 +33,7 @@ class Cover(Record, kw_only=True):
     def summary(self, inner: Summary, size: int, folder: FolderSummary) -> Summary:
         """Of a message of this size, which has this cover."""
         return replace(
-            inner,
-            size=size,
-            parts=replace(inner.parts, framing=inner.parts.framing + size - inner.size),
+            _grown(inner, size),
             old_size=self.old_bytes,
             new_size=None if inner.new_size is None else self.new_bytes,
             new_digest=None,
@@ -39,20 +41,76 @@ class Cover(Record, kw_only=True):
         )
 
 
+class ArchiveCover(Record, kw_only=True):
+    TAG: ClassVar[int] = 21
+    SINCE: ClassVar[int] = 2
+    old_bytes: int = number(limits.MOST_FILE_BYTES)
+    old_streams: int = number(limits.MOST_FILE_BYTES)
+    """If none were opened, the inner message is about the old file as it is."""
+    old_check: bytes = fixed(8)
+    """Of the old archives' digests. The inner message checks only what they hold."""
+    new_bytes: int = number(limits.MOST_FILE_BYTES)
+    new_streams: int = number(limits.MOST_FILE_BYTES)
+    recipe_bytes: int = number(limits.MOST_FILE_BYTES)
+    new_digest: bytes = string("framing")
+    """Empty if the inner message is about the new file as it is."""
+    digests: bytes = string("framing")
+    """Of each old archive, in a signature or a handshake."""
+
+    def validate(self) -> None:
+        count, rest = divmod(len(self.digests), limits.ARCHIVE_DIGEST_BYTES)
+        if rest or count > min(self.old_streams, limits.MOST_ARCHIVE_DIGESTS):
+            raise Malformed("its digests of archives are cut short or too many")
+        if len(self.new_digest) not in (0, _DIGEST_BYTES):
+            raise Malformed("the digest of its archive has the wrong length")
+
+    def summary(self, inner: Summary, size: int) -> Summary:
+        """Of a message of this size, which has this cover."""
+        has_new = inner.new_size is not None
+        return replace(
+            _grown(inner, size),
+            version=max(inner.version, self.SINCE),
+            old_size=self.old_bytes,
+            new_size=self.new_bytes if has_new else None,
+            new_digest=inner.new_digest and (self.new_digest.hex() or inner.new_digest),
+            archive=ArchiveSummary(
+                old_streams=self.old_streams,
+                new_streams=self.new_streams if has_new else None,
+                old_unpacked_size=inner.old_size,
+                new_unpacked_size=inner.new_size,
+                recipe_bytes=self.recipe_bytes if has_new else None,
+            ),
+        )
+
+
+def _grown(inner: Summary, size: int) -> Summary:
+    framing = inner.parts.framing + size - inner.size
+    return replace(inner, size=size, parts=replace(inner.parts, framing=framing))
+
+
 def has_cover(source: Source) -> bool:
-    """What the first bytes claim. Nothing else is checked."""
+    """Whether the first bytes claim a message for a folder. Nothing else is checked."""
+    return _starts_with(source, Cover)
+
+
+def has_archive_cover(source: Source) -> bool:
+    """Whether the first bytes claim a message for an archive. Nothing else is checked."""
+    return _starts_with(source, ArchiveCover)
+
+
+def _starts_with(source: Source, record: type[Record]) -> bool:
     start = read_bytes(source, 0, min(source.size, _MOST_START_BYTES))
-    if not container.kind_of(source) or start[container.VERSION_AT] < Cover.SINCE:
+    if not container.kind_of(source) or start[container.VERSION_AT] < record.SINCE:
         return False
     frame = start[container.HEADER_BYTES :]
     last_of_length = next((at for at, byte in enumerate(frame) if byte < 0x80), len(frame))
-    return frame[last_of_length + 2 :].startswith(bytes([Cover.TAG]))
+    return frame[last_of_length + 2 :].startswith(bytes([record.TAG]))
 
 
 class CoverWriter:
     """Nothing is written before the inner message has ended, or has filled a frame."""
 
-    def __init__(self, kind: Kind, cover: Cover, write: Write) -> None:
+    def __init__(self, kind: Kind, cover: Cover | ArchiveCover, write: Write) -> None:
         self._kind, self._cover, self._write = kind, cover, write
         self._writer: container.Writer | None = None
         self._held = bytearray()
@@ -71,7 +129,7 @@ class CoverWriter:
 
     def _put_part(self) -> container.Writer:
         if not self._writer:
-            self._writer = container.Writer(self._kind, Cover.SINCE, self._write)
+            self._writer = container.Writer(self._kind, self._cover.SINCE, self._write)
             self._writer.frame(self._cover.pack())
         self._writer.frame(bytes(self._held[:_PART_BYTES]))
         del self._held[:_PART_BYTES]
@@ -85,7 +143,12 @@ class Covered(container.Reader):
         super().__init__(source, *expected)
         with self.blamed():
             self.cover = unpack(self.frame(0), Cover)
-        self.inner: Source = _Inner(source, [self.span(i) for i in range(1, len(self))])
+        self.inner = inner_of(self)
+
+
+def inner_of(covered: container.Reader) -> Source:
+    """The message within one that has a cover of either kind."""
+    return _Inner(covered.source, [covered.span(i) for i in range(1, len(covered))])
 
 
 class _Inner:

@@ -59,6 +59,22 @@ MOST_TOLD_CHANGES = 1 << 16
 """In the list of a delta that answers a signature."""
 MOST_FOLDER_MOVES = 1024
 
+MOST_EXPANSION = 128
+"""Of a deflate stream, and of all those together that lie one within the other."""
+MOST_NESTING = 6
+"""Archives one within the other, counting the outermost and any tar."""
+MOST_MEMBERS = 1 << 20
+"""In one archive."""
+FEWEST_PACKED_BYTES = 16
+"""A shorter deflate stream stays as it is, since a frame and a recipe would save nothing."""
+MOST_ARCHIVE_DIGESTS = 1 << 22
+ARCHIVE_DIGEST_BYTES = 8
+
+
+def most_stream_bytes(real_bytes: int) -> int:
+    """Of the unpacked stream of so many bytes: their contents, frames, recipes and head."""
+    return 2 * MOST_EXPANSION * real_bytes + 128
+
 
 def most_rows(size_bits: int) -> int:
     """Of gaps or pieces within this length, so that a small window cannot cost as a large one."""

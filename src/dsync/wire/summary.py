@@ -54,6 +54,23 @@ class FolderSummary:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ArchiveSummary:
+    """What a message has besides if it is about the contents of gzip or zip files.
+
+    The message's sizes and digest are those of the real files. Its other figures, such as
+    `changed_bytes`, count unpacked bytes.
+    """
+
+    old_streams: int = 0
+    """Deflate streams that were opened in the old file."""
+    new_streams: int | None = None
+    old_unpacked_size: int | None = None
+    new_unpacked_size: int | None = None
+    recipe_bytes: int | None = None
+    """What it takes to compress the contents exactly as they were, before dsync compresses that."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     """A signature, handshake, state file or delta. What a kind does not have is None.
 
@@ -92,3 +109,4 @@ class Summary:
     advice: Advice | None = None
     """Known only to the run that wrote a delta."""
     folder: FolderSummary | None = None
+    archive: ArchiveSummary | None = None
