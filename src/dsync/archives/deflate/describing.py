@@ -1,0 +1,100 @@
+"""Writes the recipe from which a deflate stream can be made again, given its contents."""
+
+from collections import deque
+
+from dsync.archives.deflate.choosing import ModelChoice, ModelSearch, choice_from
+from dsync.archives.deflate.inflating import SPARE_WORKSPACES, StreamReader
+from dsync.archives.deflate.parsing import INVALID, LISTED, MADE
+from dsync.archives.deflate.recipes import CODED_BYTES, RecipeWriter
+from dsync.archives.deflate.segments import FINISHED, OUT_OF_RECORDS, PAUSED, code_segments
+from dsync.archives.deflate.state import NEXT_RECORD, RECORDS_END
+from dsync.archives.deflate.workspace import Workspace
+from dsync.base.errors import Malformed
+from dsync.base.job import Source, Write
+
+# The model is judged anew for each batch of about this much text.
+_BATCH_BYTES = 1 << 18
+# Two levels can agree for long. If the first guess fails within this much text, starting again
+# with the other keeps the recipe as short as that of any other stream with those settings.
+_RESTART_BYTES = 4 << 20
+
+_spare: deque["_Describer"] = deque(maxlen=SPARE_WORKSPACES)
+
+
+def describe(
+    packed: Source,
+    start: int,
+    packed_bytes: int,
+    plain: Source,
+    plain_start: int,
+    plain_bytes: int,
+    write: Write,
+    hint: int = 0,
+) -> int:
+    """Write the recipe of a stream that `inflate` has turned into these contents.
+
+    The result is a `hint` for a stream that may come from the same encoder, which then needs no
+    search. It raises Malformed if it notices that the stream does not fit the contents.
+    """
+    try:
+        describer = _spare.pop()
+    except IndexError:
+        describer = _Describer()
+    try:
+        choice, is_done, may_restart = choice_from(hint), False, True
+        while not is_done:
+            describer.reader.open(packed, start, start + packed_bytes)
+            describer.space.open(plain, plain_start, plain_bytes, choice.model)
+            choice, is_done = describer.run(packed, plain, plain_bytes, write, choice, may_restart)
+            may_restart = False
+        return choice.hint
+    finally:
+        _spare.append(describer)
+
+
+class _Describer:
+    def __init__(self) -> None:
+        self.reader = StreamReader(listing=True)
+        self.space = Workspace(self.reader.parser.records)
+
+    def run(
+        self,
+        packed: Source,
+        plain: Source,
+        plain_bytes: int,
+        write: Write,
+        choice: ModelChoice,
+        may_restart: bool,
+    ) -> tuple[ModelChoice, bool]:
+        """The last model, and whether the recipe was written. If not, start again with that one."""
+        space, parsed = self.space, self.reader.parser.state
+        writer = RecipeWriter(space.coder, write)
+        batch = next_search = 0
+        while True:
+            done_bytes, parsed[LISTED] = parsed.item(MADE), 0
+            outcome = self.reader.advance(packed, done_bytes + _BATCH_BYTES)
+            if outcome == INVALID or parsed.item(MADE) > plain_bytes:
+                break
+            space.state[NEXT_RECORD], space.state[RECORDS_END] = 0, parsed.item(LISTED)
+            space.make_room(plain, _BATCH_BYTES)
+            before, was_blank = choice, writer.is_blank
+            choice, outcome = ModelSearch(space).settle(choice, may_search=batch >= next_search)
+            if batch == 0:
+                writer.model = choice.model
+            elif choice.model == before.model:
+                # Searches in vain become ever rarer.
+                next_search = next_search if choice is before else batch + batch // 2
+            elif may_restart and was_blank and done_bytes <= _RESTART_BYTES:
+                return choice, False
+            while outcome == PAUSED:
+                writer.drain()
+                space.make_room(plain, 0)
+                outcome = code_segments(space.rig, space.until, CODED_BYTES)
+            if outcome == FINISHED:
+                writer.finish()
+                return choice, True
+            if outcome != OUT_OF_RECORDS:
+                break
+            writer.drain()
+            batch += 1
+        raise Malformed("a deflate stream does not fit its contents")
