@@ -20,7 +20,7 @@ LAYERS = [
     "remote",
     "exchange",
     "folders rdiff",
-    "inplace",
+    "archives inplace",
     "files",
     "protocol",
     "dense",

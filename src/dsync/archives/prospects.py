@@ -1,0 +1,85 @@
+"""What unpacking would give and cost, guessed from headers alone."""
+
+from typing import NamedTuple
+
+from dsync.archives import gzips, tars, zips
+from dsync.archives.extents import Extent
+from dsync.archives.recognition import Extents, Packing, candidates, packing_of
+from dsync.base.job import Source
+from dsync.wire import limits
+
+# CPU seconds for a byte of contents and for a stream, measured on source code at zlib's level 6.
+_INFLATE_SECONDS, _DEFLATE_SECONDS = 1 / 200e6, 1 / 25e6
+_STREAM_SECONDS = 100e-6
+# Where a gzip file's last member does not tell.
+_USUAL_EXPANSION = 4
+_MOST_GZIP_FRAMING_BYTES = 1024
+
+
+class Prospect(NamedTuple):
+    """Of the deflate streams in a source. Those that lie within another are not counted."""
+
+    packed_bytes: int = 0
+    """The most that looking inside can save."""
+    plain_bytes: int = 0
+    streams: int = 0
+
+    @property
+    def old_seconds(self) -> float:
+        """CPU time to make the old side's stream."""
+        return self.plain_bytes * _INFLATE_SECONDS + self.streams * _STREAM_SECONDS
+
+    @property
+    def repack_seconds(self) -> float:
+        """CPU time to make the real bytes from the new side's stream."""
+        return self.plain_bytes * _DEFLATE_SECONDS + self.streams * _STREAM_SECONDS
+
+    @property
+    def new_seconds(self) -> float:
+        """CPU time to make the new side's stream: it is inflated, described and rebuilt."""
+        return self.old_seconds + 2 * self.repack_seconds
+
+    def plus(self, other: "Prospect") -> "Prospect":
+        return Prospect(*(one + more for one, more in zip(self, other, strict=True)))
+
+
+def prospect_of(source: Source, extents: Extents | None = None) -> Prospect:
+    """It has no `streams` if there is nothing to open. Nothing is inflated."""
+    total = Prospect()
+    for file, packing in candidates(source, extents):
+        total = total.plus(_of_archive(file, packing, 1))
+    return total
+
+
+def _of_archive(file: Extent, packing: Packing, depth: int) -> Prospect:
+    if packing == "gzip":
+        return _of_gzip(file)
+    total, stored = Prospect(), list[Extent]()
+    if isinstance(packing, zips.Directory):
+        index = zips.ZipIndex(file, packing)
+        for _, method, _, packed_bytes, plain_bytes in index.entries():
+            is_sane = limits.FEWEST_PACKED_BYTES <= packed_bytes < file.size
+            if method == zips.DEFLATED and is_sane:
+                total = total.plus(_of_stream(packed_bytes, plain_bytes))
+        # Local headers cost a read each, which pays only if much is still unaccounted for.
+        if 2 * total.packed_bytes < file.size:
+            members = (each for each in index.members() if each.entry.method == zips.STORED)
+            stored = [file.part(each.data_at, each.entry.packed_bytes) for each in members]
+    else:
+        stored = [file.part(each.at, each.size) for each in tars.members(file) if each.is_packed]
+    for member in stored if depth < limits.MOST_NESTING else ():
+        if inner := packing_of(member, is_outermost=False):
+            total = total.plus(_of_archive(member, inner, depth + 1))
+    return total
+
+
+def _of_gzip(file: Extent) -> Prospect:
+    """The trailer has the size of the last member only, and only modulo 2^32."""
+    _, size = gzips.TRAILER.unpack(file.read(file.size - gzips.TRAILER.size, gzips.TRAILER.size))
+    is_likely = size + size // 64 + _MOST_GZIP_FRAMING_BYTES >= file.size
+    return _of_stream(file.size, size if is_likely else _USUAL_EXPANSION * file.size)
+
+
+def _of_stream(packed_bytes: int, plain_bytes: int) -> Prospect:
+    is_opened = plain_bytes <= limits.MOST_EXPANSION * packed_bytes
+    return Prospect(packed_bytes, plain_bytes, 1) if is_opened else Prospect()
