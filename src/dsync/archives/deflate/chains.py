@@ -12,6 +12,7 @@ from dsync.archives.deflate.models import (
     LIKE_ZLIB,
     MOST_INSERTED,
     NICE,
+    ONE_TABLE,
     REACH,
     ROLLING,
     TAIL,
@@ -72,14 +73,15 @@ def restart_chains(matcher: Matcher) -> None:
 @inline
 def _hash(kind: int, bits: int, word: int) -> int:
     if kind == ROLLING:
-        step = (bits + 2) * 11 >> 5
-        return (((word & 255) << step ^ word >> 8 & 255) << step ^ word >> 16 & 255) & (
-            1 << bits
-        ) - 1
+        step = (bits + 2) // 3
+        rolled = ((word & 255) << step ^ word >> 8 & 255) << step ^ word >> 16 & 255
+        return rolled & (1 << bits) - 1
     if kind == ADDING:
         return (word + 1) * 66521 >> 16 & 0x7FFF
     if kind == GOLDEN_RATIO:
         return word * 2654435761 >> 16 & 0xFFFF
+    if kind == ONE_TABLE:
+        return (word * _FACTOR & _FOUR_BYTES) >> 32 - bits
     if kind == TWO_TABLES:
         return word * _FACTOR >> 16 & 0xFFFF
     if kind == BIG_ENDIAN:
@@ -108,17 +110,23 @@ def insert_through(matcher: Matcher, last: int) -> None:
     state[INSERTED] = max(first, last + 1)
 
 
+@routine
+def leave_out(matcher: Matcher, at: int, end: int) -> None:
+    """Keep the places before `end` out of the chains, unless they are in already."""
+    state = matcher.state
+    for place in range(max(state[INSERTED], at), end):
+        matcher.links[index(place)] = _NO_LINK
+    state[INSERTED] = max(state[INSERTED], end)
+
+
 @inline
 def pass_over(matcher: Matcher, at: int, length: int) -> None:
-    """Leave the inside of a token out of the chains, where the model's encoder would."""
+    """Leave the inside of a match out of the chains, where the model's encoder would."""
     state = matcher.state
-    end, horizon = at + length, state[HORIZON]
-    greedy_at_flush = state[MOST_INSERTED] < LONGEST_MATCH and end + SHORTEST_MATCH > horizon
-    if length > state[MOST_INSERTED] or greedy_at_flush:
-        resume = min(end - state[TAIL], horizon - 2)
-        for place in range(max(state[INSERTED], at), resume):
-            matcher.links[index(place)] = _NO_LINK
-        state[INSERTED] = max(state[INSERTED], resume)
+    most, end, horizon = state[MOST_INSERTED], at + length, state[HORIZON]
+    if most < LONGEST_MATCH and length > 1 and (length > most or end + SHORTEST_MATCH > horizon):
+        # Before a flush, zlib cannot hash the last two places. It makes up for those afterwards.
+        leave_out(matcher, at, min(end - state[TAIL], horizon - 2))
 
 
 @inline

@@ -30,6 +30,7 @@ from dsync.archives.deflate.state import (
     AT,
     FIRST_MISS,
     HEADS,
+    INSERTED,
     RECORDS_END,
     STAGE,
     TEXT_BYTES,
@@ -43,7 +44,6 @@ from dsync.archives.deflate.symbols import (
     KIND,
     LENGTH_BITS,
     LENGTH_MASK,
-    LONGEST_MATCH,
     RECORD_ITEMS,
     TOKENS,
 )
@@ -110,7 +110,7 @@ class ModelSearch:
         self._may_switch = space.state.item(STAGE) == FRESH
         if not self._may_switch:
             self._may_switch = self._start - space.state.item(ADOPTED) >= FARTHEST
-            near = slice(self._start - FARTHEST, self._start + 2 * LONGEST_MATCH)
+            near = slice(self._start - FARTHEST, max(space.state.item(INSERTED), self._start))
             changing += [odds.slots, matcher.heads[:HEADS], space.rig.draft[:RECORD_ITEMS]]
             changing += [matcher.links[near], matcher.links[TEXT_BYTES:][near]]
         self._saved = [(array, array.copy()) for array in changing]
@@ -204,6 +204,8 @@ class ModelSearch:
                     yield usual._replace(level=level, window_bits=bits, memory=memory)
                 elif bits == 15:
                     yield usual._replace(family=family, level=level)
+                    if family == GZIP:
+                        yield DeflateModel(family, level, rsyncable=1)
 
 
 def _merit(trial: _Trial) -> tuple[bool, int]:

@@ -5,6 +5,7 @@ passes any record.
 """
 
 from dsync.archives.deflate.huffman import build_lengths
+from dsync.archives.deflate.models import BY_HEAP
 from dsync.archives.deflate.odds import (
     LENGTH_ERROR,
     LENGTH_MISS,
@@ -69,17 +70,17 @@ def count_symbols(tokens: I32, count: int, counts: I64) -> None:
 
 
 @inline
-def draft_header(draft: I32, counts: I64, like_zlib: int) -> tuple[int, int]:
+def draft_header(draft: I32, counts: I64, ties: int) -> tuple[int, int]:
     """Predict the code lengths. Return the block's bytes with them, and with the fixed codes."""
-    build_lengths(counts, draft, 0, DISTANCES, LONGEST_CODE_BITS, like_zlib)
-    build_lengths(counts, draft, DISTANCES, RUNS, LONGEST_CODE_BITS, like_zlib)
+    build_lengths(counts, draft, 0, DISTANCES, LONGEST_CODE_BITS, ties)
+    build_lengths(counts, draft, DISTANCES, RUNS, LONGEST_CODE_BITS, ties)
     _trim_sizes(draft)
     place = 0
     while place < draft[LITERALS_SENT] + draft[DISTANCES_SENT]:
-        run = _likely_run(draft, place, like_zlib)
+        run = _likely_run(draft, place, ties)
         counts[RUNS + (run & RUN_MASK)] += 1
         place += run >> RUN_BITS
-    build_lengths(counts, draft, RUNS, SYMBOLS, LONGEST_RUN_CODE_BITS, like_zlib)
+    build_lengths(counts, draft, RUNS, SYMBOLS, LONGEST_RUN_CODE_BITS, ties)
     dynamic_bits, fixed_bits = 3 + 14 + 3 * _runs_needed(draft), 3
     for symbol in range(SYMBOLS):
         dynamic_bits += counts[symbol] * (draft[LENGTHS + symbol] + EXTRA_BITS[symbol])
@@ -124,18 +125,18 @@ def _longest_run(draft: I32, place: int, end: int, symbol: int) -> int:
 
 
 @routine
-def _likely_run(draft: I32, place: int, like_zlib: int) -> int:
+def _likely_run(draft: I32, place: int, ties: int) -> int:
     """The longest run that fits. zlib spells each alphabet by itself."""
     literals, bits = draft[LITERALS_SENT], _sent(draft, place)
-    end = literals if like_zlib and place < literals else literals + draft[DISTANCES_SENT]
+    end = literals if ties == BY_HEAP and place < literals else literals + draft[DISTANCES_SENT]
     count = _longest_run(draft, place, end, REPEAT if bits else MANY_ZEROS)
-    if count < 3 or (bits and like_zlib and place == literals):
+    if count < 3 or (bits and ties == BY_HEAP and place == literals):
         return 1 << RUN_BITS | bits
     return count << RUN_BITS | (REPEAT if bits else FEW_ZEROS if count < 11 else MANY_ZEROS)
 
 
 @inline
-def code_header(odds: Odds, draft: I32, real: I32, counts: I64, like_zlib: int) -> bool:
+def code_header(odds: Odds, draft: I32, real: I32, counts: I64, ties: int) -> bool:
     """Turn the draft into the real header, and say whether the recipe made sense."""
     if not (
         _code_lengths(odds, draft, real, counts, 0, LITERAL_SYMBOLS)
@@ -151,7 +152,7 @@ def code_header(odds: Odds, draft: I32, real: I32, counts: I64, like_zlib: int) 
     counts[RUNS:SYMBOLS] = 0
     place, end = 0, draft[LITERALS_SENT] + draft[DISTANCES_SENT]
     while place < end:
-        run = _likely_run(draft, place, like_zlib)
+        run = _likely_run(draft, place, ties)
         kind = max((run & RUN_MASK) - 15, 0)
         if code_flag(odds, RUN_MISS + kind, run != real[SPELLING + place]):
             run = _code_run(odds, draft, place, kind, widen(real[SPELLING + place]))
@@ -160,7 +161,7 @@ def code_header(odds: Odds, draft: I32, real: I32, counts: I64, like_zlib: int) 
         draft[SPELLING + place] = run
         counts[RUNS + (run & RUN_MASK)] += 1
         place += run >> RUN_BITS
-    build_lengths(counts, draft, RUNS, SYMBOLS, LONGEST_RUN_CODE_BITS, like_zlib)
+    build_lengths(counts, draft, RUNS, SYMBOLS, LONGEST_RUN_CODE_BITS, ties)
     if not _code_lengths(odds, draft, real, counts, RUNS, SYMBOLS):
         return False
     draft[RUNS_SENT] = _runs_needed(draft)

@@ -1,11 +1,13 @@
 """Huffman's algorithm, with an encoder's way of breaking ties and of limiting a code's length."""
 
+from dsync.archives.deflate.models import BY_HEAP, LEAVES_LAST
 from dsync.archives.deflate.symbols import DISTANCES, LENGTHS, SYMBOLS, index
 from dsync.base.arrays import I32, I64
 from dsync.kernels.jit import inline, routine
 
 # A node is its count, the height of its subtree and its number, in one word. zlib compares the
-# first two, and leaves other ties to the shape of its heap. Encoders that sort compare all three.
+# first two, and leaves other ties to the shape of its heap. Encoders that sort go by the number,
+# and a height then only serves to put leaves last.
 _NUMBER_BITS, _HEIGHT_BITS = 10, 6
 _NUMBER_MASK, _HEIGHT_MASK = (1 << _NUMBER_BITS) - 1, (1 << _HEIGHT_BITS) - 1
 _COUNT_SHIFT = _NUMBER_BITS + _HEIGHT_BITS
@@ -31,25 +33,22 @@ def _sink(heap: I64, size: int, place: int, node: int, ignored: int) -> None:
 
 @routine
 def build_lengths(
-    scratch: I64, record: I32, first: int, end: int, most_bits: int, like_zlib: int
+    scratch: I64, record: I32, first: int, end: int, most_bits: int, ties: int
 ) -> None:
     """Set the code lengths of one alphabet from the counts at the start of `scratch`."""
-    heap, order, depths, tally = (
-        scratch[_HEAP:],
-        scratch[_ORDER:],
-        scratch[_DEPTHS:],
-        scratch[_TALLY:],
-    )
-    size, last, ignored = 0, first - 1, _NUMBER_MASK if like_zlib else 0
+    heap, order = scratch[_HEAP:], scratch[_ORDER:]
+    depths, tally = scratch[_DEPTHS:], scratch[_TALLY:]
+    size, last, ignored = 0, first - 1, _NUMBER_MASK if ties == BY_HEAP else 0
+    leaf = _HEIGHT_MASK << _NUMBER_BITS if ties == LEAVES_LAST else 0
     for symbol in range(first, end):
         record[index(LENGTHS + symbol)] = 0
         if scratch[index(symbol)]:
             size, last = size + 1, symbol
-            heap[index(size)] = scratch[index(symbol)] << _COUNT_SHIFT | symbol
+            heap[index(size)] = scratch[index(symbol)] << _COUNT_SHIFT | leaf | symbol
     # A code has at least two symbols, so that it is complete.
     while size < 2:
         size, last = size + 1, last + 1
-        heap[size] = 1 << _COUNT_SHIFT | (last if last - first <= 2 else first)
+        heap[size] = 1 << _COUNT_SHIFT | leaf | (last if last - first <= 2 else first)
     joins = size - 1
     for place in range(size >> 1, 0, -1):
         _sink(heap, size, place, heap[index(place)], ignored)
@@ -63,7 +62,11 @@ def build_lengths(
         height = 1 + max(
             lighter >> _NUMBER_BITS & _HEIGHT_MASK, heavier >> _NUMBER_BITS & _HEIGHT_MASK
         )
-        node = count << _COUNT_SHIFT | height << _NUMBER_BITS | SYMBOLS + join
+        node = (
+            count << _COUNT_SHIFT
+            | (height << _NUMBER_BITS if ties == BY_HEAP else 0)
+            | SYMBOLS + join
+        )
         _sink(heap, size, 1, node, ignored)
     tally[:16] = 0
     depths[SYMBOLS + joins - 1] = too_deep = 0

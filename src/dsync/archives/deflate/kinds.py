@@ -7,10 +7,12 @@ from dsync.archives.deflate.models import (
     FAMILY,
     FIXED_CODES,
     GO,
+    HURRYING,
     LAZY,
     LIKE_ZLIB,
     PARSER,
     STRATEGY,
+    TIES,
     WINDOW,
 )
 from dsync.archives.deflate.odds import (
@@ -73,7 +75,7 @@ def code_block(odds: Odds, state: I64, draft: I32, real: I32, counts: I64) -> bo
     if kind == STORED:
         draft[PADDING] = code_padding(odds, 5 - state[BIT_PHASE] & 7, widen(real[PADDING]))
         return bool(draft[PADDING] >= 0 and size <= MOST_STORED_BYTES and not draft[CONTINUES])
-    return kind == FIXED or code_header(odds, draft, real, counts, state[LIKE_ZLIB])
+    return kind == FIXED or code_header(odds, draft, real, counts, state[TIES])
 
 
 @inline
@@ -89,11 +91,13 @@ def _empty_block_follows(state: I64, tokens: I32) -> bool:
 
 @inline
 def _likely_kind(state: I64, draft: I32, counts: I64) -> int:
-    dynamic_bytes, fixed_bytes = draft_header(draft, counts, state[LIKE_ZLIB])
+    dynamic_bytes, fixed_bytes = draft_header(draft, counts, state[TIES])
     size = state[AT] - state[START]
     if size == 0:
         stores = state[AT] < state[END] or state[PARSER] == BARE or state[FAMILY] == GO
         return STORED if stores else FIXED
+    if state[PARSER] == HURRYING:
+        return DYNAMIC
     is_fixed = fixed_bytes <= dynamic_bytes or state[STRATEGY] == FIXED_CODES
     if size + 4 <= (fixed_bytes if is_fixed else dynamic_bytes) and _is_in_window(state, draft):
         return STORED

@@ -19,14 +19,19 @@ KEEP, FORGET, PRIME = range(3)
 """What a flush does to the places that matches are looked for at."""
 
 # How tokens are chosen.
-BARE, LITERALS_ONLY, RUNS_ONLY, GREEDY, LAZY, MEDIUM, WEIGHING, WEIGHING_TWICE = range(1, 9)
+BARE, LITERALS_ONLY, RUNS_ONLY, HURRYING, GREEDY, LAZY, MEDIUM, WEIGHING, WEIGHING_TWICE = range(
+    1, 10
+)
 # How a place is hashed.
-ROLLING, ADDING, CRC_OF_3, CRC_OF_4, GOLDEN_RATIO, TWO_TABLES, BIG_ENDIAN = range(7)
+ROLLING, ADDING, CRC_OF_3, CRC_OF_4, ONE_TABLE, GOLDEN_RATIO, TWO_TABLES, BIG_ENDIAN = range(8)
+
+# Which of two equally common nodes Huffman's algorithm takes first.
+BY_HEAP, LEAVES_FIRST, LEAVES_LAST = range(3)
 
 # A model's parameters, which are the first items of the coder's state. See `_Row`.
 PARSER, HASH, GOOD, DEFER, NICE, CHAIN, SHORTEST, FAR, MOST_INSERTED, TAIL, FAMILY = range(11)
 MODEL, STRATEGY, FLUSH, RSYNCABLE, WINDOW, REACH, LIKE_ZLIB, HASH_BITS, BLOCK_TOKENS = range(11, 20)
-PARAMETERS = 20
+TIES, PARAMETERS = 20, 21
 
 _ZLIB_LOOKAHEAD_BYTES = 262
 
@@ -131,6 +136,8 @@ def _rows() -> dict[tuple[int, int], _Row]:
     rows[ZLIB_NG, 5] = ng._replace(nice=32, chain=32, most_inserted=256)
     rows[ZLIB_NG, 6] = ng._replace(nice=128, chain=128, most_inserted=256)
     rows[ZLIB_NG, 9] = rows[ZLIB, 9]._replace(good=LONGEST_MATCH, far=FARTHEST)
+    rows[GO, 1] = _Row(HURRYING, ONE_TABLE, shortest=4, most_inserted=0, tail=1)
+    rows[LIBDEFLATE, 1] = _Row(GREEDY, ONE_TABLE, nice=32, chain=2, shortest=4)
     for level, (nice, chain) in _LIBDEFLATE_EFFORTS.items():
         parser = GREEDY if level < 5 else WEIGHING if level < 8 else WEIGHING_TWICE
         far = 4096 if parser == GREEDY else 8192
@@ -154,6 +161,9 @@ def set_parameters(state: I64, model: int) -> bool:
     state[STRATEGY], state[FLUSH], state[RSYNCABLE] = model >> 16 & 3, model >> 18 & 3, model >> 20
     state[WINDOW] = 1 << window_bits
     state[LIKE_ZLIB] = family <= ZLIB_NG
+    state[TIES] = (
+        BY_HEAP if family <= ZLIB_NG else LEAVES_FIRST if family == LIBDEFLATE else LEAVES_LAST
+    )
     state[REACH] = state[WINDOW] - (_ZLIB_LOOKAHEAD_BYTES + 1 if family <= ZLIB_NG else 0)
     state[HASH_BITS] = memory + 7 if family == ZLIB else 15
     state[BLOCK_TOKENS] = (64 << memory) - 1
@@ -162,6 +172,8 @@ def set_parameters(state: I64, model: int) -> bool:
     elif family == LIBDEFLATE:
         state[REACH] -= 1
         state[BLOCK_TOKENS] = SEGMENT_TOKENS
+    elif state[PARSER] == HURRYING:
+        state[HASH_BITS], state[BLOCK_TOKENS] = 14, SEGMENT_TOKENS
     elif family == GO:
         state[BLOCK_TOKENS] += 1
     elif family == THOROUGH or (family == ZLIB_NG and model & 15 == 1):

@@ -55,8 +55,8 @@ ENDED, STARVED, FULL, INVALID, _GOING = range(5)
 """Why the kernel returned."""
 
 # The state. MADE is a place in the output, and OPENING is that of the stream's first byte.
-AT_BITS, MADE, OPENING, LISTED, _STAGE, _STORED_LEFT, _RECORD, _SEGMENT_START = range(8)
-PARSER_STATE_ITEMS = 8
+AT_BITS, MADE, OPENING, LISTED = range(4)
+_STAGE, _STORED_LEFT, _RECORD, _SEGMENT_START, _HAS_FIXED_TABLES, PARSER_STATE_ITEMS = range(4, 10)
 _BEFORE_BLOCK, _BEFORE_SEGMENT, _IN_SEGMENT = range(3)
 
 HEADER_BYTES = 600
@@ -140,10 +140,14 @@ def _take(parser: Parser, count: int) -> int:
 def _read_header(parser: Parser, header: I32) -> bool:
     header[FINAL] = _take(parser, 1)
     header[KIND] = kind = _take(parser, 2)
+    # Flushes can give long runs of tiny fixed blocks.
+    if kind == FIXED and parser.state[_HAS_FIXED_TABLES]:
+        return True
     if kind == STORED:
         header[PADDING] = _take(parser, -parser.state[AT_BITS] & 7)
         parser.state[_STORED_LEFT] = size = _take(parser, 16)
         return size ^ _take(parser, 16) == 0xFFFF
+    parser.state[_HAS_FIXED_TABLES] = kind == FIXED
     if kind == FIXED:
         use_fixed_lengths(header)
     elif kind != DYNAMIC or not _read_lengths(parser, header):

@@ -5,7 +5,7 @@ An encoder that looks ahead has often settled the token after a literal too. Tha
 
 import numpy as np
 
-from dsync.archives.deflate.chains import common_bytes, longest_match, pass_over
+from dsync.archives.deflate.chains import common_bytes, leave_out, longest_match, pass_over
 from dsync.archives.deflate.models import (
     CHAIN,
     DEFER,
@@ -14,14 +14,16 @@ from dsync.archives.deflate.models import (
     GO,
     GOOD,
     GREEDY,
+    HASH,
+    HURRYING,
     LAZY,
-    LIBDEFLATE,
     MEDIUM,
     NICE,
     PARSER,
     REACH,
     RUNS_ONLY,
     SHORTEST,
+    TWO_TABLES,
     WEIGHING,
     WEIGHING_TWICE,
 )
@@ -56,6 +58,7 @@ TOKEN_MASK = (1 << DOUBT_SHIFT) - 1
 # The fewer kinds of byte libdeflate sees, the cheaper a literal, and the longer a match must be.
 _LEAST_BY_VARIETY = np.repeat([9, 8, 7, 6, 5, 4, 3], [6, 2, 2, 6, 29, 35, 177])
 _SAMPLE_BYTES, _FIRST_RECOUNT_BYTES = 4096, 10_000
+_FIRST_HASTE, _HASTE_MARGIN_BYTES = 32, 15
 _MEDIUM_LOOKAHEAD_BYTES, _LONGEST_STRETCHED = 262, 256
 
 
@@ -67,7 +70,9 @@ def open_predictions(matcher: Matcher, counts: I64) -> None:
     state[LEAST], state[RECOUNT_AT] = state[SHORTEST], state[END]
     if state[PENDING_AT] + (state[PENDING] & LENGTH_MASK) > state[HORIZON]:
         state[PENDING_AT] = 0
-    if state[FAMILY] == LIBDEFLATE:
+    if state[PARSER] == HURRYING:
+        state[PENDING_AT], state[PENDING] = start, _FIRST_HASTE
+    if state[HASH] == TWO_TABLES:
         counts[:256] = 0
         for at in range(start, min(start + _SAMPLE_BYTES, state[END])):
             counts[matcher.text[index(at)]] = 1
@@ -102,13 +107,15 @@ def predict(matcher: Matcher, at: int, tokens: I32, count: int, counts: I64) -> 
     """The token at this place, after the segment's first `count` tokens."""
     state, text = matcher.state, matcher.text
     literal, parser = widen(text[index(at)]) << LENGTH_BITS | 1, state[PARSER]
-    if parser < GREEDY:
+    if parser < HURRYING:
         if parser != RUNS_ONLY or at == state[FLOOR]:
             return literal
         length = common_bytes(text, at - 1, at, min(LONGEST_MATCH, state[HORIZON] - at))
         return 1 << LENGTH_BITS | length if length >= SHORTEST_MATCH else literal
     if at < state[PENDING_AT]:
         return literal
+    if parser == HURRYING:
+        return _hurry(matcher, at) or literal
     if at == state[PENDING_AT]:
         match = widen(state[PENDING])
     else:
@@ -131,6 +138,22 @@ def predict(matcher: Matcher, at: int, tokens: I32, count: int, counts: I64) -> 
     elif parser >= WEIGHING and length < state[NICE]:
         match = _weigh(matcher, at, match)
     return match if match else literal | min(length, 7) << DOUBT_SHIFT
+
+
+@routine
+def _hurry(matcher: Matcher, at: int) -> int:
+    """A match or 0. Ever fewer places are tried while none matches, and PENDING is that haste."""
+    state = matcher.state
+    haste = state[PENDING] if at == state[PENDING_AT] else 0
+    after, match = at + max(haste // _FIRST_HASTE, 1), 0
+    if after > state[HORIZON] - _HASTE_MARGIN_BYTES:
+        after = state[HORIZON]
+    else:
+        match = longest_match(matcher, at, state[LEAST] - 1, 1)
+    if not match:
+        state[PENDING_AT], state[PENDING] = after, max(haste + after - at, _FIRST_HASTE)
+        leave_out(matcher, at, after)
+    return match
 
 
 @routine
