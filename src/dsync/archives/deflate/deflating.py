@@ -2,15 +2,15 @@
 
 from collections import deque
 
+from dsync.archives.deflate.coding.segments import FINISHED, REFUSED
+from dsync.archives.deflate.coding.state import OUT_BITS
 from dsync.archives.deflate.inflating import SPARE_WORKSPACES
-from dsync.archives.deflate.recipes import CODED_BYTES, RecipeFeed
-from dsync.archives.deflate.segments import FINISHED, REFUSED, code_segments
-from dsync.archives.deflate.state import OUT_BITS
+from dsync.archives.deflate.recipes import RecipeFeed
 from dsync.archives.deflate.workspace import Workspace
 from dsync.base.errors import Malformed
 from dsync.base.job import Source, Write
 
-_spare: deque[Workspace] = deque(maxlen=SPARE_WORKSPACES)
+_spare: deque[tuple[Workspace, RecipeFeed]] = deque(maxlen=SPARE_WORKSPACES)
 
 
 def deflate(
@@ -28,15 +28,15 @@ def deflate(
     many empty blocks, so `write` should raise when it has had more than it expects.
     """
     try:
-        space = _spare.pop()
+        space, feed = _spare.pop()
     except IndexError:
         space = Workspace()
+        feed = RecipeFeed(space.coder)
     try:
-        feed = RecipeFeed(space.coder, recipe, recipe_start, recipe_bytes)
-        space.open(plain, plain_start, plain_bytes, feed.model)
+        space.open(plain, plain_start, plain_bytes, feed.open(recipe, recipe_start, recipe_bytes))
         out = space.rig.out.data
-        while (outcome := code_segments(space.rig, space.until, CODED_BYTES)) != REFUSED:
-            made, space.state[OUT_BITS] = divmod(space.state.item(OUT_BITS), 8)
+        while (outcome := space.run(space.until)) != REFUSED:
+            made, space.state[OUT_BITS] = divmod(space.state[OUT_BITS], 8)
             if made:
                 write(out[:made])
             if outcome == FINISHED:
@@ -44,7 +44,7 @@ def deflate(
                 return
             out[0] = out[made]
             space.make_room(plain, 0)
-            feed.make_room()
+            feed.make_room(recipe)
         raise Malformed("a recipe does not fit its contents")
     finally:
-        _spare.append(space)
+        _spare.append((space, feed))

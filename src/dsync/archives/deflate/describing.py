@@ -3,11 +3,11 @@
 from collections import deque
 
 from dsync.archives.deflate.choosing import ModelChoice, ModelSearch, choice_from
+from dsync.archives.deflate.coding.segments import FINISHED, OUT_OF_RECORDS, PAUSED
+from dsync.archives.deflate.coding.state import NEXT_RECORD, RECORDS_END
 from dsync.archives.deflate.inflating import SPARE_WORKSPACES, StreamReader
-from dsync.archives.deflate.parsing import INVALID, LISTED, MADE
-from dsync.archives.deflate.recipes import CODED_BYTES, RecipeWriter
-from dsync.archives.deflate.segments import FINISHED, OUT_OF_RECORDS, PAUSED, code_segments
-from dsync.archives.deflate.state import NEXT_RECORD, RECORDS_END
+from dsync.archives.deflate.parsing import BATCH_ITEMS, INVALID, LISTED, MADE
+from dsync.archives.deflate.recipes import RecipeWriter
 from dsync.archives.deflate.workspace import Workspace
 from dsync.base.errors import Malformed
 from dsync.base.job import Source, Write
@@ -54,8 +54,8 @@ def describe(
 
 class _Describer:
     def __init__(self) -> None:
-        self.reader = StreamReader(listing=True)
-        self.space = Workspace(self.reader.parser.records)
+        self.space = Workspace(BATCH_ITEMS)
+        self.reader = StreamReader(self.space.rig.records)
 
     def run(
         self,
@@ -67,15 +67,15 @@ class _Describer:
         may_restart: bool,
     ) -> tuple[ModelChoice, bool]:
         """The last model, and whether the recipe was written. If not, start again with that one."""
-        space, parsed = self.space, self.reader.parser.state
+        space, parsed = self.space, self.reader.state
         writer = RecipeWriter(space.coder, write)
         batch = next_search = 0
         while True:
-            done_bytes, parsed[LISTED] = parsed.item(MADE), 0
+            done_bytes, parsed[LISTED] = parsed[MADE], 0
             outcome = self.reader.advance(packed, done_bytes + _BATCH_BYTES)
-            if outcome == INVALID or parsed.item(MADE) > plain_bytes:
+            if outcome == INVALID or parsed[MADE] > plain_bytes:
                 break
-            space.state[NEXT_RECORD], space.state[RECORDS_END] = 0, parsed.item(LISTED)
+            space.state[NEXT_RECORD], space.state[RECORDS_END] = 0, parsed[LISTED]
             space.make_room(plain, _BATCH_BYTES)
             before, was_blank = choice, writer.is_blank
             choice, outcome = ModelSearch(space).settle(choice, may_search=batch >= next_search)
@@ -89,7 +89,7 @@ class _Describer:
             while outcome == PAUSED:
                 writer.drain()
                 space.make_room(plain, 0)
-                outcome = code_segments(space.rig, space.until, CODED_BYTES)
+                outcome = space.run(space.until)
             if outcome == FINISHED:
                 writer.finish()
                 return choice, True

@@ -7,7 +7,6 @@ import numpy as np
 
 from dsync.archives.deflate.parsing import (
     AT_BITS,
-    BATCH_ITEMS,
     ENDED,
     HEADER_BYTES,
     INVALID,
@@ -21,6 +20,7 @@ from dsync.archives.deflate.parsing import (
     parse,
 )
 from dsync.archives.deflate.symbols import FARTHEST
+from dsync.base.arrays import I32
 from dsync.base.job import Source, Write
 
 SPARE_WORKSPACES = 8
@@ -39,15 +39,16 @@ class Inflated(NamedTuple):
 class StreamReader:
     """Feeds the parser from a source. It can be opened again, for another stream."""
 
-    def __init__(self, *, listing: bool) -> None:
+    def __init__(self, records: I32 | None = None) -> None:
+        """It lists the segments in `records` if there are any, and else makes the contents."""
         self.parser = Parser(
             np.zeros(PARSER_STATE_ITEMS, np.int64),
             np.zeros(_MOST_READ_BYTES + 2 * HEADER_BYTES + 16, np.uint8),
             np.zeros(TABLES_ITEMS, np.int32),
-            np.zeros(0 if listing else FARTHEST + _WRITE_BYTES + OVERRUN_BYTES, np.uint8),
-            np.zeros(BATCH_ITEMS if listing else 0, np.int32),
+            np.zeros(FARTHEST + _WRITE_BYTES + OVERRUN_BYTES if records is None else 0, np.uint8),
+            np.zeros(0, np.int32) if records is None else records,
         )
-        self._packed = self.parser.packed.data
+        self.state, self._packed = self.parser.state.data, self.parser.packed.data
         self._next = self._end = self._held_bytes = self._read_bytes = 0
 
     def open(self, source: Source, start: int, end: int) -> None:
@@ -67,15 +68,15 @@ class StreamReader:
     @property
     def place(self) -> int:
         """Where in the source the first untouched byte is."""
-        return self._next - self._held_bytes + (self.parser.state.item(AT_BITS) + 7 >> 3)
+        return self._next - self._held_bytes + (self.state[AT_BITS] + 7 >> 3)
 
     def _refill(self, source: Source) -> None:
-        used, bits = divmod(self.parser.state.item(AT_BITS), 8)
+        used, bits = divmod(self.state[AT_BITS], 8)
         kept = self._held_bytes - used
         count = max(min(self._read_bytes, self._end - self._next), 0)
         self._packed[:kept] = self._packed[used : self._held_bytes]
         source.read_into(self._next, self._packed[kept : kept + count])
-        self.parser.state[AT_BITS] = bits
+        self.state[AT_BITS] = bits
         self._next += count
         self._held_bytes = kept + count
         self._read_bytes = min(4 * self._read_bytes, _MOST_READ_BYTES)
@@ -92,7 +93,7 @@ def inflate(packed: Source, start: int, end: int, write: Write, most_bytes: int)
     try:
         reader = _spare.pop()
     except IndexError:
-        reader = StreamReader(listing=False)
+        reader = StreamReader()
     try:
         reader.open(packed, start, end)
         plain_bytes = _write_contents(reader, packed, write, most_bytes)
@@ -104,11 +105,11 @@ def inflate(packed: Source, start: int, end: int, write: Write, most_bytes: int)
 def _write_contents(
     reader: StreamReader, packed: Source, write: Write, most_bytes: int
 ) -> int | None:
-    state, plain = reader.parser.state, reader.parser.plain.data
+    state, plain = reader.state, reader.parser.plain.data
     total = kept = 0
     while True:
         outcome = reader.advance(packed, kept + min(_WRITE_BYTES, most_bytes - total + 1))
-        made = state.item(MADE)
+        made = state[MADE]
         total += made - kept
         if outcome == INVALID or total > most_bytes:
             return None

@@ -33,7 +33,10 @@ PARSER, HASH, GOOD, DEFER, NICE, CHAIN, SHORTEST, FAR, MOST_INSERTED, TAIL, FAMI
 MODEL, STRATEGY, FLUSH, RSYNCABLE, WINDOW, REACH, LIKE_ZLIB, HASH_BITS, BLOCK_TOKENS = range(11, 20)
 TIES, PARAMETERS = 20, 21
 
-_ZLIB_LOOKAHEAD_BYTES = 262
+ZLIB_LOOKAHEAD_BYTES = 262
+"""The part of its window that zlib keeps for the text ahead."""
+FEWEST_BLOCK_TOKENS = 127
+"""What a full block has at the lowest memory level."""
 
 
 class DeflateModel(NamedTuple):
@@ -164,7 +167,7 @@ def set_parameters(state: I64, model: int) -> bool:
     state[TIES] = (
         BY_HEAP if family <= ZLIB_NG else LEAVES_FIRST if family == LIBDEFLATE else LEAVES_LAST
     )
-    state[REACH] = state[WINDOW] - (_ZLIB_LOOKAHEAD_BYTES + 1 if family <= ZLIB_NG else 0)
+    state[REACH] = state[WINDOW] - (ZLIB_LOOKAHEAD_BYTES + 1 if family <= ZLIB_NG else 0)
     state[HASH_BITS] = memory + 7 if family == ZLIB else 15
     state[BLOCK_TOKENS] = (64 << memory) - 1
     if family == GZIP:

@@ -3,7 +3,7 @@
 from dsync.archives.deflate.models import MODEL_BYTES
 from dsync.base.errors import Malformed
 from dsync.base.job import Source, Write
-from dsync.wire.coder import AT, LOW, WIDTH, Coder
+from dsync.wire.coder import AT, DECODING, LOW, WIDTH, Coder
 
 CODED_BYTES = 1 << 16
 """How much of a recipe the kernel works through between pauses."""
@@ -20,9 +20,9 @@ class RecipeWriter:
     """Takes what an encoder has coded. The buffer's first byte only catches a carry."""
 
     def __init__(self, coder: Coder, write: Write) -> None:
-        self._data, self._state, self._write = coder.data.data, coder.state, write
-        self._data[: self._state.item(AT)] = _ZEROS[: self._state.item(AT)]
-        self._state[:] = 0, _FULL_WIDTH, 1, 0
+        self._data, self._state, self._write = coder.data.data, coder.state.data, write
+        self._data[: self._state[AT]] = _ZEROS[: self._state[AT]]
+        self._state[LOW], self._state[WIDTH], self._state[AT] = 0, _FULL_WIDTH, 1
         self.model = 0
         """The first model. It may change for as long as the recipe `is_blank`."""
         self._has_begun = False
@@ -34,20 +34,21 @@ class RecipeWriter:
     @property
     def is_blank(self) -> bool:
         """Whether all that has been drained was as predicted."""
-        return not (self._has_begun or self._last or self._full_bytes or self._state.item(LOW))
+        return not (self._has_begun or self._last or self._full_bytes or self._state[LOW])
 
     def drain(self) -> None:
-        at = self._state.item(AT)
+        at = self._state[AT]
         coded = bytes(self._data[:at])
         self._data[:at], self._state[AT] = _ZEROS[:at], 1
         self._take(coded[0], coded[1:])
 
     def finish(self) -> None:
         """End on the roundest number in the coder's interval."""
-        low, width = self._state.item(LOW), self._state.item(WIDTH)
+        low, width = self._state[LOW], self._state[WIDTH]
         self.drain()
-        low += -low % _FULL_WIDTH if -low % _FULL_WIDTH < width else -low % (1 << 24)
-        self._take(low >> 32, bytes((low >> 24 & 255, 0)))
+        if not self.is_blank:
+            low += -low % _FULL_WIDTH if -low % _FULL_WIDTH < width else -low % (1 << 24)
+            self._take(low >> 32, bytes((low >> 24 & 255, 0)))
         if not self._has_begun:
             self._write(self._head().rstrip(b"\0") or b"\0")
 
@@ -83,31 +84,36 @@ class RecipeWriter:
 class RecipeFeed:
     """Keeps a decoder's buffer filled from a recipe, and with zeros past its end."""
 
-    def __init__(self, coder: Coder, recipe: Source, start: int, size: int) -> None:
-        self._data, self._state = coder.data.data, coder.state
-        self._recipe, self._next, self._end = recipe, start, start + size
-        self._held_bytes = 0
-        self._fill()
-        self.model = int.from_bytes(self._data[:MODEL_BYTES], "little")
-        at = MODEL_BYTES + _REGISTER_BYTES
-        self._state[:] = int.from_bytes(self._data[MODEL_BYTES:at], "big"), _FULL_WIDTH, at, 1
+    def __init__(self, coder: Coder) -> None:
+        self._data, self._state = coder.data.data, coder.state.data
+        self._state[DECODING] = 1
+        self._next = self._end = self._held_bytes = 0
 
-    def make_room(self) -> None:
-        if (at := self._state.item(AT)) > CODED_BYTES:
-            self._held_bytes = kept = max(self._held_bytes - at, 0)
+    def open(self, recipe: Source, start: int, size: int) -> int:
+        """Start the decoder, and return the recipe's model."""
+        self._next, self._end = start, start + size
+        self._fill(recipe, 0)
+        state, at = self._state, MODEL_BYTES + _REGISTER_BYTES
+        state[LOW] = int.from_bytes(self._data[MODEL_BYTES:at], "big")
+        state[WIDTH], state[AT] = _FULL_WIDTH, at
+        return int.from_bytes(self._data[:MODEL_BYTES], "little")
+
+    def make_room(self, recipe: Source) -> None:
+        if (at := self._state[AT]) > CODED_BYTES:
+            kept = max(self._held_bytes - at, 0)
             self._data[:kept] = self._data[at : at + kept]
             self._state[AT] = 0
-            self._fill()
+            self._fill(recipe, kept)
 
     def confirm_end(self) -> None:
-        if self._next < self._end or self._held_bytes > self._state.item(AT):
+        if self._next < self._end or self._held_bytes > self._state[AT]:
             raise Malformed("a recipe has bytes left over")
 
-    def _fill(self) -> None:
-        held = self._held_bytes
-        count = min(RECIPE_BUFFER_BYTES - held, self._end - self._next)
+    def _fill(self, recipe: Source, kept: int) -> None:
+        count = min(RECIPE_BUFFER_BYTES - kept, self._end - self._next)
+        stale_end, self._held_bytes = self._held_bytes, kept + count
+        if stale_end > kept + count:
+            self._data[kept + count : stale_end] = _ZEROS[kept + count : stale_end]
         if count:
-            self._recipe.read_into(self._next, self._data[held : held + count])
+            recipe.read_into(self._next, self._data[kept : kept + count])
         self._next += count
-        self._held_bytes = held = held + count
-        self._data[held:] = _ZEROS[held:]

@@ -109,15 +109,18 @@ def assign_codes(record: I32, first: int, end: int, codes: I32) -> bool:
     """
     for bits in range(LONGEST_CODE_BITS + 1):
         codes[SYMBOLS + bits] = 0
+    used = 0
     for symbol in range(first, end):
-        codes[index(SYMBOLS + record[LENGTHS + symbol])] += 1
-    used, single, code = end - first - codes[SYMBOLS], codes[SYMBOLS + 1], 0
+        if record[index(LENGTHS + symbol)]:
+            codes[index(SYMBOLS + record[index(LENGTHS + symbol)])] += 1
+            used += 1
+    single, code = codes[SYMBOLS + 1], 0
     for bits in range(1, LONGEST_CODE_BITS + 1):
         count = codes[SYMBOLS + bits]
         codes[SYMBOLS + bits] = 2 * code
         code = 2 * code + count
     for symbol in range(first, end):
-        bits = record[LENGTHS + symbol]
+        bits = record[index(LENGTHS + symbol)]
         if bits:
             own = codes[index(SYMBOLS + bits)]
             codes[index(SYMBOLS + bits)] = own + 1

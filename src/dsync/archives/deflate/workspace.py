@@ -1,12 +1,9 @@
-"""The buffers of the kernel that codes segments, and the text that slides through them."""
+"""Runs the kernel that codes segments, and slides the text through its buffer."""
 
 import numpy as np
 
-from dsync.archives.deflate.huffman import SCRATCH_ITEMS
-from dsync.archives.deflate.odds import SLOTS, Odds
-from dsync.archives.deflate.recipes import RECIPE_BUFFER_BYTES
-from dsync.archives.deflate.segments import OUT_BYTES, Rig
-from dsync.archives.deflate.state import (
+from dsync.archives.deflate.coding.segments import code_segments
+from dsync.archives.deflate.coding.state import (
     AT,
     END,
     FLOOR,
@@ -20,37 +17,27 @@ from dsync.archives.deflate.state import (
     STATE_ITEMS,
     TEXT_BYTES,
     WANTED,
-    Matcher,
+    ZERO_BYTES,
+    lay_out,
+    new_arena,
 )
-from dsync.archives.deflate.symbols import FARTHEST, RECORD_ITEMS, SEGMENT_TOKENS, SYMBOLS
-from dsync.base.arrays import I32
+from dsync.archives.deflate.recipes import CODED_BYTES
+from dsync.archives.deflate.symbols import FARTHEST, RECORD_ITEMS
 from dsync.base.job import Source
-from dsync.wire.coder import Coder
 
-# Hashes and comparisons read a little past the end of the text, which counts as zeros.
-_ZERO_BYTES = 16
+_ZEROS = bytes(ZERO_BYTES)
+_FIRST_STATE = np.zeros(STATE_ITEMS, np.int64)
+_FIRST_STATE[[AT, MARK, FLOOR, ORIGIN]] = HISTORY_BYTES
 
 
 class Workspace:
-    def __init__(self, records: I32 | None = None) -> None:
-        """Without `records` it decodes."""
-        self.state = np.zeros(STATE_ITEMS, np.int64)
-        self.coder = Coder(np.zeros(RECIPE_BUFFER_BYTES, np.uint8), np.zeros(4, np.int64))
-        text = np.zeros(TEXT_BYTES + _ZERO_BYTES, np.uint8)
-        heads, links = np.zeros(2 * HEADS, np.int32), np.zeros(2 * TEXT_BYTES, np.uint16)
-        out_bytes = OUT_BYTES + 6 * SEGMENT_TOKENS + 1024 if records is None else 0
-        self.rig = Rig(
-            Odds(self.coder, np.zeros(SLOTS, np.int64)),
-            Matcher(self.state, text, heads, links),
-            np.zeros(RECORD_ITEMS + SEGMENT_TOKENS, np.int32),
-            np.zeros(SCRATCH_ITEMS, np.int64),
-            np.zeros(SYMBOLS + 16, np.int32),
-            np.zeros(RECORD_ITEMS, np.int32) if records is None else records,
-            np.zeros(out_bytes, np.uint8),
-        )
-        self._text = text.data
-        self._first_state = np.zeros(STATE_ITEMS, np.int64)
-        self._first_state[[AT, MARK, FLOOR, ORIGIN]] = HISTORY_BYTES
+    def __init__(self, record_items: int = RECORD_ITEMS) -> None:
+        self._arena = new_arena(record_items)
+        self.rig = lay_out(self._arena)
+        self.coder = self.rig.odds.coder
+        # A memoryview reads and writes an item several times as quickly as its array.
+        self.state, self._text = self.rig.matcher.state.data, self.rig.matcher.text.data
+        self._first_state = _FIRST_STATE.data
         self._next = self._end = self._filled = 0
         self.until = 0
         """How far the kernel may go with the text at hand."""
@@ -61,20 +48,23 @@ class Workspace:
         self._next, self._end, self._filled = start, start + size, HISTORY_BYTES
         self._fill(plain)
 
+    def run(self, until: int, most_coded_bytes: int = CODED_BYTES) -> int:
+        return code_segments(self._arena, until, most_coded_bytes)
+
     def make_room(self, plain: Source, least_bytes: int) -> None:
         """Slide the text, unless the kernel can go this far in it already."""
-        at = self.state.item(AT)
+        at = self.state[AT]
         if self._next == self._end or at + least_bytes <= self.until:
             return
         shift = at - HISTORY_BYTES
         _, _, heads, links = self.rig.matcher
         self._text[: self._filled - shift] = self._text[shift : self._filled]
-        first, end = at - FARTHEST, max(self.state.item(INSERTED), at)
+        first, end = at - FARTHEST, max(self.state[INSERTED], at)
         for half in (links, links[TEXT_BYTES:]):
             half[first - shift : end - shift] = half[first:end]
         np.maximum(heads[:HEADS], shift, out=heads[:HEADS])
         heads[:HEADS] -= shift
-        self.state[PLACES] -= shift
+        self.rig.matcher.state[PLACES] -= shift
         self._filled -= shift
         self._fill(plain)
 
@@ -83,5 +73,5 @@ class Workspace:
         plain.read_into(self._next, self._text[self._filled : self._filled + count])
         self._next += count
         self._filled += count
-        self._text[self._filled : self._filled + _ZERO_BYTES] = bytes(_ZERO_BYTES)
+        self._text[self._filled : self._filled + ZERO_BYTES] = _ZEROS
         self.until = self._filled - (0 if self._next == self._end else LOOKAHEAD_BYTES)

@@ -4,12 +4,10 @@ One routine serves both ways, so the two cannot drift apart. A segment is coded 
 which an encoder learns about it: its ending, its tokens, and then its block's kind and header.
 """
 
-from typing import NamedTuple
-
-from dsync.archives.deflate.chains import heads_used, pass_over, restart_chains
-from dsync.archives.deflate.corrections import class_of, code_token
-from dsync.archives.deflate.emitting import emit_segment, put_bits
-from dsync.archives.deflate.endings import (
+from dsync.archives.deflate.coding.chains import heads_used, pass_over, restart_chains
+from dsync.archives.deflate.coding.corrections import class_of, code_token
+from dsync.archives.deflate.coding.emitting import emit_segment, put_bits
+from dsync.archives.deflate.coding.endings import (
     BY_RULE,
     WITHOUT_TOKENS,
     code_ending,
@@ -18,23 +16,21 @@ from dsync.archives.deflate.endings import (
     rule_ends,
     tokens_end_by_rule,
 )
-from dsync.archives.deflate.headers import count_symbols
-from dsync.archives.deflate.kinds import code_block, code_padding
-from dsync.archives.deflate.models import BARE, MODEL, PARSER, set_parameters
-from dsync.archives.deflate.odds import (
+from dsync.archives.deflate.coding.headers import count_symbols
+from dsync.archives.deflate.coding.kinds import code_block, code_padding
+from dsync.archives.deflate.coding.odds import (
     CALM_MISS,
     MISS,
     MOST_CALM_COUNT,
     NEW_MODEL,
     SURPRISES,
     SWITCHES,
-    Odds,
     code_adaptively,
     code_count,
     code_flag,
 )
-from dsync.archives.deflate.predicting import TOKEN_MASK, open_predictions, predict
-from dsync.archives.deflate.state import (
+from dsync.archives.deflate.coding.predicting import TOKEN_MASK, open_predictions, predict
+from dsync.archives.deflate.coding.state import (
     ADOPTED,
     AFTER,
     AT,
@@ -51,6 +47,7 @@ from dsync.archives.deflate.state import (
     NEXT_RECORD,
     OPENS,
     OUT_BITS,
+    OUT_BYTES,
     PENDING,
     PENDING_AT,
     RECORDS_END,
@@ -60,8 +57,12 @@ from dsync.archives.deflate.state import (
     START,
     TRIGGER,
     WANTED,
+    Arena,
     Matcher,
+    Rig,
+    lay_out,
 )
+from dsync.archives.deflate.models import BARE, FEWEST_BLOCK_TOKENS, MODEL, PARSER, set_parameters
 from dsync.archives.deflate.symbols import (
     BYTES,
     CONTINUES,
@@ -79,7 +80,7 @@ from dsync.archives.deflate.symbols import (
     TOKENS,
     index,
 )
-from dsync.base.arrays import I32, I64, U8
+from dsync.base.arrays import I32
 from dsync.kernels.jit import inline, kernel, routine
 from dsync.wire.coder import AT as CODED_BYTES
 from dsync.wire.coder import DECODING, widen
@@ -88,29 +89,16 @@ FINISHED, PAUSED, OUT_OF_RECORDS, REFUSED, _GOING = range(5)
 """Why the kernel returned."""
 
 FRESH, _BETWEEN, _INSIDE = range(3)
-OUT_BYTES = 1 << 18
-"""The kernel pauses when it has this much output. One segment can add 6 bytes a token."""
 
 _CALM_TOKENS = 256
-# The least that a memory level lets a block have.
-_FEWEST_RULED_TOKENS = 127
 
-
-class Rig(NamedTuple):
-    odds: Odds
-    matcher: Matcher
-    draft: I32
-    """The record of the segment at hand, and then its tokens."""
-    scratch: I64
-    codes: I32
-    records: I32
-    """The parser's, when describing."""
-    out: U8
+_lay_out = inline(lay_out)
 
 
 @kernel
-def code_segments(rig: Rig, until: int, most_coded_bytes: int) -> int:
+def code_segments(arena: Arena, until: int, most_coded_bytes: int) -> int:
     """Go on until the text is past `until`, or the range coder past `most_coded_bytes`."""
+    rig = _lay_out(arena)
     state, coder = rig.matcher.state, rig.odds.coder
     if state[STAGE] == FRESH:
         rig.odds.slots[:] = 0
@@ -183,7 +171,7 @@ def _ends_by_rule(rig: Rig, real: I32) -> bool:
     find_trigger(rig.matcher)
     if real[KIND] != STORED:
         return tokens_end_by_rule(state, real[real[FIRST_TOKEN] :], widen(real[TOKENS]))
-    return size >= min(left, _FEWEST_RULED_TOKENS) and _rehearse(rig, state[START] + size)
+    return size >= min(left, FEWEST_BLOCK_TOKENS) and _rehearse(rig, state[START] + size)
 
 
 @inline

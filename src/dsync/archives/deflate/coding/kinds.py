@@ -1,21 +1,8 @@
 """Predicts and codes what a block's first bits say: whether it is the last, and its kind."""
 
-from dsync.archives.deflate.endings import BY_RULE, WITHOUT_TOKENS, rule_ends
-from dsync.archives.deflate.headers import code_header, draft_header
-from dsync.archives.deflate.models import (
-    BARE,
-    FAMILY,
-    FIXED_CODES,
-    GO,
-    HURRYING,
-    LAZY,
-    LIKE_ZLIB,
-    PARSER,
-    STRATEGY,
-    TIES,
-    WINDOW,
-)
-from dsync.archives.deflate.odds import (
+from dsync.archives.deflate.coding.endings import BY_RULE, WITHOUT_TOKENS, rule_ends
+from dsync.archives.deflate.coding.headers import code_header, draft_header
+from dsync.archives.deflate.coding.odds import (
     IS_ODD_END,
     KIND_CHOICE,
     KIND_MISS,
@@ -24,7 +11,32 @@ from dsync.archives.deflate.odds import (
     code_count,
     code_flag,
 )
-from dsync.archives.deflate.state import AT, BIT_PHASE, COUNT, END, ENDING, FLOOR, OPENS, START
+from dsync.archives.deflate.coding.state import (
+    AT,
+    BIT_PHASE,
+    COUNT,
+    END,
+    ENDING,
+    FLOOR,
+    OPENS,
+    START,
+)
+from dsync.archives.deflate.models import (
+    BARE,
+    FAMILY,
+    FIXED_CODES,
+    GO,
+    HURRYING,
+    LAZY,
+    LIKE_ZLIB,
+    LITERALS_ONLY,
+    PARSER,
+    RUNS_ONLY,
+    STRATEGY,
+    TIES,
+    WINDOW,
+    ZLIB_LOOKAHEAD_BYTES,
+)
 from dsync.archives.deflate.symbols import (
     CONTINUES,
     DYNAMIC,
@@ -32,6 +44,7 @@ from dsync.archives.deflate.symbols import (
     FIXED,
     KIND,
     LENGTH_MASK,
+    LONGEST_MATCH,
     MOST_STORED_BYTES,
     PADDING,
     RECORD_ITEMS,
@@ -41,8 +54,6 @@ from dsync.archives.deflate.symbols import (
 from dsync.base.arrays import I32, I64
 from dsync.kernels.jit import inline, routine
 from dsync.wire.coder import widen
-
-_SLIDE_MARGIN_BYTES = 261
 
 
 @routine
@@ -110,5 +121,9 @@ def _is_in_window(state: I64, draft: I32) -> bool:
     seen = state[AT] + 1
     if not draft[FINAL]:
         seen -= (draft[RECORD_ITEMS + state[COUNT] - 1] & LENGTH_MASK) + (state[PARSER] != LAZY)
-    dropped = seen - state[FLOOR] - state[WINDOW] + _SLIDE_MARGIN_BYTES & -state[WINDOW]
+    # The window moves when less than this lies ahead, which depends on how far a token can reach.
+    ahead = LONGEST_MATCH if state[PARSER] == RUNS_ONLY else ZLIB_LOOKAHEAD_BYTES - 1
+    if state[PARSER] == LITERALS_ONLY:
+        ahead = 0
+    dropped = seen + ahead - state[FLOOR] - state[WINDOW] & -state[WINDOW]
     return bool(state[START] - state[FLOOR] >= dropped or not state[LIKE_ZLIB])

@@ -1,20 +1,7 @@
 """Where a segment ends: by the rule of the model's encoder, or where the recipe says."""
 
-from dsync.archives.deflate.chains import restart_chains
-from dsync.archives.deflate.models import (
-    BARE,
-    BLOCK_TOKENS,
-    FAMILY,
-    FLUSH,
-    FORGET,
-    GZIP,
-    LAZY,
-    MODEL,
-    PARSER,
-    PRIME,
-    RSYNCABLE,
-)
-from dsync.archives.deflate.odds import (
+from dsync.archives.deflate.coding.chains import restart_chains
+from dsync.archives.deflate.coding.odds import (
     IS_BARE,
     IS_EMPTY,
     IS_EXPLICIT,
@@ -24,7 +11,7 @@ from dsync.archives.deflate.odds import (
     code_count,
     code_flag,
 )
-from dsync.archives.deflate.state import (
+from dsync.archives.deflate.coding.state import (
     AFTER,
     AT,
     BIT_PHASE,
@@ -41,6 +28,19 @@ from dsync.archives.deflate.state import (
     STRIDE,
     TRIGGER,
     Matcher,
+)
+from dsync.archives.deflate.models import (
+    BARE,
+    BLOCK_TOKENS,
+    FAMILY,
+    FLUSH,
+    FORGET,
+    GZIP,
+    LAZY,
+    MODEL,
+    PARSER,
+    PRIME,
+    RSYNCABLE,
 )
 from dsync.archives.deflate.symbols import (
     BYTES,

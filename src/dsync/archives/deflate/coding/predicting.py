@@ -5,7 +5,18 @@ An encoder that looks ahead has often settled the token after a literal too. Tha
 
 import numpy as np
 
-from dsync.archives.deflate.chains import common_bytes, leave_out, longest_match, pass_over
+from dsync.archives.deflate.coding.chains import common_bytes, leave_out, longest_match, pass_over
+from dsync.archives.deflate.coding.state import (
+    END,
+    FLOOR,
+    HORIZON,
+    LEAST,
+    PENDING,
+    PENDING_AT,
+    RECOUNT_AT,
+    START,
+    Matcher,
+)
 from dsync.archives.deflate.models import (
     CHAIN,
     DEFER,
@@ -20,23 +31,12 @@ from dsync.archives.deflate.models import (
     MEDIUM,
     NICE,
     PARSER,
-    REACH,
     RUNS_ONLY,
     SHORTEST,
     TWO_TABLES,
     WEIGHING,
     WEIGHING_TWICE,
-)
-from dsync.archives.deflate.state import (
-    END,
-    FLOOR,
-    HORIZON,
-    LEAST,
-    PENDING,
-    PENDING_AT,
-    RECOUNT_AT,
-    START,
-    Matcher,
+    ZLIB_LOOKAHEAD_BYTES,
 )
 from dsync.archives.deflate.symbols import (
     LENGTH_BITS,
@@ -59,7 +59,7 @@ TOKEN_MASK = (1 << DOUBT_SHIFT) - 1
 _LEAST_BY_VARIETY = np.repeat([9, 8, 7, 6, 5, 4, 3], [6, 2, 2, 6, 29, 35, 177])
 _SAMPLE_BYTES, _FIRST_RECOUNT_BYTES = 4096, 10_000
 _FIRST_HASTE, _HASTE_MARGIN_BYTES = 32, 15
-_MEDIUM_LOOKAHEAD_BYTES, _LONGEST_STRETCHED = 262, 256
+_LONGEST_STRETCHED = 256
 
 
 @routine
@@ -176,12 +176,12 @@ def _yield_to_next(matcher: Matcher, at: int, match: int) -> int:
     while True:
         length = match & LENGTH_MASK
         end = at + length
-        if state[HORIZON] - at <= _MEDIUM_LOOKAHEAD_BYTES:
+        if state[HORIZON] - at <= ZLIB_LOOKAHEAD_BYTES:
             return match
         pass_over(matcher, at, length)
         later = longest_match(matcher, end, state[LEAST] - 1, state[CHAIN])
         distance, stretch = value_of(later), 0
-        most = min(length, _LONGEST_STRETCHED - (later & LENGTH_MASK), state[REACH])
+        most = min(length, _LONGEST_STRETCHED - (later & LENGTH_MASK))
         most = min(most, end - distance - state[FLOOR] - 1) if later else 0
         while stretch < most and text[end - stretch - 1] == text[end - stretch - 1 - distance]:
             stretch += 1

@@ -6,8 +6,8 @@ rank among the leaders, which are the places on the chain that match better than
 by its place on the chain; or as a number.
 """
 
-from dsync.archives.deflate.chains import common_bytes, insert_through
-from dsync.archives.deflate.odds import (
+from dsync.archives.deflate.coding.chains import common_bytes, insert_through
+from dsync.archives.deflate.coding.odds import (
     DISTANCE,
     HOPS,
     IS_LITERAL,
@@ -21,8 +21,8 @@ from dsync.archives.deflate.odds import (
     code_count,
     code_flag,
 )
-from dsync.archives.deflate.predicting import DOUBT_SHIFT
-from dsync.archives.deflate.state import HORIZON, ORIGIN, Matcher
+from dsync.archives.deflate.coding.predicting import DOUBT_SHIFT
+from dsync.archives.deflate.coding.state import HORIZON, ORIGIN, Matcher
 from dsync.archives.deflate.symbols import (
     FARTHEST,
     LENGTH_BITS,

@@ -1,6 +1,6 @@
 """Writes a segment's record and tokens as the bits of a deflate stream."""
 
-from dsync.archives.deflate.state import AT, COUNT, OPENS, OUT_BITS, START
+from dsync.archives.deflate.coding.state import AT, COUNT, OPENS, OUT_BITS, START
 from dsync.archives.deflate.symbols import (
     BASES,
     CONTINUES,

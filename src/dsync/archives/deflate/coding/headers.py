@@ -4,9 +4,8 @@
 passes any record.
 """
 
-from dsync.archives.deflate.huffman import build_lengths
-from dsync.archives.deflate.models import BY_HEAP
-from dsync.archives.deflate.odds import (
+from dsync.archives.deflate.coding.huffman import build_lengths
+from dsync.archives.deflate.coding.odds import (
     LENGTH_ERROR,
     LENGTH_MISS,
     LENGTHS_MISS,
@@ -18,6 +17,7 @@ from dsync.archives.deflate.odds import (
     code_count,
     code_flag,
 )
+from dsync.archives.deflate.models import BY_HEAP
 from dsync.archives.deflate.symbols import (
     BASES,
     DISTANCE_SYMBOLS,
@@ -112,7 +112,7 @@ def _sent(draft: I32, place: int) -> int:
     return widen(draft[index(LENGTHS + sent_symbol(draft, place))])
 
 
-@routine
+@inline
 def _longest_run(draft: I32, place: int, end: int, symbol: int) -> int:
     """How many lengths before `end` this symbol could spell from here, however few."""
     bits = 0
@@ -128,6 +128,8 @@ def _longest_run(draft: I32, place: int, end: int, symbol: int) -> int:
 def _likely_run(draft: I32, place: int, ties: int) -> int:
     """The longest run that fits. zlib spells each alphabet by itself."""
     literals, bits = draft[LITERALS_SENT], _sent(draft, place)
+    if bits and (place == 0 or _sent(draft, place - 1) != bits):
+        return 1 << RUN_BITS | bits
     end = literals if ties == BY_HEAP and place < literals else literals + draft[DISTANCES_SENT]
     count = _longest_run(draft, place, end, REPEAT if bits else MANY_ZEROS)
     if count < 3 or (bits and ties == BY_HEAP and place == literals):

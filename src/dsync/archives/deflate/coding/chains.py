@@ -2,6 +2,15 @@
 
 import numpy as np
 
+from dsync.archives.deflate.coding.state import (
+    AT,
+    FLOOR,
+    HEADS,
+    HORIZON,
+    INSERTED,
+    TEXT_BYTES,
+    Matcher,
+)
 from dsync.archives.deflate.models import (
     ADDING,
     BIG_ENDIAN,
@@ -17,15 +26,6 @@ from dsync.archives.deflate.models import (
     ROLLING,
     TAIL,
     TWO_TABLES,
-)
-from dsync.archives.deflate.state import (
-    AT,
-    FLOOR,
-    HEADS,
-    HORIZON,
-    INSERTED,
-    TEXT_BYTES,
-    Matcher,
 )
 from dsync.archives.deflate.symbols import (
     FARTHEST,
