@@ -206,4 +206,5 @@ def test_a_prospect_comes_from_the_headers():
     assert prospect(TEXT) == prospect(PLAIN["bomb"]) == prospect(stored(THREE)) == Prospect()
     members = gzipped(NOISE) + GZIP[:-4] + struct.pack("<I", 7)
     assert prospect(members).plain_bytes == 4 * len(members)
+    assert prospect(GZIP + b"tail").plain_bytes == 4 * (len(GZIP) + 4)
     assert 0 < prospect(ZIP).old_seconds < prospect(ZIP).repack_seconds < prospect(ZIP).new_seconds

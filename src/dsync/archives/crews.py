@@ -20,6 +20,8 @@ ITEM_BYTES = 256
 """What a member counts for besides its size."""
 
 _TICK_SECONDS = 0.05
+# A batch of more members has such tiny ones that threads would only contend for the interpreter.
+_MOST_SHARED_MEMBERS = 200
 
 
 class _Dismissed(Exception):
@@ -76,8 +78,10 @@ class Crew:
             done_bytes = max(min(self.done_bytes, self.total_bytes - 1), 0)
             self.job.progress(self._stage, done_bytes, self.total_bytes)
 
-    def start(self, work: Callable[[], Value]) -> Chore[Value]:
-        return Chore(work, self._workers, self.tick)
+    def start(self, work: Callable[[], Value], members: int) -> Chore[Value]:
+        """Offer the work on a batch of so many members to the workers, if that can save time."""
+        is_shared = 0 < members <= _MOST_SHARED_MEMBERS
+        return Chore(work, self._workers if is_shared else Workers(0), self.tick)
 
     def in_batches(
         self, work: Callable[[list[Item]], list[Value]], items: Iterable[tuple[Item, int]]
@@ -89,7 +93,7 @@ class Crew:
             batch.append(item)
             batch_bytes += size + ITEM_BYTES
             if batch_bytes >= BATCH_BYTES:
-                pending.append(self.start(partial(work, batch)))
+                pending.append(self.start(partial(work, batch), len(batch)))
                 batch, batch_bytes = [], 0
                 if len(pending) == self.in_flight:
                     yield from pending.popleft().result()

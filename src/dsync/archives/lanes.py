@@ -44,6 +44,11 @@ class _Started(NamedTuple):
     turns: list[_Turn]
     made: SharedScratch
     sizes: Chore[list[int]]
+    members: int
+
+    @property
+    def is_ready(self) -> bool:
+        return not self.members or self.sizes.is_done
 
 
 class OutputLane:
@@ -105,13 +110,13 @@ class OutputLane:
 
     def _start(self) -> None:
         started = self._started
-        while started and (len(started) >= self._crew.in_flight or started[0].sizes.is_done):
+        while started and (len(started) >= self._crew.in_flight or started[0].is_ready):
             self._take_oldest()
         if turns := self._batch:
             self._batch, self._batch_bytes, made = [], 0, self._scratches.new()
-            started.append(
-                _Started(turns, made, self._crew.start(partial(self._work, turns, made)))
-            )
+            members = sum(1 for turn in turns if turn.make)
+            sizes = self._crew.start(partial(self._work, turns, made), members)
+            started.append(_Started(turns, made, sizes, members))
 
     def _work(self, turns: list[_Turn], made: SharedScratch) -> list[int]:
         def write(data: bytes | memoryview) -> None:
@@ -129,7 +134,7 @@ class OutputLane:
         return sizes
 
     def _take_oldest(self) -> None:
-        (turns, made, sizes), at = self._started.popleft(), 0
+        (turns, made, sizes, _), at = self._started.popleft(), 0
         for turn, size in zip(turns, sizes.result(), strict=True):
             turn.take(Extent(made, at, size))
             at += size

@@ -9,11 +9,12 @@ from dsync.base.job import Source
 from dsync.wire import limits
 
 # CPU seconds for a byte of contents and for a stream, measured on source code at zlib's level 6.
-_INFLATE_SECONDS, _DEFLATE_SECONDS = 1 / 200e6, 1 / 25e6
-_STREAM_SECONDS = 100e-6
+_INFLATE_SECONDS, _DEFLATE_SECONDS = 1 / 250e6, 1 / 30e6
+_STREAM_SECONDS = 60e-6
 # Where a gzip file's last member does not tell.
 _USUAL_EXPANSION = 4
 _MOST_GZIP_FRAMING_BYTES = 1024
+_HIGHEST_DEFLATE_RATIO = 1032
 
 
 class Prospect(NamedTuple):
@@ -76,7 +77,8 @@ def _of_archive(file: Extent, packing: Packing, depth: int) -> Prospect:
 def _of_gzip(file: Extent) -> Prospect:
     """The trailer has the size of the last member only, and only modulo 2^32."""
     _, size = gzips.TRAILER.unpack(file.read(file.size - gzips.TRAILER.size, gzips.TRAILER.size))
-    is_likely = size + size // 64 + _MOST_GZIP_FRAMING_BYTES >= file.size
+    most_packed_bytes = size + size // 64 + _MOST_GZIP_FRAMING_BYTES
+    is_likely = size // _HIGHEST_DEFLATE_RATIO <= file.size <= most_packed_bytes
     return _of_stream(file.size, size if is_likely else _USUAL_EXPANSION * file.size)
 
 

@@ -39,6 +39,10 @@ class _Feed:
             del part
 
     def take(self, count: int) -> _Reading[bytes]:
+        if count <= len(self.arrived):
+            field, self.arrived = self.arrived[:count], self.arrived[count:]
+            self.position += count
+            return bytes(field)
         data = bytearray()
         yield from self.pour(count, data.extend)
         return bytes(data)
@@ -76,7 +80,8 @@ class _Envelope:
             self.header, self._descriptor = toggled(self.header, self._descriptor, packed.size)
             self.open()
         packed.copy_to(self.lane.put)
-        self.close()
+        if self._descriptor:
+            self.close()
 
 
 class Rebuilder:
@@ -89,7 +94,9 @@ class Rebuilder:
     ) -> None:
         """`begin` hears the real size and BLAKE3, and returns what takes the real bytes."""
         self._crew, self._scratches, self._originals = crew, scratches, originals
-        self._feed, self._lane = _Feed(), list[OutputLane]()
+        self._feed = _Feed()
+        self._last_lane: OutputLane | None = None
+        """The real file's, once the whole stream has been read."""
         self._frames_left = self._plain_bytes_left = 0
         self._reading = self._stream(begin)
 
@@ -102,9 +109,9 @@ class Rebuilder:
 
     def finish(self) -> None:
         """Wait for the last real bytes."""
-        if not self._lane:
+        if not self._last_lane:
             raise Malformed("the frames of its archive are cut short")
-        self._lane.pop().finish()
+        self._last_lane.finish()
 
     def _stream(self, begin: Callable[[int, bytes], Write]) -> _Reading[None]:
         feed = self._feed
@@ -121,7 +128,7 @@ class Rebuilder:
         yield from self._frames(body_bytes, lane, 0)
         if not self._orders.is_done:
             raise Malformed("its orders outnumber its frames")
-        self._lane.append(lane)
+        self._last_lane = lane
 
     def _frames(self, size: int, lane: OutputLane, depth: int) -> _Reading[None]:
         if depth > limits.MOST_NESTING:
