@@ -13,7 +13,7 @@ from random import Random
 from typing import Literal
 
 from crafting import linked, records_of, sealed
-from fuzz import folders, journals, parcels
+from fuzz import archives, deflate, folders, journals, parcels
 from fuzz.forger import Forger
 from fuzz.mutations import mutated, one_in, other_bytes, scaled
 from golden.cases import CASES, Case
@@ -203,7 +203,11 @@ def info(random: Random) -> Outcome:
 TARGETS = {
     target.__name__: target
     for target in (signature, handshake, delta, state, info, parcels.answers, parcels.requests)
-} | {target.__name__: target for target in (*folders.TARGETS, *journals.TARGETS)}
+} | {
+    target.__name__: target
+    for part in (folders, journals, archives, deflate)
+    for target in part.TARGETS
+}
 
 
 def trial(target: Callable[[Random], Outcome], random: Random) -> Outcome:

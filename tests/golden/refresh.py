@@ -9,7 +9,7 @@ import sys
 from itertools import count
 from pathlib import Path
 
-from golden import folders, journals
+from golden import archives, folders, journals
 from golden.cases import CASES, FOLDER, Case, Messages
 from golden.steering import steered
 
@@ -59,6 +59,7 @@ def main(names: list[str]) -> None:
     if not names and Cover.SINCE > LAST_RELEASED_VERSION:
         _store(folders.record(), FOLDER.with_name(folders.STORE.name))
         _store(journals.record(), journals.STORE)
+        _store(archives.record(), FOLDER.with_name(archives.STORE.name))
 
 
 def _store(messages: Messages, folder: Path) -> None:
