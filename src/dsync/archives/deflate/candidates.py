@@ -42,12 +42,11 @@ _CANDIDATES = sorted(LEVELS, key=lambda pair: (pair[0], (*_COMMON_LEVELS, pair[1
 def first_candidates(records: I32) -> Iterator[DeflateModel]:
     """Every level with the usual settings, and zlib's with those that the records suggest."""
     likely = _suggested_settings(records)
-    usual = DeflateModel(strategy=FIXED_CODES if likely.strategy == FIXED_CODES else ANY_MATCHES)
     for family, level in _CANDIDATES:
-        memory = likely.memory if family == ZLIB else usual.memory
-        yield usual._replace(family=family, level=level, memory=memory)
+        usual = DeflateModel(family, level)
+        yield usual._replace(memory=likely.memory) if family == ZLIB else usual
         if family == GZIP:
-            yield DeflateModel(family, level, rsyncable=1)
+            yield usual._replace(rsyncable=1)
     for settings in (likely._replace(window_bits=15), likely, likely._replace(strategy=FILTERED)):
         yield from (settings._replace(level=level) for each, level in _CANDIDATES if each == ZLIB)
 

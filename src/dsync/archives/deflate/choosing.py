@@ -23,10 +23,7 @@ from dsync.archives.deflate.coding.state import (
 )
 from dsync.archives.deflate.models import DeflateModel, model_of
 from dsync.archives.deflate.recipes import CODED_BYTES
-from dsync.archives.deflate.symbols import (
-    FARTHEST,
-    RECORD_ITEMS,
-)
+from dsync.archives.deflate.symbols import FARTHEST, RECORD_ITEMS
 from dsync.archives.deflate.workspace import Workspace
 from dsync.wire.coder import AT as CODED
 from dsync.wire.coder import WIDTH
@@ -64,8 +61,6 @@ def choice_from(hint: int) -> ModelChoice:
 
 
 class _Trial(NamedTuple):
-    """The better of two is the less."""
-
     is_inexact: bool
     cost_bits: int
     model: int
@@ -92,7 +87,10 @@ class ModelSearch:
         self._latest: _Trial | None = None
 
     def settle(self, choice: ModelChoice, *, may_search: bool) -> tuple[ModelChoice, int]:
-        """Code with the best model. Return it, and why the kernel returned."""
+        """Code with the best model. Return the choice, and why the kernel returned.
+
+        Without a search, the choice is the very one that was given.
+        """
         until = self._space.until
         best = self._try(choice.model, until)
         if not best.is_inexact:
@@ -102,8 +100,7 @@ class ModelSearch:
             return choice, best.outcome
         sample_end = 0
         for _ in range(_MOST_SAMPLES):
-            end = min((best.first_miss or until) + _SAMPLE_BYTES, until)
-            if not best.is_inexact or end <= sample_end:
+            if not best.is_inexact or (end := self._sample_end(best)) <= sample_end:
                 break
             model, sample_end = self._search(best.model, end), end
             if model != best.model:
@@ -115,6 +112,14 @@ class ModelSearch:
         size = max(best.reached - self._start, 1)
         rate = (best.cost_bits << 10) // size
         return ModelChoice(best.model, size.bit_length(), rate.bit_length()), best.outcome
+
+    def _sample_end(self, trial: _Trial) -> int:
+        """A place that is well past the trial's first surprise."""
+        until = self._space.until
+        end = min((trial.first_miss or self._start) + _SAMPLE_BYTES, until)
+        while not trial.first_miss and end < until and not self._try(trial.model, end).is_inexact:
+            end = min(2 * end - self._start, until)
+        return end
 
     def _try(self, model: int, until: int, most_bytes: int = CODED_BYTES) -> _Trial:
         state, coder = self._space.state, self._space.coder

@@ -6,7 +6,7 @@ from dsync.archives.deflate.choosing import ModelChoice, ModelSearch, choice_fro
 from dsync.archives.deflate.coding.segments import FINISHED, OUT_OF_RECORDS, PAUSED
 from dsync.archives.deflate.coding.state import NEXT_RECORD, RECORDS_END
 from dsync.archives.deflate.inflating import SPARE_WORKSPACES, StreamReader
-from dsync.archives.deflate.parsing import BATCH_ITEMS, INVALID, LISTED, MADE
+from dsync.archives.deflate.parsing import BATCH_ITEMS, ENDED, INVALID, LISTED, MADE
 from dsync.archives.deflate.recipes import RecipeWriter
 from dsync.archives.deflate.workspace import Workspace
 from dsync.base.errors import Malformed
@@ -73,19 +73,21 @@ class _Describer:
         while True:
             done_bytes, parsed[LISTED] = parsed[MADE], 0
             outcome = self.reader.advance(packed, done_bytes + _BATCH_BYTES)
-            if outcome == INVALID or parsed[MADE] > plain_bytes:
+            left = plain_bytes - parsed[MADE]
+            if outcome == INVALID or left < 0 or (left and outcome == ENDED):
                 break
             space.state[NEXT_RECORD], space.state[RECORDS_END] = 0, parsed[LISTED]
             space.make_room(plain, _BATCH_BYTES)
             before, was_blank = choice, writer.is_blank
             choice, outcome = ModelSearch(space).settle(choice, may_search=batch >= next_search)
+            if choice is not before:
+                # Searches become ever rarer, so that no stream takes many.
+                next_search = batch + batch // 4
             if batch == 0:
                 writer.model = choice.model
-            elif choice.model == before.model:
-                # Searches in vain become ever rarer.
-                next_search = next_search if choice is before else batch + batch // 2
-            elif may_restart and was_blank and done_bytes <= _RESTART_BYTES:
+            elif choice.model != before.model and may_restart and was_blank:
                 return choice, False
+            may_restart &= parsed[MADE] <= _RESTART_BYTES
             while outcome == PAUSED:
                 writer.drain()
                 space.make_room(plain, 0)
