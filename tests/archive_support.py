@@ -7,15 +7,14 @@ import tarfile
 import zipfile
 import zlib
 from contextlib import nullcontext
-from functools import partial
 from random import Random
 
-from dsync.archives.messages import Unwrapped, Wrapping
+import dsync
+from dsync.archives.messages import Unwrapped
 from dsync.archives.repacking import repacking
 from dsync.archives.sides import OldSide, new_side, old_side
 from dsync.base.job import Job, Memory, read_bytes
-from dsync.exchange import receiving, sending
-from dsync.exchange.carriers import Errand
+from dsync.exchange import unpacking
 from dsync.exchange.keepers import SpooledState
 from dsync.protocol.planning.options import SignOptions
 
@@ -143,45 +142,29 @@ def opened_streams(data: bytes, job: Job = ONE_THREAD) -> int:
 
 
 def sign(old: bytes, passes: int = 1, extents=None) -> bytes:
-    out = Collector()
-    with old_side(Memory(old), ONE_THREAD, extents) as side:
-        carrier = Errand(None, Wrapping.of_signature(side, out.open).open)
-        receiving.sign(side.stream, carrier, SignOptions(passes=passes, version=2), ONE_THREAD)
+    out, options = Collector(), SignOptions(passes=passes, version=2)
+    unpacking.sign(Memory(old), out.open, options, ONE_THREAD, raw=False, extents=extents)
     return bytes(out.data)
 
 
 def answer(request: bytes, new: bytes, extents=None) -> bytes:
-    out, message = Collector(), Unwrapped(Memory(request), "signature", "handshake")
-    with message.new_side(Memory(new), ONE_THREAD, extents) as side:
-        wrapping = message.answer(side, out.open)
-        sent = sending.send(side.stream, Errand(message.inner, wrapping.open), ONE_THREAD)
-    assert wrapping.summary_for(sent.summary).size == len(out.data)
+    out, files = Collector(), map(Memory, (request, new))
+    summary = unpacking.answer(*files, out.open, ONE_THREAD, None, raw=False, extents=extents)
+    assert summary.size == len(out.data)
     return bytes(out.data)
 
 
 def diff(old: bytes, new: bytes) -> bytes:
-    out = Collector()
-    with old_side(Memory(old), ONE_THREAD) as was, new_side(Memory(new), ONE_THREAD, was) as now:
-        carrier = Errand(None, Wrapping.of_diff(was, now, out.open).open)
-        sending.diff(was.stream, now.stream, carrier, 2, ONE_THREAD)
-    return bytes(out.data)
+    return dsync.diff(old, new, format=2, threads=1).data
 
 
 def patch(old: bytes, delta: bytes, keeper=None, max_size=None, extents=None) -> tuple[bool, bytes]:
     """Whether it is finished, and the new file or else the handshake."""
     new, handshake, message = Collector(), Collector(), Unwrapped(Memory(delta), "delta")
-    limit = message.engine_limit(max_size)
-    with message.old_side(Memory(old), ONE_THREAD, extents) as side:
-        received = receiving.receive(
-            side.stream,
-            partial(message.open_new, new.open, side, ONE_THREAD),
-            Errand(message.inner, message.handshake(side, handshake.open).open),
-            keeper or SpooledState(),
-            ONE_THREAD,
-            limit,
-        )
-    assert new.is_committed == received.finished
-    return received.finished, bytes((new if received.finished else handshake).data)
+    rest = keeper or SpooledState(), ONE_THREAD, max_size, extents
+    finished = unpacking.patch(Memory(old), message, new.open, handshake.open, *rest).finished
+    assert new.is_committed == finished
+    return finished, bytes((new if finished else handshake).data)
 
 
 def exchange(

@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Advice",
     "AnotherPassNeeded",
+    "ArchiveSummary",
     "Change",
     "Counts",
     "DsyncError",
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
     from dsync.base.errors import DsyncError, FileError, MessageError, UsageError, WrongOldFileError
     from dsync.rdiff.formats import RdiffOptions
     from dsync.remote.options import Counts, SyncResult
-    from dsync.wire.summary import Advice, Change, FolderSummary, Parts, Summary
+    from dsync.wire.summary import Advice, ArchiveSummary, Change, FolderSummary, Parts, Summary
 else:
     from importlib import import_module as _import_module
 

@@ -21,17 +21,17 @@ pytestmark = pytest.mark.usefixtures("pair")
 
 # What is here has been promised. Names and options may be added, and never changed or removed.
 PROMISED = {
-    "sign": "old output * passes edits size seed format rdiff input_size include exclude "
+    "sign": "old output * passes edits size seed format rdiff input_size raw include exclude "
     "force threads progress",
-    "delta": "signature new output * level passes include exclude force threads progress",
+    "delta": "signature new output * level passes raw include exclude force threads progress",
     "patch": "old delta output * state handshake max_size in_place journal include exclude "
     "force threads progress",
-    "diff": "old new output * level format include exclude force threads progress",
+    "diff": "old new output * level format raw include exclude force threads progress",
     "info": "message * old include exclude",
     "sync": "source destination * archive recursive links perms times group owner devices "
     "hard_links copy_links checksum update dry_run one_file_system delete ignore_existing "
     "size_only numeric_ids mkpath max_delete modify_window max_size include exclude files_from "
-    "in_place journal partial retries sqlite "
+    "in_place journal partial retries sqlite raw "
     "metered bwlimit level passes rsh remote_path timeout threads progress report",
 }
 STATUSES = {
@@ -51,7 +51,7 @@ def first_delta(passes: int = 1) -> bytes:
 
 def test_the_public_names() -> None:
     types = {"Advice", "Parts", "RdiffOptions", "Result", "Summary", "SyncResult"}
-    types |= {"Change", "Counts", "FolderSummary"}
+    types |= {"ArchiveSummary", "Change", "Counts", "FolderSummary"}
     assert set(dsync.__all__) == {*PROMISED, *STATUSES, *types}
     assert all(getattr(dsync, name).__name__ == name in dir(dsync) for name in dsync.__all__)
     assert not hasattr(dsync, "Job")

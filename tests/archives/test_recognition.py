@@ -22,6 +22,7 @@ from archive_support import (
     zipped,
 )
 
+from dsync.archives.extents import Extent
 from dsync.archives.prospects import Prospect, prospect_of
 from dsync.archives.recognition import foreign_packing
 from dsync.archives.sides import old_side
@@ -191,7 +192,7 @@ def test_an_ordinary_file_needs_no_numpy():
 
 def test_foreign_packing_is_named():
     files = lzma.compress(TEXT), zstandard.compress(TEXT), bz2.compress(TEXT), GZIP, b"BZh", b""
-    found = [foreign_packing(Memory(data)) for data in files]
+    found = [foreign_packing(Extent.all_of(Memory(data))) for data in files]
     assert found == ["xz", "zstd", "bzip2", None, None, None]
 
 

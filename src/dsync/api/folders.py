@@ -30,7 +30,7 @@ from dsync.wire.summary import Kind, Summary
 
 
 def sign(
-    old: str, outlet: Outlet, rules: tuple[bytes, ...], options: SignOptions, job: Job
+    old: str, outlet: Outlet, rules: tuple[bytes, ...], options: SignOptions, job: Job, raw: bool
 ) -> Result:
     with loading:
         from dsync.exchange.folders import making
@@ -38,7 +38,7 @@ def sign(
     _require_format(options.version, old)
     patterns = Rules(rules)
     _refuse_inside(outlet.target, old, patterns)
-    return _result(outlet, making.sign(old, patterns, outlet.open, options, job))
+    return _result(outlet, making.sign(old, patterns, outlet.open, options, job, raw))
 
 
 def delta(
@@ -48,6 +48,7 @@ def delta(
     rules: tuple[bytes, ...],
     passes: int | None,
     job: Job,
+    raw: bool,
 ) -> Result:
     with loading:
         from dsync.exchange.folders import making
@@ -55,11 +56,17 @@ def delta(
     message = _message(request, ("signature", "handshake"), new)
     patterns = Rules(rules)
     _refuse_inside(outlet.target, new, patterns, message.rules, message.sender_rules)
-    return _result(outlet, making.answer(message, new, patterns, outlet.open, job, passes))
+    return _result(outlet, making.answer(message, new, patterns, outlet.open, job, passes, raw))
 
 
 def diff(
-    old: Input, new: Input, outlet: Outlet, rules: tuple[bytes, ...], version: int | None, job: Job
+    old: Input,
+    new: Input,
+    outlet: Outlet,
+    rules: tuple[bytes, ...],
+    version: int | None,
+    job: Job,
+    raw: bool,
 ) -> Result:
     with loading:
         from dsync.exchange.folders import making
@@ -73,7 +80,7 @@ def diff(
     patterns = Rules(rules)
     for path in paths:
         _refuse_inside(outlet.target, path, patterns)
-    return _result(outlet, making.diff(paths[0], paths[1], patterns, outlet.open, job))
+    return _result(outlet, making.diff(paths[0], paths[1], patterns, outlet.open, job, raw))
 
 
 def patch(
@@ -112,7 +119,7 @@ def patch(
 
 def info(source: Source, old: str | None, rules: tuple[bytes, ...], job: Job) -> Summary:
     message = FolderMessage(source)
-    summary = message.summary_for(message.inner_message().summary)
+    summary = message.summary_for(message.inner_message().summary())
     assert summary.folder
     changes = summary.folder.changes
     if old is not None:

@@ -6,19 +6,17 @@ from functools import partial
 from dsync.api.kinds import expect, is_rdiff, refuse_folder_message
 from dsync.api.passes import Pass
 from dsync.api.results import Result
+from dsync.archives.messages import Unwrapped
 from dsync.base.errors import DsyncError, FileError, UsageError, WrongOldFileError, fault_of
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Memory, Source
 from dsync.base.warning import warn
-from dsync.exchange import receiving
-from dsync.exchange.carriers import Errand
+from dsync.exchange import unpacking
 from dsync.files.access import for_message
 from dsync.files.names import printable
 from dsync.files.sources import Input, open_source
 from dsync.inplace.rewriting import Rewriter, open_rewriter
 from dsync.protocol.digest import already_patched, holds
-from dsync.wire.layout import DeltaTail
-from dsync.wire.message import Message
 
 _LACKS_STATE = Fault.STATE_FILE_MISSING, Fault.STATE_NOT_GIVEN
 
@@ -29,7 +27,7 @@ def patch(
     """A run that is repeated succeeds, since nobody can tell how far a killed one had come."""
     with open_source(delta, role="delta") as message:
         checked = _checked(message, old)
-        summary, tail = checked.summary, checked.tail(DeltaTail)
+        summary, tail = checked.summary(), checked.goal()
         with (
             open_rewriter(old, journal, job, tail.digest) as rewriter,
             open_source(old, role="old") as source,
@@ -37,7 +35,7 @@ def patch(
             is_new = partial(holds, source, tail.new_size, tail.digest, job)
             if not (rewriter.has_resumed and is_new()):
                 try:
-                    return _apply(source, message, rewriter, passage, max_size, job)
+                    return _apply(source, checked, rewriter, passage, max_size, job)
                 except (WrongOldFileError, FileError) as error:
                     is_unfit = isinstance(error, WrongOldFileError) and not fault_of(error)
                     if not ((is_unfit or fault_of(error) in _LACKS_STATE) and is_new()):
@@ -49,7 +47,7 @@ def patch(
     return Result(summary, None)
 
 
-def _checked(message: Source, old: str) -> Message:
+def _checked(message: Source, old: str) -> Unwrapped:
     named = Memory(name=printable(old))
     expect(message, ("delta",), named, "")
     refuse_folder_message(message, named, WrongOldFileError)
@@ -58,17 +56,17 @@ def _checked(message: Source, old: str) -> Message:
             f"{message.name} is an rdiff delta, which cannot tell whether it fits {named.name}; "
             "patch into a new file"
         )
-    return Message(message, "delta")
+    return Unwrapped(message, "delta")
 
 
 def _apply(
-    old: Source, delta: Source, rewriter: Rewriter, passage: Pass, max_size: int | None, job: Job
+    old: Source, delta: Unwrapped, rewriter: Rewriter, passage: Pass, max_size: int | None, job: Job
 ) -> Result:
     if old.origin.identity != rewriter.subject.origin.identity:
         raise FileError(f"{old.name} was replaced meanwhile", fault=Fault.UNSTEADY_FILE)
-    carrier = Errand(delta, partial(passage.open_handshake, for_message(old.origin.access)))
-    opener = partial(rewriter.open, delta)
-    received = receiving.receive(old, opener, carrier, passage.keeper, job, max_size)
+    reply = partial(passage.open_handshake, for_message(old.origin.access))
+    opener = partial(rewriter.open, delta.inner)
+    received = unpacking.patch(old, delta, opener, reply, passage.keeper, job, max_size)
     assert received.summary
     if not received.finished:
         raise passage.pending(received.summary)

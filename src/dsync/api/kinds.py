@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TypeGuard
 
 from dsync.api.mishaps import EXAMINED_BYTES, explain_foreign
+from dsync.archives.messages import Unwrapped
 from dsync.base.errors import DsyncError, MessageError
 from dsync.base.job import Source, read_bytes
 from dsync.files.names import Path, checked_path, is_path
@@ -14,7 +15,6 @@ from dsync.files.sources import Input, open_source
 from dsync.rdiff import formats
 from dsync.wire import container
 from dsync.wire.covers import has_cover
-from dsync.wire.message import Message
 from dsync.wire.summary import Kind, Summary
 
 
@@ -55,7 +55,7 @@ def summary_of_file(message: Source) -> Summary:
     if is_rdiff(message):
         return formats.summarize(message)
     refuse_foreign(message)
-    return Message(message).summary
+    return Unwrapped(message).summary()
 
 
 def refuse_folder_message(message: Source, data: Source, error: type[DsyncError]) -> None:

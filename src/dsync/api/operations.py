@@ -18,22 +18,22 @@ from dsync.api.passes import Pass
 from dsync.api.repeats import noticing_repeat
 from dsync.api.results import Result, with_warnings
 from dsync.api.ways_out import IN_PYTHON, ways_out
+from dsync.archives.messages import Unwrapped
 from dsync.base.errors import UsageError, WrongOldFileError, advising
 from dsync.base.forks import loading
 from dsync.base.job import DEFAULT_LEVEL, Memory, Source
-from dsync.exchange import receiving, sending
-from dsync.exchange.carriers import Errand
+from dsync.exchange import unpacking
 from dsync.exchange.commit import committing
 from dsync.files.access import for_copy, for_message
 from dsync.files.names import Path, checked_path, is_path, printable
 from dsync.files.outputs import Target
-from dsync.files.sources import Input, open_source, warn_if_empty_pipe
+from dsync.files.sources import Input, StreamSource, open_source, warn_if_empty_pipe
 from dsync.protocol.planning.options import SignOptions, check_passes
 from dsync.rdiff import formats
 from dsync.rdiff.formats import RdiffOptions
 from dsync.wire.covers import has_cover
 from dsync.wire.summary import Summary
-from dsync.wire.versions import FORMATS, checked_format
+from dsync.wire.versions import checked_format
 
 _WAYS_OUT = ways_out(IN_PYTHON)
 
@@ -51,6 +51,7 @@ def sign(
     format: int | None = None,
     rdiff: RdiffOptions | None = None,
     input_size: int | None = None,
+    raw: bool = False,
     include: Patterns = (),
     exclude: Patterns = (),
     force: bool = False,
@@ -63,6 +64,8 @@ def sign(
     expected and `size` a byte budget; neither is needed for a correct result. `format` insists on a
     version of dsync's format, and `rdiff` asks for librsync's. `input_size` lets an input that
     cannot seek be read without storing it, and of a disk it takes only the start.
+
+    What gzip and zip files hold is signed in their place, unless `raw` is true or the format is 1.
 
     `exclude` leaves entries of a folder out of the whole exchange. Its patterns are rsync's. The
     first that matches decides, and those of `include` come first.
@@ -81,6 +84,7 @@ def sign(
     if rdiff is not None and options != SignOptions():
         raise UsageError("an rdiff signature has no passes, edits, size or seed to choose")
     require_count("the input size", input_size)
+    require_flags(raw=raw)
     job, rules = make_job(threads, progress), checked_rules(include, exclude)
     if is_folder(old):
         if rdiff is not None or input_size is not None:
@@ -90,13 +94,14 @@ def sign(
             from dsync.api import folders
 
         outlet = Outlet(output, force=force, kind="signature")
-        return folders.sign(checked_path(old), outlet, rules, options, job)
+        return folders.sign(checked_path(old), outlet, rules, options, job, raw)
     with open_source(old, size=input_size, role="old", may_grow=True) as source:
         _refuse_patterns(rules, source)
         permit = for_message(source.origin.access)
         outlet = Outlet(output, force=force, keep=[source], permit=permit, kind="signature")
         if rdiff is None:
-            return outlet.result(receiving.sign(source, Errand(None, outlet.open), options, job))
+            raw = raw or isinstance(source, StreamSource)
+            return outlet.result(unpacking.sign(source, outlet.open, options, job, raw=raw))
         with loading:
             from dsync.rdiff import signer
 
@@ -114,6 +119,7 @@ def delta(
     *,
     level: int = DEFAULT_LEVEL,
     passes: int | None = None,
+    raw: bool = False,
     include: Patterns = (),
     exclude: Patterns = (),
     force: bool = False,
@@ -126,7 +132,10 @@ def delta(
     `passes` replaces a signature's own number, so that one which proves too small need not be made
     again. `exclude` and `include` add to a folder's patterns, which its signature carries. If
     entries had to be skipped, `PartlyDone` is raised once the delta is written.
+
+    Archives are unpacked if the signature's were, and `raw` is not true.
     """
+    require_flags(raw=raw)
     if passes is not None:
         check_passes(passes)
     require_one_reader(signature, new)
@@ -137,7 +146,7 @@ def delta(
 
         with open_source(signature, role="signature") as request:
             outlet = Outlet(output, force=force, replaceable=[request], kind="delta")
-            return folders.delta(request, checked_path(new), outlet, rules, passes, job)
+            return folders.delta(request, checked_path(new), outlet, rules, passes, job, raw)
     with (
         open_source(signature, role="signature") as request,
         open_source(new, role="new", may_grow=True) as source,
@@ -161,10 +170,9 @@ def delta(
                 summary = sender.delta(request, source, write, job)
             _warn_of_emptying(source, old_has_data=request.size > formats.HEADER.size)
             return outlet.result(summary)
-        sent = sending.send(source, Errand(request, outlet.open), job, passes)
-        assert sent.summary
-        _warn_of_emptying(source, old_has_data=bool(sent.summary.old_size))
-        return outlet.result(sent.summary)
+        summary = unpacking.answer(request, source, outlet.open, job, passes, raw=raw)
+        _warn_of_emptying(source, old_has_data=bool(summary.old_size))
+        return outlet.result(summary)
 
 
 @advising(_WAYS_OUT)
@@ -240,10 +248,13 @@ def patch(
                 summary = patcher.patch(source, message, new.write, job, max_size, new.reserve)
                 new.commit()
             return outlet.result(summary)
-        carrier = Errand(message, partial(passage.open_handshake, for_message(access)))
-        with noticing_repeat(source, message, output, job):
-            received = receiving.receive(
-                source, outlet.open, carrier, passage.keeper, job, max_size
+        reply, inner = (
+            partial(passage.open_handshake, for_message(access)),
+            Unwrapped(message, "delta"),
+        )
+        with noticing_repeat(source, inner, output, job):
+            received = unpacking.patch(
+                source, inner, outlet.open, reply, passage.keeper, job, max_size
             )
     assert received.summary
     if received.finished:
@@ -260,6 +271,7 @@ def diff(
     *,
     level: int = DEFAULT_LEVEL,
     format: int | None = None,
+    raw: bool = False,
     include: Patterns = (),
     exclude: Patterns = (),
     force: bool = False,
@@ -269,8 +281,9 @@ def diff(
     """Make the smallest delta, from both files or both folders.
 
     `level`, from 1 to 9, trades time for size. `format` insists on a version of dsync's format.
-    `exclude`, `include` and `PartlyDone` are as in `sign` and `delta`.
+    `raw`, `exclude`, `include` and `PartlyDone` are as in `sign` and `delta`.
     """
+    require_flags(raw=raw)
     version = checked_format(format)
     require_one_reader(old, new)
     job, rules = make_job(threads, progress, level), checked_rules(include, exclude)
@@ -279,7 +292,7 @@ def diff(
             from dsync.api import folders
 
         return folders.diff(
-            old, new, Outlet(output, force=force, kind="delta"), rules, version, job
+            old, new, Outlet(output, force=force, kind="delta"), rules, version, job, raw
         )
     with (
         open_source(old, role="old", may_grow=True) as old_source,
@@ -290,9 +303,8 @@ def diff(
         inputs = [old_source, new_source]
         outlet = Outlet(output, force=force, keep=inputs, permit=permit, kind="delta")
         _warn_of_emptying(new_source, old_has_data=bool(old_source.size))
-        carrier = Errand(None, outlet.open)
         return outlet.result(
-            sending.diff(old_source, new_source, carrier, version or FORMATS[0], job)
+            unpacking.diff(old_source, new_source, outlet.open, version, job, raw=raw)
         )
 
 

@@ -6,6 +6,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from dsync.archives.messages import Unwrapped
 from dsync.base.errors import FileError, MessageError, WrongOldFileError, fault_of
 from dsync.base.faults import Fault
 from dsync.base.job import Job, Source
@@ -14,11 +15,12 @@ from dsync.files.outputs import Target
 from dsync.files.sources import open_source
 from dsync.protocol.digest import already_patched, holds
 from dsync.wire.layout import DeltaTail
-from dsync.wire.message import Message
 
 
 @contextmanager
-def noticing_repeat(old: Source, delta: Source, output: Target | None, job: Job) -> Iterator[None]:
+def noticing_repeat(
+    old: Source, delta: Unwrapped, output: Target | None, job: Job
+) -> Iterator[None]:
     """If the state is missing or the output exists, see whether the work is done already."""
     try:
         yield
@@ -34,11 +36,10 @@ def noticing_repeat(old: Source, delta: Source, output: Target | None, job: Job)
         raise
 
 
-def _tail_of_later_pass(delta: Source) -> DeltaTail | None:
+def _tail_of_later_pass(delta: Unwrapped) -> DeltaTail | None:
     with suppress(MessageError):
-        message = Message(delta, "delta")
-        if message.head.pass_number > 1:
-            return message.tail(DeltaTail)
+        if delta.summary().pass_number > 1:
+            return delta.goal()
     return None
 
 

@@ -63,6 +63,7 @@ def sync(
     partial: bool = False,
     retries: int = 0,
     sqlite: bool = False,
+    raw: bool = False,
     metered: bool = False,
     bwlimit: int | None = None,
     level: int | None = None,
@@ -91,6 +92,8 @@ def sync(
     With `partial`, what has arrived stays in a hidden file if the link fails, and the next sync
     goes on from it. `retries` implies that, and is how often to call again. `sqlite` copies a
     database that is in use.
+
+    gzip and zip files are unpacked where that saves time, unless `raw` is true.
 
     `metered` asks for the fewest bytes instead, and `bwlimit` caps the bytes a second each way.
     A `level` or a number of `passes` is obeyed whatever the link. `rsh` is the command that stands
@@ -131,7 +134,7 @@ def sync(
         rules=checked_rules(include, exclude),
         files_from=None if files_from is None else _names(files_from),
     )
-    _check(chosen, archive=archive, in_place=in_place, partial=partial, sqlite=sqlite)
+    _check(chosen, archive=archive, in_place=in_place, partial=partial, sqlite=sqlite, raw=raw)
     require_count("retries", retries)
     manner = Manner(bool(in_place), bool(partial), bool(sqlite), checked_journal(journal))
     folder = with_archive(chosen) if archive else chosen
@@ -147,6 +150,7 @@ def sync(
         folder,
         manner,
         retries or 0,
+        bool(raw),
     )
 
     def show(status: Status) -> None:

@@ -17,6 +17,7 @@ from dsync.files.outputs import Output
 from dsync.protocol.digest import already_patched, holds
 from dsync.wire import container, limits
 from dsync.wire.covers import ArchiveCover, CoverWriter, has_archive_cover, inner_of
+from dsync.wire.layout import DeltaTail
 from dsync.wire.message import Message
 from dsync.wire.records import unpack
 from dsync.wire.summary import Kind, Summary
@@ -92,6 +93,13 @@ class Unwrapped:
             self._summary if self.cover else Message(self.inner, *self._expected).summary
         )
 
+    def goal(self) -> DeltaTail:
+        """A delta's tail, with the size and the digest of the real new file."""
+        tail, cover = Message(self.inner, "delta").tail(DeltaTail), self.cover
+        if cover and cover.new_digest:
+            return replace(tail, new_size=cover.new_bytes, digest=cover.new_digest)
+        return tail
+
     def summary_for(self, inner: Summary) -> Summary:
         return self.cover.summary(inner, self._source.size) if self.cover else inner
 
@@ -153,8 +161,7 @@ class Unwrapped:
         )
 
     def _wrong_old_file(self, real: Source, cover: ArchiveCover, job: Job) -> WrongOldFileError:
-        digest = cover.new_digest or bytes.fromhex(self._summary.new_digest or "")
-        if holds(real, cover.new_bytes, digest, job):
+        if holds(real, cover.new_bytes, self.goal().digest, job):
             return WrongOldFileError(already_patched(real))
         cause = f"is not the file that {self._source.name} was made for"
         if real.size != cover.old_bytes:

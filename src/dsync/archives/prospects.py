@@ -1,5 +1,6 @@
 """What unpacking would give and cost, guessed from headers alone."""
 
+from operator import add
 from typing import NamedTuple
 
 from dsync.archives import gzips, tars, zips
@@ -11,6 +12,9 @@ from dsync.wire import limits
 # CPU seconds for a byte of contents and for a stream, measured on source code at zlib's level 6.
 _INFLATE_SECONDS, _DEFLATE_SECONDS = 1 / 250e6, 1 / 30e6
 _STREAM_SECONDS = 60e-6
+_ENGINE_SECONDS = 1 / 100e6
+# An edit spoils the rest of its stream. Streams without one match as they are.
+_SPOILED_SHARE, _EDITED_SHARE = 0.8, 0.1
 # Where a gzip file's last member does not tell.
 _USUAL_EXPANSION = 4
 _MOST_GZIP_FRAMING_BYTES = 1024
@@ -24,6 +28,15 @@ class Prospect(NamedTuple):
     """The most that looking inside can save."""
     plain_bytes: int = 0
     streams: int = 0
+    likely_bytes: float = 0
+    """What looking inside may be expected to save."""
+
+    def seconds(self, threads: int) -> float:
+        """How much longer a sync takes, as the two sides work in turn."""
+        work = self.old_seconds + self.new_seconds + self.repack_seconds
+        # Only members share out the work, and one often has most of it.
+        lanes = min(threads, self.packed_bytes / max(self.likely_bytes, 1))
+        return work / max(lanes, 1) + self.plain_bytes * _ENGINE_SECONDS
 
     @property
     def old_seconds(self) -> float:
@@ -41,7 +54,7 @@ class Prospect(NamedTuple):
         return self.old_seconds + 2 * self.repack_seconds
 
     def plus(self, other: "Prospect") -> "Prospect":
-        return Prospect(*(one + more for one, more in zip(self, other, strict=True)))
+        return Prospect._make(map(add, self, other))
 
 
 def prospect_of(source: Source, extents: Extents | None = None) -> Prospect:
@@ -57,11 +70,14 @@ def _of_archive(file: Extent, packing: Packing, depth: int) -> Prospect:
         return _of_gzip(file)
     total, stored = Prospect(), list[Extent]()
     if isinstance(packing, zips.Directory):
-        index = zips.ZipIndex(file, packing)
+        index, largest = zips.ZipIndex(file, packing), 0.0
         for _, method, _, packed_bytes, plain_bytes in index.entries():
             is_sane = limits.FEWEST_PACKED_BYTES <= packed_bytes < file.size
             if method == zips.DEFLATED and is_sane:
-                total = total.plus(_of_stream(packed_bytes, plain_bytes))
+                total = total.plus(one := _of_stream(packed_bytes, plain_bytes))
+                largest = max(largest, one.likely_bytes)
+        likely_bytes = largest + _EDITED_SHARE * (total.likely_bytes - largest)
+        total = total._replace(likely_bytes=likely_bytes)
         # Local headers cost a read each, which pays only if much is still unaccounted for.
         if 2 * total.packed_bytes < file.size:
             members = (each for each in index.members() if each.entry.method == zips.STORED)
@@ -84,4 +100,5 @@ def _of_gzip(file: Extent) -> Prospect:
 
 def _of_stream(packed_bytes: int, plain_bytes: int) -> Prospect:
     is_opened = plain_bytes <= limits.MOST_EXPANSION * packed_bytes
-    return Prospect(packed_bytes, plain_bytes, 1) if is_opened else Prospect()
+    likely_bytes = _SPOILED_SHARE * packed_bytes
+    return Prospect(packed_bytes, plain_bytes, 1, likely_bytes) if is_opened else Prospect()

@@ -33,9 +33,9 @@ def candidates(source: Source, extents: Extents | None = None) -> Iterator[tuple
             yield file, packing
 
 
-def foreign_packing(source: Source) -> ForeignPacking | None:
+def foreign_packing(file: Extent) -> ForeignPacking | None:
     """The name of a compressed format that dsync cannot see into."""
-    start = Extent.all_of(source).read(0, 10)
+    start = file.read(0, 10)
     if start.startswith(b"\xfd7zXZ\0"):
         return "xz"
     # pzstd begins with a frame that readers skip.

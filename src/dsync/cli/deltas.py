@@ -3,13 +3,12 @@
 from collections.abc import Callable, Sequence
 
 import dsync
+from dsync.archives.remarks import LEAST_REMARKED_BYTES, SAVED_LITTLE
 from dsync.cli.patterns import PatternOption, read_patterns
 from dsync.cli.quantities import rounded_size
 from dsync.cli.reporter import Reporter
 from dsync.cli.streams import input_name, message_name
 
-# A small file is often cheapest sent whole, however little it changed.
-LEAST_REMARKED_BYTES = 16_384
 UNMATCHED_SHARE = 0.95
 
 
@@ -42,7 +41,8 @@ def write_delta(
             progress=progress,
         )
     summary = result.summary
-    if cause := _small_signature(summary.advice) or _no_matches(summary):
+    is_explained = any(text.startswith(SAVED_LITTLE) for text in result.warnings)
+    if not is_explained and (cause := _small_signature(summary.advice) or _no_matches(summary)):
         reporter.note(f"the delta is correct, but {cause}")
     reporter.wrote(result, output, delta)
 
@@ -64,7 +64,7 @@ def _small_signature(advice: dsync.Advice | None) -> str | None:
 
 
 def _no_matches(summary: dsync.Summary) -> str | None:
-    new_bytes = summary.new_size or 0
+    new_bytes = (summary.archive and summary.archive.new_unpacked_size) or summary.new_size or 0
     unmatched_bytes = (summary.changed_bytes or 0) - (summary.dense_bytes or 0)
     if (
         summary.complete

@@ -21,6 +21,9 @@ Stats = Annotated[
 Json = Annotated[
     bool, flag("--json", help="Print the statistics as one line of JSON, and no other messages.")
 ]
+Raw = Annotated[
+    bool, flag("--raw", help="Take gzip and zip files as plain bytes, and do not look inside.")
+]
 InPlace = Annotated[
     bool,
     flag(

@@ -11,7 +11,7 @@ from dsync.cli.quantities import exact_size, percent, rounded_size
 from dsync.cli.styled import rendered
 from dsync.files.names import printable
 from dsync.remote.options import SyncResult
-from dsync.wire.summary import Change, Summary
+from dsync.wire.summary import ArchiveSummary, Change, Summary
 
 Row: TypeAlias = tuple[str, str | Text]
 
@@ -37,7 +37,12 @@ def statistics(
 ) -> str:
     if isinstance(result, SyncResult):
         title = f"destination {'would be ' * dry_run}{result.outcome}"
-        rows = [*_entries(result), *_link(result), *_copy(result, dry_run)]
+        rows = [
+            *_entries(result),
+            *_link(result),
+            *_archive(result.archive),
+            *_copy(result, dry_run),
+        ]
     else:
         title, rows = _title(result), [*_sizes(result), *_changes(result, stream), *_counts(result)]
     return _table(f"dsync {command}: {title}", [*rows, ("time", f"{seconds:.2f} s")], stream)
@@ -79,10 +84,27 @@ def _sizes(summary: Summary) -> Iterator[Row]:
         yield f"old {noun}", _size(summary.old_size)
     if summary.new_size is not None:
         yield f"new {noun}", _size(summary.new_size)
+    yield from _archive(summary.archive)
     if summary.kind == "delta" and summary.new_size and not summary.open_bytes:
         yield "saved", _saved(summary.size, summary.new_size, f"the new {noun}")
     elif summary.kind in ("signature", "handshake") and summary.old_size:
         yield "cost", f"{percent(summary.size, summary.old_size)} of the old {noun}"
+
+
+def _archive(archive: ArchiveSummary | None) -> Iterator[Row]:
+    if archive:
+        for age, streams, size in (
+            ("old", archive.old_streams, archive.old_unpacked_size),
+            ("new", archive.new_streams, archive.new_unpacked_size),
+        ):
+            if streams and size is not None:
+                plural = "s" * (streams > 1)
+                yield (
+                    f"{age}, unpacked",
+                    f"{_size(size)}, from {streams:,} gzip or zip stream{plural}",
+                )
+        if archive.recipe_bytes:
+            yield "recipe", f"{_size(archive.recipe_bytes)}, to pack it again exactly"
 
 
 def _saved(spent_bytes: int, new_bytes: int, whole: str) -> str:

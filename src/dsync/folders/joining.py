@@ -2,8 +2,10 @@
 
 import os
 import time
+from array import array
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 from threading import Lock
 from typing import NamedTuple
 
@@ -86,6 +88,7 @@ class Joined:
         self._is_strict = is_strict
         self._starts: list[int] = []
         self._parts: list[bytes | bytearray | _OnDisk] = []
+        self._sizes = array("q")
         self._opening = Lock()
         self._last_root: Root | None = None
         self._is_closed = False
@@ -115,8 +118,14 @@ class Joined:
                 self._hold(data)
                 room_bytes -= len(data)
             size = status.st_size if data is None else len(data)
+            self._sizes.append(size)
             found.append(FoundFile(size, bounded_time(status.st_mtime_ns)))
         return found
+
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        """The start and the size of each file."""
+        starts = accumulate(self._sizes, initial=self.size - sum(self._sizes))
+        return zip(starts, self._sizes, strict=False)
 
     def prepend(self, data: bytes) -> None:
         self._starts = [0, *(start + len(data) for start in self._starts)]

@@ -104,6 +104,7 @@ def _wishes(options: SyncOptions, has_link: bool) -> Wishes:
         times_rounds=int(aims[1]),
         most_rate=most_rate,
         is_resumable=int(options.manner.partial),
+        raw=int(options.raw),
     )
 
 

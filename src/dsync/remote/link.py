@@ -151,6 +151,9 @@ class Link:
     def record_is_next(self) -> bool:
         return self._peek().is_record
 
+    def is_next(self, kind: type[Record]) -> bool:
+        return self._peek().holds(kind)
+
     def receive_message(self, kind: Kind, into: Scratch, most_bytes: int) -> None:
         with self.blamed():
             while not self.record_is_next():

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from dsync.exchange.manners import Manner
 from dsync.folders.options import FolderOptions
+from dsync.wire.summary import ArchiveSummary
 
 DEFAULT_SHELL = "ssh"
 DEFAULT_REMOTE_PATH = "dsync"
@@ -30,6 +31,7 @@ class SyncOptions(NamedTuple):
     folder: FolderOptions = FolderOptions()
     manner: Manner = Manner()
     retries: int = 0
+    raw: bool = False
 
 
 class Status(NamedTuple):
@@ -74,3 +76,5 @@ class SyncResult:
     warnings: tuple[str, ...] = ()
     entries: Counts | None = None
     """None for one file without any of rsync's options."""
+    archive: ArchiveSummary | None = None
+    """None unless archives were unpacked."""

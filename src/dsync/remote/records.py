@@ -16,6 +16,7 @@ MOST_SIZE = (1 << 63) - 1
 MOST_MICROSECONDS = 1 << 50
 MOST_RATE = 1 << 50
 MARK_BYTES = 8
+MOST_TRIAL_BYTES = 96 << 10
 
 
 class Hello(Record, kw_only=True):
@@ -124,6 +125,8 @@ class Wishes(Record, kw_only=True):
     most_rate: int = number(MOST_RATE)
     """Bytes a second that each end may send. 0 sets no limit."""
     is_resumable: int = number(1)
+    raw: int = number(1)
+    """Whether archives stay packed."""
 
     @property
     def aims(self) -> Aims:
@@ -168,6 +171,25 @@ class Ways(Record, kw_only=True):
     partial: int = number(1)
     sqlite: int = number(1)
     journal: bytes = string("framing")
+
+
+class Trial(Record, kw_only=True):
+    """From the receiver, before a signature: it asks for a message by which to time the link."""
+
+    TAG: ClassVar[int] = 17
+    SINCE: ClassVar[int] = 2
+    size: int = number(MOST_TRIAL_BYTES, 1)
+
+
+class Unpacked(Record, kw_only=True):
+    """The sender's first answer to a signature that has an archive's cover."""
+
+    TAG: ClassVar[int] = 18
+    SINCE: ClassVar[int] = 2
+    size: int = number(MOST_SIZE)
+    """Of the new side's stream, which the parcels make. 0 if they make the real file."""
+    streams: int = number(MOST_SIZE)
+    recipe_bytes: int = number(MOST_SIZE)
 
 
 class Section(Record, kw_only=True):

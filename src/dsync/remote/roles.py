@@ -1,10 +1,15 @@
 """What each end of a link says around the exchange, whichever of them started the link."""
 
 import threading
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import field, replace
 from typing import NamedTuple
 
+from dsync.archives.prospects import prospect_of
+from dsync.archives.recognition import Extents
+from dsync.archives.remarks import remark_on_packing
+from dsync.archives.sides import old_side
 from dsync.base.cached import Cached
 from dsync.base.errors import Malformed
 from dsync.base.frozen import Frozen
@@ -17,6 +22,8 @@ from dsync.exchange.live import ends
 from dsync.files.outputs import Output
 from dsync.protocol.planning.options import SignOptions
 from dsync.remote import comparing
+from dsync.remote.archives.trials import answer_trials, is_worth_unpacking
+from dsync.remote.archives.unpacked import Signed, added, incoming, outgoing
 from dsync.remote.carrier import LinkCarrier
 from dsync.remote.errors import LinkError, PeerError
 from dsync.remote.link import Link
@@ -25,6 +32,7 @@ from dsync.remote.pace.gauge import Gauge
 from dsync.remote.pace.throttle import Throttle
 from dsync.remote.records import Differs, Done, Offer, Wishes
 from dsync.remote.stream import Stream
+from dsync.wire.summary import ArchiveSummary
 
 
 class Figures(NamedTuple):
@@ -32,9 +40,11 @@ class Figures(NamedTuple):
 
     rounds: int = 1
     rate: float | None = None
+    archive: ArchiveSummary | None = None
 
     def then(self, later: "Figures") -> "Figures":
-        return Figures(max(self.rounds, later.rounds), later.rate or self.rate)
+        rounds, rate = max(self.rounds, later.rounds), later.rate or self.rate
+        return Figures(rounds, rate, added(self.archive, later.archive))
 
 
 class Ending(NamedTuple):
@@ -42,6 +52,7 @@ class Ending(NamedTuple):
     new_size: int
     rounds: int = 1
     rate: float | None = None
+    archive: ArchiveSummary | None = None
 
 
 def outcome_for(destination: Landing, *, was_equal: bool = False) -> Outcome:
@@ -59,6 +70,8 @@ class _Replacement(NamedTuple):
     options: SignOptions
     has_digest: bool
     """Whether the sender's `Digest` has been taken from the link."""
+    is_resumed: bool
+    """Whether a leftover follows the old file. The start of an archive matches only as it is."""
 
 
 class End(Frozen, kw_only=True):
@@ -89,30 +102,55 @@ class End(Frozen, kw_only=True):
         figures = self.send_parcels(new, digest, self._settle_wishes(), job)
         return Ending(OUTCOMES[link.receive(Done).outcome], new.size, *figures)
 
-    def send_parcels(self, new: Cached, digest: bytes, wishes: Wishes, job: Job) -> Figures:
+    def send_parcels(
+        self, new: Cached, digest: bytes, wishes: Wishes, job: Job, extents: Extents | None = None
+    ) -> Figures:
         """Answer the signature that comes next, and all requests until a record comes."""
         self.gauge.stage("waiting for the signature")
+        answer_trials(self.link)
         with LinkCarrier(self.link, new.size, job).receiving("signature") as signature:
             with self.link.blamed():
                 if signature is None:
                     raise Malformed("a record is in the place of a signature")
-            with closing(self._stream(wishes, is_sender=True)) as stream:
-                ends.send(new, digest, signature, stream, wishes.aims, job)
-        return Figures(stream.standing.rounds, stream.found_rate)
+            with (
+                outgoing(self.link, new, signature, job, extents) as (sent, inner, archive),
+                closing(self._stream(wishes, sent.size, is_sender=True)) as stream,
+            ):
+                ends.send(sent, digest * (sent is new), inner, stream, wishes.aims, job)
+        return Figures(stream.standing.rounds, stream.found_rate, archive)
 
-    def send_signature(self, old: Cached, options: SignOptions, wishes: Wishes, job: Job) -> bytes:
-        signature = ends.sign(old, options, wishes.aims, wishes.most_rate, job)
-        self.link.send_timed("signature", signature)
-        return signature
+    @contextmanager
+    def signing(
+        self,
+        real: Cached,
+        options: SignOptions,
+        wishes: Wishes,
+        job: Job,
+        extents: Extents | None = None,
+        make_way: Callable[[], object] = lambda: None,
+    ) -> Iterator[Signed]:
+        """Send a signature. `extents` are as for `old_side`, and `make_way` as for a trial."""
+        prospect = prospect_of(real, () if wishes.raw else extents)
+        unpacks = prospect.streams and is_worth_unpacking(
+            self.link, prospect, wishes, job.threads, make_way
+        )
+        with old_side(real, job, extents if unpacks else ()) as side:
+            old = Cached(side.stream) if side.is_archive else real
+            signature = ends.sign(old, options, wishes.aims, wishes.most_rate, job)
+            signed = Signed(side, old, signature, extents)
+            self.link.send_timed("signature", signed.message())
+            yield signed
 
     def receive_parcels(
-        self, old: Cached, signature: bytes, size: int, output: Output, wishes: Wishes, job: Job
+        self, signed: Signed, size: int, output: Output, wishes: Wishes, job: Job
     ) -> Figures:
         """Write the new file, verify it and commit it."""
-        with closing(self._stream(wishes, is_sender=False)) as stream:
-            ends.receive(old, signature, size, output, stream, wishes.aims, job)
-        output.commit()
-        return Figures(stream.standing.rounds, stream.found_rate)
+        with incoming(self.link, signed, size, output, job) as (size, output, archive):
+            with closing(self._stream(wishes, size, is_sender=False)) as stream:
+                ends.receive(signed.old, signed.signature, size, output, stream, wishes.aims, job)
+            remark_on_packing(signed.side.real, signed.extents, stream.arrived_bytes)
+            output.commit()
+        return Figures(stream.standing.rounds, stream.found_rate, archive)
 
     def receive(self, destination: Landing, options: SignOptions) -> Ending:
         """Make the destination equal to the file that the sender offers."""
@@ -124,12 +162,14 @@ class End(Frozen, kw_only=True):
                 is_equal, has_digest = comparing.is_equal(link, old, job)
         ending = Ending(outcome_for(destination, was_equal=True), offer.size)
         if not is_equal:
-            if (basis := destination.basis(own)) is not own:
+            if is_resumed := (basis := destination.basis(own)) is not own:
                 old = Cached(basis)
             open_new = destination.opener(offer.mode)
             options = replace(options, version=min(options.format, link.version()))
             replace_by = self._by_parcels if self._has_parcels() else self._by_messages
-            figures = replace_by(_Replacement(old, offer.size, open_new, options, has_digest), job)
+            figures = replace_by(
+                _Replacement(old, offer.size, open_new, options, has_digest, is_resumed), job
+            )
             ending = Ending(outcome_for(destination), offer.size, *figures)
         # The file is in place, whatever becomes of the link now.
         with suppress(LinkError, PeerError):
@@ -137,7 +177,7 @@ class End(Frozen, kw_only=True):
         return ending
 
     def _by_parcels(self, replacement: _Replacement, job: Job) -> Figures:
-        link, (old, size, open_new, options, has_digest) = self.link, replacement
+        link, (old, size, open_new, options, has_digest, is_resumed) = self.link, replacement
         # A folder that cannot be written should be known before the transfer, not after it.
         with open_new() as output:
             link.queue_tick()
@@ -145,12 +185,12 @@ class End(Frozen, kw_only=True):
             if not has_digest:
                 comparing.skip_to_digest(link)
             wishes = self._settle_wishes()
-            signature = self.send_signature(old, options, wishes, job)
-            return self.receive_parcels(old, signature, size, output, wishes, job)
+            with self.signing(old, options, wishes, job, () if is_resumed else None) as signed:
+                return self.receive_parcels(signed, size, output, wishes, job)
 
     def _by_messages(self, replacement: _Replacement, job: Job) -> Figures:
         """With release 0.1.0, the two ends take turns, and nothing is measured."""
-        link, (old, size, open_new, options, has_digest) = self.link, replacement
+        link, (old, size, open_new, options, has_digest, _) = self.link, replacement
         carrier, keeper = LinkCarrier(link, size, job), SpooledState()
         with open_new():
             receiving.sign(old, carrier, options, job)
@@ -184,7 +224,8 @@ class End(Frozen, kw_only=True):
         self.link.channel.outflow = Throttle(wishes.most_rate)
         return wishes
 
-    def _stream(self, wishes: Wishes, *, is_sender: bool) -> Stream:
+    def _stream(self, wishes: Wishes, size: int, *, is_sender: bool) -> Stream:
+        self.gauge.stream_bytes = size
         return Stream(self.link, is_sender, self.is_local, wishes, self.gauge.follow)
 
     def watching(self, new_size: int) -> Job:

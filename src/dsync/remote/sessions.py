@@ -120,6 +120,7 @@ def result_of(ending: Ending, end: End) -> SyncResult:
         rounds=ending.rounds,
         rate=round(ending.rate) if ending.rate else None,
         round_trip=round_trip and round(round_trip, 6),
+        archive=ending.archive,
     )
     if not end.is_local:
         return result

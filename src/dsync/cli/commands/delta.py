@@ -32,6 +32,7 @@ def delta(
     delta: options.DeltaOutput = None,
     level: options.Level = DEFAULT_LEVEL,
     passes: Passes = None,
+    raw: options.Raw = False,
     patterns: Patterns = (),
     threads: options.Threads = None,
     force: options.Force = False,
@@ -68,7 +69,7 @@ def delta(
     reporter = Reporter("delta", quiet=quiet, stats=stats, json=json)
     request = input_name(sig, "SIG")
     write_delta(
-        partial(dsync.delta, passes=passes),
+        partial(dsync.delta, passes=passes, raw=raw),
         request,
         new,
         delta,

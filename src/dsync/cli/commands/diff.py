@@ -13,6 +13,7 @@ from dsync.cli.options import (
     Json,
     Level,
     Quiet,
+    Raw,
     Stats,
     Threads,
     format_number,
@@ -39,6 +40,7 @@ def diff(
     delta: DeltaOutput = None,
     level: Level = DEFAULT_LEVEL,
     file_format: Format = None,
+    raw: Raw = False,
     patterns: Patterns = (),
     threads: Threads = None,
     force: Force = False,
@@ -50,6 +52,8 @@ def diff(
 
     No signature is needed. Anyone who has OLD applies the result with 'dsync patch'. A delta for a
     folder fits any copy of OLD, whatever its times, and whatever else its user keeps in it.
+
+    gzip and zip files are compared by their contents, and still rebuilt byte for byte.
 
     Examples:
 
@@ -68,7 +72,7 @@ def diff(
     """
     reporter = Reporter("diff", quiet=quiet, stats=stats, json=json)
     basis = input_name(old, "OLD")
-    operation = partial(dsync.diff, format=format_number(file_format))
+    operation = partial(dsync.diff, format=format_number(file_format), raw=raw)
     write_delta(
         operation,
         basis,

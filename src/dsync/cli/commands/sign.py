@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any
 
 import dsync
-from dsync.cli.options import FORMAT_NUMBERS, Force, Json, Quiet, Stats, Threads, format_number
+from dsync.cli.options import FORMAT_NUMBERS, Force, Json, Quiet, Raw, Stats, Threads, format_number
 from dsync.cli.parameters import argument, option
 from dsync.cli.patterns import Patterns, read_patterns
 from dsync.cli.quantities import parse_count, parse_size
@@ -118,6 +118,7 @@ def sign(
     size: Size = None,
     seed: Seed = 0,
     input_size: InputSize = None,
+    raw: Raw = False,
     patterns: Patterns = (),
     file_format: Format = None,
     block_size: BlockSize = None,
@@ -135,6 +136,8 @@ def sign(
     A one-pass signature has to guess how much changed. --edits or --size improves the guess, and
     the result is exact without them. With --passes 2 the signature is small and guesses nothing,
     at the price of one more round trip. 'dsync signature' is the same command.
+
+    Of gzip and zip files it signs the contents, and 'dsync patch' still rebuilds the exact bytes.
 
     Examples:
 
@@ -177,6 +180,7 @@ def sign(
             format=format_number(file_format),
             rdiff=rdiff,
             input_size=input_size,
+            raw=raw,
             exclude=exclude,
             force=force,
             threads=threads,

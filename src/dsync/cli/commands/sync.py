@@ -10,7 +10,7 @@ from dsync.api.results import PartlyDone
 from dsync.api.syncing import with_archive
 from dsync.base.job import DEFAULT_LEVEL
 from dsync.base.warning import warn
-from dsync.cli.options import InPlace, Journal, Json, Quiet, Stats, Threads, level_option
+from dsync.cli.options import InPlace, Journal, Json, Quiet, Raw, Stats, Threads, level_option
 from dsync.cli.parameters import Unset, UnsetText, argument, flag, given, option
 from dsync.cli.patterns import Patterns, read_rules
 from dsync.cli.progress import SyncBar
@@ -119,6 +119,7 @@ def sync(
     partial_progress: rsync.PartialProgress = False,
     retries: Retries = 0,
     sqlite: Sqlite = False,
+    raw: Raw = False,
     shell: rsync.Shell = UNSET_SHELL,
     remote_path: rsync.RemotePath = DEFAULT_REMOTE_PATH,
     metered: Metered = False,
@@ -139,8 +140,8 @@ def sync(
 ) -> None:
     """Bring files and folders up to date over ssh, as soon as the link allows.
 
-    It measures the link as it goes. A slow one gets more rounds and stronger compression, and a
-    fast one nearly a plain copy.
+    It measures the link as it goes. A slow one gets more rounds, stronger compression and a
+    look inside gzip and zip files, and a fast one nearly a plain copy.
 
     A folder needs -a or -r. As in rsync, SRC/ stands for what the folder holds, and SRC without the
     slash for the folder itself, which then lands inside DST. An option that rsync has too means the
@@ -225,6 +226,7 @@ def sync(
         folder,
         Manner(in_place, partial or partial_progress, sqlite, journal),
         retries,
+        raw,
     )
     job = make_job(threads, None, int(level))
     with reporter.showing(SyncBar()) as bar:

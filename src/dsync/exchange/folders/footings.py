@@ -20,7 +20,7 @@ from dsync.wire.layout import DeltaTail
 
 
 class Footing(NamedTuple):
-    stream: Source
+    stream: Contents
     """The engine's old file."""
     listing_bytes: int
     aim: Callable[[bytes], Goal]
@@ -94,7 +94,7 @@ class OldFolder:
             return None
         return self._image(view, delta.notes.retimed_groups).stream
 
-    def _contents(self, files: list[int]) -> Source:
+    def _contents(self, files: list[int]) -> Contents:
         contents = self._stack.enter_context(closing(Contents(self.view)))
         contents.take(files, Troubles(is_silent=True), self._job)
         return contents

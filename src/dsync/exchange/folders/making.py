@@ -8,8 +8,7 @@ from typing import TypeVar
 
 from dsync.base.errors import FileError
 from dsync.base.job import Job
-from dsync.exchange import receiving, sending
-from dsync.exchange.carriers import Errand
+from dsync.exchange import unpacking
 from dsync.exchange.folders.messages import CoveredOutput, FolderMessage, MessageOpener, Written
 from dsync.files.access import Permit
 from dsync.files.outputs import Output
@@ -41,11 +40,11 @@ SomeNotes = TypeVar("SomeNotes", bound=SenderNotes)
 
 # What it may cost that `info` can list a delta's changes without the old folder.
 _ROSTER_BYTES, _MOST_TOLD_ENTRIES = 1200, 1000
-# The most that a cover's envelope takes.
-_WRAPPING_BYTES = 32
 
 
-def sign(path: str, rules: Rules, opener: MessageOpener, options: SignOptions, job: Job) -> Written:
+def sign(
+    path: str, rules: Rules, opener: MessageOpener, options: SignOptions, job: Job, raw: bool
+) -> Written:
     """An old file that cannot be read costs only bytes, and so gets just a warning."""
     troubles = Troubles()
     with closing(Root(path)) as root:
@@ -62,9 +61,8 @@ def sign(path: str, rules: Rules, opener: MessageOpener, options: SignOptions, j
             )
             with opener(permit_for(view)) as output:
                 covered = CoveredOutput(output, "signature", cover := cover_of(notes, total_bytes))
-                size = options.size and max(options.size - len(cover.pack()) - _WRAPPING_BYTES, 1)
-                options = replace(options, version=Cover.SINCE, size=size)
-                inner = receiving.sign(image.stream, Errand(None, covered.open), options, job)
+                options, stream = unpacking.within_cover(options, cover.pack()), image.stream
+                inner = unpacking.sign(stream, covered.open, options, job, raw=raw, extents=stream)
     return Written(covered.summary_for(inner, notes))
 
 
@@ -75,6 +73,7 @@ def answer(
     opener: MessageOpener,
     job: Job,
     passes: int | None,
+    raw: bool,
 ) -> Written:
     asked = request.notes
     request.inner_message()  # For its errors, before the folder is read.
@@ -102,14 +101,18 @@ def answer(
             )
             cover = cover_of(notes, request.cover.old_bytes, image.listing.total_bytes())
             covered = run.covered(cover, permit_for(view))
-            sent = sending.send(image.stream, Errand(request.inner, covered.open), job, passes)
-        assert sent.summary
-        return covered.summary_for(sent.summary, notes)
+            stream = image.stream
+            inner = unpacking.answer(
+                request.inner, stream, covered.open, job, passes, raw=raw, extents=stream
+            )
+        return covered.summary_for(inner, notes)
 
     return _steadily(path, opener, attempt)
 
 
-def diff(old_path: str, path: str, rules: Rules, opener: MessageOpener, job: Job) -> Written:
+def diff(
+    old_path: str, path: str, rules: Rules, opener: MessageOpener, job: Job, raw: bool
+) -> Written:
     def attempt(run: _Attempt) -> Summary:
         with ExitStack() as stack:
             old_root = stack.enter_context(closing(Root(old_path)))
@@ -119,7 +122,9 @@ def diff(old_path: str, path: str, rules: Rules, opener: MessageOpener, job: Job
             notes, checks = pack_manifest(manifest, run.noted(DiffNotes(rules=rules.pack())))
             sizes = old.listing.total_bytes(), new.listing.total_bytes()
             covered = run.covered(cover_of(notes, *sizes, checks), permit_for(old, new))
-            inner = sending.diff(basis, made, Errand(None, covered.open), Cover.SINCE, job)
+            inner = unpacking.diff(
+                basis, made, covered.open, Cover.SINCE, job, raw=raw, extents=(basis, made)
+            )
         return covered.summary_for(inner, notes, manifest)
 
     return _steadily(path, opener, attempt)

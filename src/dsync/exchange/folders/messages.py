@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
+from dsync.archives.messages import Unwrapped
 from dsync.base.errors import Malformed
 from dsync.base.job import Source
 from dsync.files.access import Permit
@@ -17,7 +18,6 @@ from dsync.folders.names import strings_in
 from dsync.folders.patterns import Rules
 from dsync.folders.troubles import Shortfall
 from dsync.wire.covers import Cover, Covered, CoverWriter
-from dsync.wire.message import Message
 from dsync.wire.summary import Change, FolderSummary, Kind, Summary
 
 MessageOpener: TypeAlias = Callable[[Permit], AbstractContextManager[Output]]
@@ -52,9 +52,9 @@ class FolderMessage(Covered):
                 self.manifest = unpack_manifest(notes, self.cover.checks)
             self._folder = folder_summary(self.kind, notes, self.manifest)
 
-    def inner_message(self) -> Message:
-        message = Message(self.inner, self.kind)
-        if self.manifest and not (message.summary.complete and message.head.pass_number == 1):
+    def inner_message(self) -> Unwrapped:
+        summary = (message := Unwrapped(self.inner, self.kind)).summary()
+        if self.manifest and not (summary.complete and summary.pass_number == 1):
             with self.blamed():
                 raise Malformed("it has a manifest, but needs another pass")
         return message

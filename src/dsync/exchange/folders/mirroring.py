@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsync.archives.recognition import Extents
 from dsync.base.errors import FileError, UsageError
 from dsync.base.frozen import Frozen
 from dsync.base.job import Job, Source
@@ -278,15 +279,16 @@ class _Fetching(NamedTuple):
                     batches.settle([restless])
                 batches.put_back(batch.files, None if is_hopeless else restless)
 
-    def _basis(self, batch: Batch, stack: ExitStack) -> Source:
+    def _basis(self, batch: Batch, stack: ExitStack) -> tuple[Source, Extents]:
         """With a root of its own, since other threads read it while files are written."""
         root = stack.enter_context(closing(Root(self.site.root.path)))
         basis = stack.enter_context(closing(Joined(root.shown(TOP), is_strict=False)))
         members = self.batches.members(batch.basis, root)
-        if self.seeks_leftovers:
-            members += find_leftovers(root, (self.plan.new.paths[i] for i in batch.files))
-        basis.gather(members, Troubles(is_silent=True), self.mirror.job)
-        return basis
+        paths = (self.plan.new.paths[index] for index in batch.files)
+        leftovers = list(find_leftovers(root, paths)) if self.seeks_leftovers else []
+        basis.gather(members + leftovers, Troubles(is_silent=True), self.mirror.job)
+        # The start of an archive matches only as it is.
+        return basis, () if leftovers else basis
 
     def _stage(self, batch: Batch, found: Sequence[FoundFile | None]) -> Opener:
         return partial(self._staged, batch, found)

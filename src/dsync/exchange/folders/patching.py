@@ -10,11 +10,12 @@ from blake3 import blake3
 from dsync.base.errors import DsyncError, FileError, Malformed, MessageError, WrongOldFileError
 from dsync.base.job import Job, Write
 from dsync.base.warning import warn
-from dsync.exchange import receiving
-from dsync.exchange.carriers import Errand
+from dsync.exchange import unpacking
+from dsync.exchange.commit import Opener
 from dsync.exchange.folders.footings import Footing, OldFolder
 from dsync.exchange.folders.messages import CoveredOutput, FolderMessage, MessageOpener
 from dsync.exchange.keepers import Keeper
+from dsync.exchange.receiving import Received
 from dsync.files.outputs import Output
 from dsync.folders.deltas.images import RosterTally
 from dsync.folders.deltas.notes import AnswerNotes, SenderNotes
@@ -31,7 +32,6 @@ from dsync.folders.patterns import Rules
 from dsync.folders.troubles import FAILED, Shortfall, Troubles
 from dsync.folders.updating.site import Site
 from dsync.folders.updating.vetting import check_total
-from dsync.wire.layout import DeltaTail
 from dsync.wire.summary import Change, Summary
 
 
@@ -48,7 +48,7 @@ class FolderPatch:
     def __init__(self, old: str, delta: FolderMessage, job: Job, max_size: int | None = None):
         self._delta, self._job, self._max_size = delta, job, max_size
         self._name, self._inner = delta.source.name, delta.inner_message()
-        self._tail = self._inner.tail(DeltaTail)
+        self._tail = self._inner.goal()
         self._check_sizes()
         self._stack, self._troubles = ExitStack(), Troubles()
         token = blake3(delta.cover.pack() + self._tail.pack()).digest(TOKEN_BYTES)
@@ -74,7 +74,7 @@ class FolderPatch:
         claim(site)
         if journal_name(site) in site.scraps_at_top():
             complete(read_journal(site), site, delta.rules, shield, self._troubles, self._job)
-            if self._inner.head.pass_number > 1:
+            if self._inner.summary().pass_number > 1:
                 with suppress(DsyncError), keeper.load():
                     keeper.clear()
             return self._finished()
@@ -99,8 +99,7 @@ class FolderPatch:
         with old.blamed():
             footing = old.footing(None)
             opener = partial(_opening, lambda: tallying, footing, Rules())
-            carrier = Errand(delta.inner, self._refuse_handshake)
-            receiving.receive(footing.stream, opener, carrier, keeper, self._job)
+            self._patch(footing, opener, self._refuse_handshake, keeper)
         if delta.manifest:
             return delta.manifest.changes()
         assert footing.image
@@ -145,13 +144,17 @@ class FolderPatch:
     ) -> Patched:
         with old.blamed():
             footing = old.footing(self._max_size)
-            carrier = Errand(self._delta.inner, partial(self._open_handshake, opener, old.view))
+            reply = partial(self._open_handshake, opener, old.view)
             open_new = partial(_opening, builder, footing, shield)
-            received = receiving.receive(footing.stream, open_new, carrier, keeper, self._job)
+            received = self._patch(footing, open_new, reply, keeper)
         if received.finished:
             return self._finished()
         assert self._handshake and received.summary
         return Patched(False, self._handshake.summary_for(received.summary, self._delta.notes))
+
+    def _patch(self, footing: Footing, open_new: Opener, reply: Opener, keeper: Keeper) -> Received:
+        old, delta = footing.stream, self._inner
+        return unpacking.patch(old, delta, open_new, reply, keeper, self._job, extents=old)
 
     @contextmanager
     def _open_handshake(self, opener: MessageOpener, view: FolderView) -> Iterator[Output]:
@@ -169,7 +172,9 @@ class FolderPatch:
         assert isinstance(notes, SenderNotes)
         cause = f"the sender could not read all of its folder when it made {self._name}"
         self._troubles.add(cause, notes.exit_status, notes.skipped)
-        return Patched(True, self._delta.summary_for(self._inner.summary), self._troubles.shortfall)
+        return Patched(
+            True, self._delta.summary_for(self._inner.summary()), self._troubles.shortfall
+        )
 
 
 class _Tallying:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import NamedTuple, Protocol, TypeAlias
 
+from dsync.archives.recognition import Extents
 from dsync.base.job import Job, Source
 from dsync.exchange.commit import Opener
 from dsync.exchange.copying import copy
@@ -12,6 +13,8 @@ from dsync.folders.listing import Listing
 from dsync.folders.sources import Sources
 from dsync.folders.ticks import tick_of
 
+Basis: TypeAlias = Callable[[], tuple[Source, Extents]]
+"""Gives the old files to rebuild from, joined, and those of them that may be unpacked."""
 Stage: TypeAlias = Callable[[Sequence[FoundFile | None]], Opener]
 """Takes the files as the sender has found them, and gives the output for their contents."""
 
@@ -37,7 +40,7 @@ class Supplier(Protocol):
     def offer(self, old: Listing) -> Offered: ...
 
     def fetch(
-        self, files: list[int], basis: Callable[[], Source], stage: Stage, share: tuple[int, int]
+        self, files: list[int], basis: Basis, stage: Stage, share: tuple[int, int]
     ) -> Spoilage | None:
         """Write these files of the listing, joined, and commit them once they are verified.
 
@@ -63,7 +66,7 @@ class LocalSupplier:
         return Offered(listing, self._sources.is_whole)
 
     def fetch(
-        self, files: list[int], basis: Callable[[], Source], stage: Stage, share: tuple[int, int]
+        self, files: list[int], basis: Basis, stage: Stage, share: tuple[int, int]
     ) -> Spoilage | None:
         with closing(Joined("the source", may_grow=True)) as new:
             found = new.gather(self._sources.members(files), self._sources.troubles, self._job)

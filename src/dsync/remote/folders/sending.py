@@ -59,7 +59,7 @@ class FolderSender:
             return letter
         end = replace(self._end, gauge=self._end.gauge.for_listing())
         new = Cached(Memory(packed.listing, "the listing"))
-        self.figures = end.send_parcels(new, digest, self._wishes, end.watching(new.size))
+        self.figures = end.send_parcels(new, digest, self._wishes, end.watching(new.size), ())
         return receive_letter(self._link, *_REQUESTS)
 
     def _announce(self, tick_ns: int) -> tuple[Packed, bytes]:
@@ -92,7 +92,9 @@ class FolderSender:
             found = new.gather(self._sources.members(files.tolist()), troubles, end.watching(0))
             send_letter(self._link, self._gathered(files.tolist(), found))
             try:
-                later = end.send_parcels(Cached(new), b"", self._wishes, end.watching(new.size))
+                later = end.send_parcels(
+                    Cached(new), b"", self._wishes, end.watching(new.size), new
+                )
                 self.figures = self.figures.then(later)
             except UnsteadyMember as error:
                 cause = packed_text(str(error))

@@ -1,18 +1,18 @@
 """A link as the `Supplier` of a folder's receiver."""
 
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from blake3 import blake3
 
 from dsync.base.cached import Cached
 from dsync.base.errors import Malformed, MessageError
-from dsync.base.job import Memory, Source
+from dsync.base.job import Memory
 from dsync.exchange.folders.mirroring import Mirrored
-from dsync.exchange.folders.supplying import Offered, Spoilage, Stage
+from dsync.exchange.folders.supplying import Basis, Offered, Spoilage, Stage
 from dsync.files.stream_outputs import Collected
 from dsync.folders.joining import FoundFile
 from dsync.folders.listing import Listing, empty_listing
@@ -72,7 +72,7 @@ class LinkSupplier:
         return Offered(self._listing, bool(offer.is_whole))
 
     def fetch(
-        self, files: list[int], basis: Callable[[], Source], stage: Stage, share: tuple[int, int]
+        self, files: list[int], basis: Basis, stage: Stage, share: tuple[int, int]
     ) -> Spoilage | None:
         steps = pack_numbers(unsigned(np.diff(files, prepend=0)))
         done_bytes, total_bytes = (min(each, MOST_SIZE) for each in share)
@@ -82,14 +82,17 @@ class LinkSupplier:
             )
         )
         end = replace(self._end, gauge=self._end.gauge.for_batch(*share))
-        old = Cached(basis())
-        signature = end.send_signature(old, self._signing, self._wishes, end.watching(0))
-        found = self._amended(files, receive_letter(self._link, letters.Gathered))
-        size = sum(file.size for file in found if file)
+        (old, extents), wishes = basis(), self._wishes
+        gathered = cache(partial(receive_letter, self._link, letters.Gathered))
+        signing = end.signing(
+            Cached(old), self._signing, wishes, end.watching(0), extents, gathered
+        )
         try:
-            with stage(found)() as output:
-                job = end.watching(size)
-                later = end.receive_parcels(old, signature, size, output, self._wishes, job)
+            with signing as signed:
+                found = self._amended(files, gathered())
+                size = sum(file.size for file in found if file)
+                with stage(found)() as output:
+                    later = end.receive_parcels(signed, size, output, wishes, end.watching(size))
         except MessageError:
             if not (self._link.has_frames and self._link.record_is_next()):
                 raise
@@ -124,8 +127,8 @@ class LinkSupplier:
         self._ask(letters.ListingWanted())
         end = replace(self._end, gauge=self._end.gauge.for_listing())
         old, new, job = Cached(Memory(own, "the listing")), Collected(), end.watching(offer.size)
-        signature = end.send_signature(old, self._signing, self._wishes, job)
-        self.figures = end.receive_parcels(old, signature, offer.size, new, self._wishes, job)
+        with end.signing(old, self._signing, self._wishes, job, ()) as signed:
+            self.figures = end.receive_parcels(signed, offer.size, new, self._wishes, job)
         return new.contents()
 
     def _amended(self, files: list[int], gathered: letters.Gathered) -> list[FoundFile | None]:

@@ -20,9 +20,12 @@ class Gauge:
         self._verb, self._show = verb, show
         self._status = Status(verb, None, 0, 0, None)
         self._began: float | None = None
+        self.stream_bytes = 0
+        """What the engine writes, which is more than the file if that is unpacked."""
 
     def begin(self, size_bytes: int) -> None:
         self._status = self._status._replace(total_bytes=size_bytes)
+        self.stream_bytes = size_bytes
 
     def for_batch(self, done_bytes: int, total_bytes: int) -> "Gauge":
         """A gauge for one of a folder's batches, which moves this one for the whole."""
@@ -83,7 +86,7 @@ class Gauge:
         idle_seconds = max(seconds - stream.arrived_bytes / rate, 0)
         # Until something is written, the bytes that have come stand for how far the work is.
         coming_bytes = stream.arrived_bytes + link_seconds * rate
-        share = standing.written_bytes / max(self._status.total_bytes, 1)
+        share = standing.written_bytes / max(self.stream_bytes, 1)
         share = max(share, stream.arrived_bytes / max(coming_bytes, 1) / 2)
         return link_seconds + idle_seconds * (1 - share) / share if share else None
 
