@@ -215,9 +215,9 @@ class Reader(Predictor):
         fixed = (10 + extra + sum(n * Header.FIXED_LENGTHS[s] for s, n in counts.items())) // 8
         dynamic = 10 + extra + header.bits() + sum(n * header.lengths[s] for s, n in counts.items())
         is_fixed = fixed <= dynamic // 8 or model.strategy == 2
-        seen = self.at + (1 if self.final else (model.parser == "lazy") - self.tokens[-1][0])
-        ahead = {"literals": 0, "runs": 258}.get(model.parser, 261)
-        dropped = ((seen + ahead - self.floor) // model.window - 1) * model.window
+        ahead = {"literals": 0, "runs": 258, "lazy": 262}.get(model.parser, 261)
+        seen = self.at + (262 if self.final else ahead - self.tokens[-1][0])
+        dropped = ((seen - self.floor) // model.window - 1) * model.window
         is_held = not model.edge or self.start - self.floor >= dropped
         if size + 4 <= (fixed if is_fixed else dynamic // 8) and is_held:
             return STORED

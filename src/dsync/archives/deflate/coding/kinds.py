@@ -118,12 +118,12 @@ def _likely_kind(state: I64, draft: I32, counts: I64) -> int:
 @inline
 def _is_in_window(state: I64, draft: I32) -> bool:
     """Whether zlib still has the block's start, which it drops a whole window at a time."""
-    seen = state[AT] + 1
+    seen, parser = state[AT] + ZLIB_LOOKAHEAD_BYTES, state[PARSER]
     if not draft[FINAL]:
-        seen -= (draft[RECORD_ITEMS + state[COUNT] - 1] & LENGTH_MASK) + (state[PARSER] != LAZY)
-    # The window moves when less than this lies ahead, which depends on how far a token can reach.
-    ahead = LONGEST_MATCH if state[PARSER] == RUNS_ONLY else ZLIB_LOOKAHEAD_BYTES - 1
-    if state[PARSER] == LITERALS_ONLY:
-        ahead = 0
-    dropped = seen + ahead - state[FLOOR] - state[WINDOW] & -state[WINDOW]
+        # The window moves when the text ahead gets shorter than the parser wants it.
+        ahead = 0 if parser == LITERALS_ONLY else LONGEST_MATCH
+        if parser != LITERALS_ONLY and parser != RUNS_ONLY:
+            ahead = ZLIB_LOOKAHEAD_BYTES - (parser != LAZY)
+        seen = state[AT] - (draft[RECORD_ITEMS + state[COUNT] - 1] & LENGTH_MASK) + ahead
+    dropped = seen - state[FLOOR] - state[WINDOW] & -state[WINDOW]
     return bool(state[START] - state[FLOOR] >= dropped or not state[LIKE_ZLIB])
