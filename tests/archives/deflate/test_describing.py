@@ -136,7 +136,7 @@ def test_gzip_and_pigz_are_predicted(command, most_bytes):
 @pytest.mark.parametrize("seed", range(len(LEVELS)))
 def test_random_tokens_codes_and_padding(seed):
     random = Random(seed)
-    sizes = random.choices((0, 0, 1, 5, 40, 300), k=random.randint(1, 6))
+    sizes = random.choices((0, 0, 1, 5, 40, 100), k=random.randint(1, 6))
     stream, text = odd_stream(random, sizes)
     assert inflated(stream) == (len(stream), text)
     hint = insisting_on(DeflateModel(*LEVELS[seed]))

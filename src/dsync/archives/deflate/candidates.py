@@ -68,7 +68,8 @@ def neighbours_of(model: DeflateModel) -> Iterator[DeflateModel]:
 def _suggested_settings(records: I32) -> DeflateModel:
     """zlib's window, memory level and strategy, from the tokens and blocks that they allow."""
     at = most_tokens = 0
-    kinds, matches = set(), []
+    kinds = set()
+    matches: list[I32] = []
     while at < len(records) and len(matches) < _INSPECTED_RECORDS:
         record = records[at:]
         first, count = record.item(FIRST_TOKEN), record.item(TOKENS)

@@ -18,11 +18,10 @@ ANY_MATCHES, FILTERED, FIXED_CODES = range(3)
 KEEP, FORGET, PRIME = range(3)
 """What a flush does to the places that matches are looked for at."""
 
-# How tokens are chosen.
-BARE, LITERALS_ONLY, RUNS_ONLY, HURRYING, GREEDY, LAZY, MEDIUM, WEIGHING, WEIGHING_TWICE = range(
-    1, 10
-)
-# How a place is hashed.
+# How tokens are chosen: without a search, or with one. A row with 0 is no model.
+BARE, LITERALS_ONLY, RUNS_ONLY = range(1, 4)
+HURRYING, GREEDY, LAZY, MEDIUM, WEIGHING, WEIGHING_TWICE = range(4, 10)
+# How a place is hashed. From GOLDEN_RATIO on, a hash has more bits than HASH_BITS.
 ROLLING, ADDING, CRC_OF_3, CRC_OF_4, ONE_TABLE, GOLDEN_RATIO, TWO_TABLES, BIG_ENDIAN = range(8)
 
 # Which of two equally common nodes Huffman's algorithm takes first.
