@@ -10,9 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks import (
+    archives,
     chart,
     codes,
     crowds,
+    deflate,
     diffs,
     every_mode,
     folders,
@@ -30,14 +32,14 @@ from benchmarks import (
     startup,
 )
 from benchmarks.exchanges import MODES
-from benchmarks.pairs import ALL_PAIRS
+from benchmarks.pairs import ALL_PAIRS, PACKED_PAIRS
 from benchmarks.processes import Failed
 from benchmarks.reports import Report
 from benchmarks.settings import Settings
 from benchmarks.trees import FOLDER_PAIRS
 
 MEMORY_DISK = Path("/dev/shm")
-NAMED_PAIRS = [*ALL_PAIRS, *FOLDER_PAIRS]
+NAMED_PAIRS = [*ALL_PAIRS, *PACKED_PAIRS, *FOLDER_PAIRS]
 
 
 def build_pairs(settings: Settings) -> Iterator[Report]:
@@ -72,6 +74,9 @@ PUBLISHED: dict[str, Callable[[Settings], Iterator[Report]]] = {
     "folders": folders.run,
     "folder-link": link.run_folders,
     "crowds": crowds.run,
+    "archives": archives.run,
+    "archive-link": archives.run_link,
+    "deflate": deflate.run,
     "in-place": in_place.run,
     "drops": in_place.run_drops,
     "sqlite": replicas.run,

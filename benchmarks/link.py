@@ -71,17 +71,17 @@ class Raced(NamedTuple):
 
 def run(settings: Settings) -> Iterator[Report]:
     """Wall time of sync beside rsync -z: real pairs at 2, 20 and 200 Mbit/s, and 1 GiB."""
-    yield from _run_course(FILES, settings)
+    yield from run_course(FILES, settings)
     if not settings.only:
         yield _large(settings)
 
 
 def run_folders(settings: Settings) -> Iterator[Report]:
     """Wall time of sync beside rsync -az: folder pairs at 2 and 20 Mbit/s."""
-    yield from _run_course(FOLDERS, settings)
+    yield from run_course(FOLDERS, settings)
 
 
-def _run_course(course: Course, settings: Settings) -> Iterator[Report]:
+def run_course(course: Course, settings: Settings) -> Iterator[Report]:
     names = settings.chosen(course.names)
     for name in names:
         # An untimed run on a slow link compiles the kernels.

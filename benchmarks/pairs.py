@@ -22,7 +22,17 @@ from benchmarks.generators import (
     shuffled,
     weights,
 )
-from benchmarks.releases import files, line_ends, member, npm_member, reordered_tar, tarball
+from benchmarks.packed import through, workbook
+from benchmarks.releases import (
+    files,
+    line_ends,
+    member,
+    npm_member,
+    npm_tarballs,
+    reordered_tar,
+    tarball,
+    wheels,
+)
 from benchmarks.tables import added_column, appended_log, stamped_exports
 
 ORDERS = 400_000
@@ -85,6 +95,15 @@ BIT_PAIRS: dict[str, Callable[[], Pair]] = {
     "bits-slips": lambda: bit_slips(8 * MIB, 1e-3, seed=10),
     "bits-flips": lambda: bit_flips(8 * MIB, 5e-3, seed=11),
 }
+PACKED_PAIRS: dict[str, Callable[[], Pair]] = {
+    "zipped-wheel": lambda: wheels("sympy", "1.12", "1.12.1"),
+    "zipped-workbook": workbook,
+    "zipped-gnu": lambda: through(BYTE_PAIRS["tar-plain"](), "gzip", "-n"),
+    "zipped-pigz": lambda: through(
+        tarball("django", "5.0.1", "5.0.2", stamped=False), "pigz", "-n"
+    ),
+    "zipped-npm": lambda: npm_tarballs("typescript", "5.4.4", "5.4.5"),
+}
 PAIRS = BYTE_PAIRS | BIT_PAIRS
 """The core pairs, which have stored figures for every other tool."""
 ALL_BYTE_PAIRS = BYTE_PAIRS | EVERYDAY_PAIRS
@@ -92,7 +111,7 @@ ALL_PAIRS = ALL_BYTE_PAIRS | BIT_PAIRS
 
 
 def build(root: Path, name: str) -> Path:
-    return kept(root, name, lambda folder: write(folder, ALL_PAIRS[name]()))
+    return kept(root, name, lambda folder: write(folder, (ALL_PAIRS | PACKED_PAIRS)[name]()))
 
 
 def kept(root: Path, name: str, make: Callable[[Path], Path]) -> Path:

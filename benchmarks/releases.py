@@ -52,16 +52,20 @@ def npm_member(package: str, old: str, new: str, name: str) -> tuple[bytes, byte
     """One file from each release of an npm package."""
 
     def read(version: str) -> bytes:
-        folder = WHEELS / f"npm-{package.replace('/', '-')}-{version}"
-        if not any(folder.glob("*.tgz")):
-            folder.mkdir(parents=True, exist_ok=True)
-            run("npm", "pack", "--ignore-scripts", f"{package}@{version}", folder=folder)
-        with tarfile.open(next(folder.glob("*.tgz"))) as tar:
+        with tarfile.open(_npm_tarball(package, version)) as tar:
             file = tar.extractfile(f"package/{name}")
             assert file
             return file.read()
 
     return read(old), read(new)
+
+
+def npm_tarballs(package: str, old: str, new: str) -> tuple[bytes, bytes]:
+    return _npm_tarball(package, old).read_bytes(), _npm_tarball(package, new).read_bytes()
+
+
+def wheels(package: str, old: str, new: str) -> tuple[bytes, bytes]:
+    return _wheel_path(package, old).read_bytes(), _wheel_path(package, new).read_bytes()
 
 
 def line_ends(package: str, version: str) -> tuple[bytes, bytes]:
@@ -108,10 +112,22 @@ def _tar(members: Iterable[tuple[str, bytes, int]]) -> bytes:
     return packed.getvalue()
 
 
+def _npm_tarball(package: str, version: str) -> Path:
+    folder = WHEELS / f"npm-{package.replace('/', '-')}-{version}"
+    if not any(folder.glob("*.tgz")):
+        folder.mkdir(parents=True, exist_ok=True)
+        run("npm", "pack", "--ignore-scripts", f"{package}@{version}", folder=folder)
+    return next(folder.glob("*.tgz"))
+
+
 def _wheel(package: str, version: str) -> ZipFile:
+    return ZipFile(_wheel_path(package, version))
+
+
+def _wheel_path(package: str, version: str) -> Path:
     folder = WHEELS / f"{package}-{version}"
     if not any(folder.glob("*.whl")):
         download = [sys.executable, "-m", "pip", "--disable-pip-version-check", "-q", "download"]
         options = ["--no-deps", "--only-binary", ":all:", *PLATFORM, "--dest", str(folder)]
         subprocess.run([*download, *options, f"{package}=={version}"], check=True)
-    return ZipFile(next(folder.glob("*.whl")))
+    return next(folder.glob("*.whl"))

@@ -34,7 +34,7 @@ _dsync() {
                 '-H '* | '--hash '*) words="blake2 md4" ;;
                 '-R '* | '--rollsum '*) words="rabinkarp rollsum" ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--passes --edits --size --seed --input-size --exclude --include --exclude-from --include-from --format -b --block-size -S --sum-size -H --hash -R --rollsum --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--passes --edits --size --seed --input-size --raw --exclude --include --exclude-from --include-from --format -b --block-size -S --sum-size -H --hash -R --rollsum --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         delta)
@@ -46,7 +46,7 @@ _dsync() {
                 '--exclude-from '*) files=yes ;;
                 '--include-from '*) files=yes ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--level --passes --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--level --passes --raw --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         patch)
@@ -71,7 +71,7 @@ _dsync() {
                 '--exclude-from '*) files=yes ;;
                 '--include-from '*) files=yes ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="--level --format --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
+                *' -'*) words="--level --format --raw --exclude --include --exclude-from --include-from --threads -f --force -s --stats --statistics --json -q --quiet -h --help" ;;
                 *) files=yes ;;
             esac ;;
         sync)
@@ -94,7 +94,7 @@ _dsync() {
                 '--level '*) words="" ;;
                 '--timeout '*) words="" ;;
                 '--threads '*) words="" ;;
-                *' -'*) words="-a --archive -r --recursive -l --links -p --perms -t --times -g --group -o --owner -D -H --hard-links -L --copy-links -x --one-file-system --numeric-ids --exclude --include --exclude-from --include-from --files-from -c --checksum --size-only -@ --modify-window -u --update --ignore-existing --delete --max-delete --max-size --mkpath -n --dry-run --in-place --inplace --journal --partial -P --retries --sqlite -e --rsh --remote-path --rsync-path --metered --bwlimit --passes --level -z --compress --timeout --threads -v --verbose -i --itemize-changes --progress -h --human-readable -s --stats --statistics --json -q --quiet --help" ;;
+                *' -'*) words="-a --archive -r --recursive -l --links -p --perms -t --times -g --group -o --owner -D -H --hard-links -L --copy-links -x --one-file-system --numeric-ids --exclude --include --exclude-from --include-from --files-from -c --checksum --size-only -@ --modify-window -u --update --ignore-existing --delete --max-delete --max-size --mkpath -n --dry-run --in-place --inplace --journal --partial -P --retries --sqlite --raw -e --rsh --remote-path --rsync-path --metered --bwlimit --passes --level -z --compress --timeout --threads -v --verbose -i --itemize-changes --progress -h --human-readable -s --stats --statistics --json -q --quiet --help" ;;
                 *) files=yes ;;
             esac ;;
         info)

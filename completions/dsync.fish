@@ -15,6 +15,7 @@ complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l edits -x -d
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l size -x -d 'Spend BYTES on the signature'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l seed -x -d 'Choose other fingerprints'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l input-size -x -d 'The exact length of OLD, so that a pipe needs no temporary file'
+complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l raw -d 'Take gzip and zip files as plain bytes, and do not look inside'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l exclude -x -d 'Leave out the entries of a folder that match'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l include -x -d 'Keep what matches, despite a later --exclude'
 complete -c dsync -n '__fish_seen_subcommand_from sign signature' -l exclude-from -r -F -d 'Take each line of FILE as an --exclude'
@@ -33,6 +34,7 @@ complete -c dsync -n '__fish_seen_subcommand_from sign signature' -s h -l help -
 
 complete -c dsync -n '__fish_seen_subcommand_from delta' -l level -x -d 'From 1, fastest, to 9, smallest'
 complete -c dsync -n '__fish_seen_subcommand_from delta' -l passes -x -d 'Allow N deltas, whatever the signature says'
+complete -c dsync -n '__fish_seen_subcommand_from delta' -l raw -d 'Take gzip and zip files as plain bytes, and do not look inside'
 complete -c dsync -n '__fish_seen_subcommand_from delta' -l exclude -x -d 'Leave out the entries of a folder that match'
 complete -c dsync -n '__fish_seen_subcommand_from delta' -l include -x -d 'Keep what matches, despite a later --exclude'
 complete -c dsync -n '__fish_seen_subcommand_from delta' -l exclude-from -r -F -d 'Take each line of FILE as an --exclude'
@@ -61,6 +63,7 @@ complete -c dsync -n '__fish_seen_subcommand_from patch' -s h -l help -d 'Print 
 
 complete -c dsync -n '__fish_seen_subcommand_from diff' -l level -x -d 'From 1, fastest, to 9, smallest'
 complete -c dsync -n '__fish_seen_subcommand_from diff' -l format -x -a 'dsync 1 2' -d 'The delta\'s format'
+complete -c dsync -n '__fish_seen_subcommand_from diff' -l raw -d 'Take gzip and zip files as plain bytes, and do not look inside'
 complete -c dsync -n '__fish_seen_subcommand_from diff' -l exclude -x -d 'Leave out the entries of a folder that match'
 complete -c dsync -n '__fish_seen_subcommand_from diff' -l include -x -d 'Keep what matches, despite a later --exclude'
 complete -c dsync -n '__fish_seen_subcommand_from diff' -l exclude-from -r -F -d 'Take each line of FILE as an --exclude'
@@ -105,6 +108,7 @@ complete -c dsync -n '__fish_seen_subcommand_from sync' -l partial -d 'If the li
 complete -c dsync -n '__fish_seen_subcommand_from sync' -s P -d 'Short for --partial --progress'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -l retries -x -d 'If the link fails, call up to N more times, after growing pauses'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -l sqlite -d 'Copy an SQLite database that is in use, through SQLite\'s locks'
+complete -c dsync -n '__fish_seen_subcommand_from sync' -l raw -d 'Take gzip and zip files as plain bytes, and do not look inside'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -s e -l rsh -x -a '(__fish_complete_command)' -d 'Run COMMAND with the host, then the remote command'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -l remote-path -x -d 'Where dsync is on the other machine'
 complete -c dsync -n '__fish_seen_subcommand_from sync' -l rsync-path -x -d 'The same as --remote-path'

@@ -13,12 +13,14 @@ from random import Random
 import pytest
 
 from benchmarks import (
+    archives,
     crowds,
     databases,
     every_mode,
     folders,
     in_place,
     library,
+    packed,
     pairs,
     peers,
     processes,
@@ -286,6 +288,17 @@ def test_an_update_in_place_is_held_to_its_writes_and_its_room(settings, monkeyp
     assert [miss.startswith(shift.name) for miss in patches.misses] == [True, True]
     _, their_bytes, our_bytes, *_ = syncs.rows[1]
     assert their_bytes > 4 << 20 > 20 * our_bytes
+
+
+@needs_rsync
+def test_an_archive_is_held_to_the_cost_of_its_contents(settings, monkeypatch):
+    pair = packed.through(edited(text(200_000, 1), 3, 8, seed=1), "gzip", "-n")
+    pairs.write(settings.pairs / "zipped-gnu", pair)
+    monkeypatch.setattr(archives, "MODES", ["diff"])
+    monkeypatch.setattr(archives, "most_bytes", lambda name, size, plain_cost: plain_cost)
+    (report,) = archives.run(replace(settings, only=("zipped-gnu",)))
+    (_, _, theirs, ours), (*_, plain) = report.rows
+    assert plain < ours < plain + 300 < theirs and len(report.misses) == 1
 
 
 def test_a_link_that_drops_takes_several_runs(settings, monkeypatch):

@@ -32,6 +32,7 @@ PAGES = ["README.md"] + [
         "rdiff",
         "databases",
         "in-place",
+        "archives",
     )
 ]
 RESULTS = [

@@ -58,7 +58,7 @@ def main(names: list[str]) -> None:
         _store(record(by_name[name]), FOLDER / name)
     if not names and Cover.SINCE > LAST_RELEASED_VERSION:
         _store(folders.record(), FOLDER.with_name(folders.STORE.name))
-        _store(journals.record(), journals.STORE)
+        _store(journals.record(), FOLDER.with_name(journals.STORE.name))
         _store(archives.record(), FOLDER.with_name(archives.STORE.name))
 
 

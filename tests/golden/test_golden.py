@@ -1,5 +1,6 @@
 """Stored messages of every format stay readable. Today's writer need not give the same bytes."""
 
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -71,6 +72,10 @@ def test_they_use_all_of_the_format() -> None:
 
 def test_refreshing_rewrites_only_the_unreleased_format(tmp_path: Path, monkeypatch) -> None:
     monkeypatch.setattr(refresh, "FOLDER", tmp_path := tmp_path / "messages")
+    monkeypatch.setattr(refresh, "LAST_RELEASED_VERSION", 2)
+    refresh.main([])
+    assert not os.listdir(tmp_path.parent)
+    monkeypatch.setattr(refresh, "LAST_RELEASED_VERSION", 1)
     refresh.main([])
     assert {path.name for path in tmp_path.iterdir()} == {c.name for c in CASES if c.version > 1}
     refresh.main(["dense"])
