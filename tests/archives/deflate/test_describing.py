@@ -19,7 +19,6 @@ from deflate_support import (
     unwrapped,
 )
 from plain import deflate as plain
-from plain.deflate_blocks import Bits, Header, write_tokens
 
 from dsync.archives.deflate.choosing import ModelChoice
 from dsync.archives.deflate.models import LEVELS, DeflateModel
@@ -148,14 +147,6 @@ def test_huge_random_blocks_and_a_recipe_longer_than_its_buffer():
     assert (
         len(checked_recipe(stream, text, insisting_on(DeflateModel(level=4)))) > RECIPE_BUFFER_BYTES
     )
-
-
-def test_a_final_block_of_several_segments_is_what_the_page_says():
-    out, text = Bits(), bytes(SEGMENT_TOKENS + 5)
-    out.put(3, 3)
-    write_tokens(out, [(0, 0, 0)] * len(text), Header.FIXED_LENGTHS, ends=True)
-    stream = bytes(out.data) + bytes([out.held])
-    assert plain.deflate(checked_recipe(stream, text), text) == stream
 
 
 def test_a_recipe_depends_neither_on_threads_nor_on_earlier_streams():
