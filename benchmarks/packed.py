@@ -5,6 +5,7 @@ import io
 import subprocess
 import zipfile
 from html import escape
+from zipfile import ZipInfo
 
 from benchmarks.generators import Pair
 from benchmarks.tables import airports
@@ -28,7 +29,7 @@ def workbook() -> Pair:
         )
         sheet = f"<worksheet><sheetData>{''.join(lines)}</sheetData></worksheet>"
         members = {"xl/workbook.xml": b"<workbook/>", "xl/worksheets/sheet1.xml": sheet.encode()}
-        return _zipped(members, zipfile.ZIP_DEFLATED)
+        return _zipped({ZipInfo(name): members[name] for name in members}, zipfile.ZIP_DEFLATED)
 
     old = save()
     rows[len(rows) // 3][2] += " (closed)"
@@ -36,22 +37,21 @@ def workbook() -> Pair:
 
 
 def unpacked(data: bytes) -> bytes:
-    """A zip file stays one, with its members stored."""
+    """A zip file stays one, with its members stored. They keep their times and modes."""
     if not data.startswith(b"PK"):
         return gzip.decompress(data)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        return _zipped(
-            {name: archive.read(name) for name in archive.namelist()}, zipfile.ZIP_STORED
-        )
+        members = {each: archive.read(each) for each in archive.infolist()}
+    return _zipped(members, zipfile.ZIP_STORED)
 
 
 def _cell(row: int, column: int, text: str) -> str:
     return f'<c r="{chr(ord("A") + column)}{row}" t="inlineStr"><is><t>{escape(text)}</t></is></c>'
 
 
-def _zipped(members: dict[str, bytes], method: int) -> bytes:
+def _zipped(members: dict[ZipInfo, bytes], method: int) -> bytes:
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
-        for name, data in members.items():
-            archive.writestr(zipfile.ZipInfo(name), data, method)
+        for member, data in members.items():
+            archive.writestr(member, data, method)
     return file.getvalue()
