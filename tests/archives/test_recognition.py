@@ -200,12 +200,14 @@ def test_a_prospect_comes_from_the_headers():
     def prospect(data, extents=None):
         return prospect_of(Memory(data), extents)
 
-    assert prospect(GZIP) == (len(GZIP), len(TEXT), 1)
-    assert prospect(ZIP)[1:] == prospect(stored({"a.jar": ZIP}))[1:] == (6000, 3)
-    assert prospect(tarred({"a": GZIP, "b": ZIP}))[1:] == (9000, 4)
-    assert prospect(GZIP + ZIP, [(0, len(GZIP)), (len(GZIP), len(ZIP))])[1:] == (9000, 4)
+    assert prospect(GZIP)[:3] == (len(GZIP), len(TEXT), 1)
+    assert prospect(ZIP)[1:3] == prospect(stored({"a.jar": ZIP}))[1:3] == (6000, 3)
+    assert prospect(tarred({"a": GZIP, "b": ZIP}))[1:3] == (9000, 4)
+    assert prospect(GZIP + ZIP, [(0, len(GZIP)), (len(GZIP), len(ZIP))])[1:3] == (9000, 4)
     assert prospect(TEXT) == prospect(PLAIN["bomb"]) == prospect(stored(THREE)) == Prospect()
     members = gzipped(NOISE) + GZIP[:-4] + struct.pack("<I", 7)
     assert prospect(members).plain_bytes == 4 * len(members)
     assert prospect(GZIP + b"tail").plain_bytes == 4 * (len(GZIP) + 4)
+    assert 0 < prospect(ZIP).likely_bytes < prospect(ZIP).packed_bytes / 2
+    assert len(GZIP) / 2 < prospect(GZIP).likely_bytes < len(GZIP)
     assert 0 < prospect(ZIP).old_seconds < prospect(ZIP).repack_seconds < prospect(ZIP).new_seconds

@@ -119,6 +119,7 @@ def sabotage(monkeypatch, words, output, draft, error) -> set[str]:
         os.chmod("old", MODE)
         os.chmod("new", MODE)
 
+    monkeypatch.setattr(sources, "await_next_tick", lambda status: None)
     lay_out()
     dsync(*words)
     if draft == "named":

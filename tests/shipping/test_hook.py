@@ -30,7 +30,7 @@ def broken_compiler(tmp_path, monkeypatch):
 def contents(folder, name):
     assert name.endswith("-py3-none-any.whl")
     with zipfile.ZipFile(folder / name) as wheel:
-        assert not [each for each in wheel.namelist() if "/built/" in each or "building" in each]
+        assert not {"built", "building"} & {x for each in wheel.namelist() for x in each.split("/")}
         return wheel.namelist()
 
 
