@@ -28,8 +28,11 @@ def workbook() -> Pair:
             for number, row in enumerate(rows, 1)
         )
         sheet = f"<worksheet><sheetData>{''.join(lines)}</sheetData></worksheet>"
-        members = {"xl/workbook.xml": b"<workbook/>", "xl/worksheets/sheet1.xml": sheet.encode()}
-        return _zipped({ZipInfo(name): members[name] for name in members}, zipfile.ZIP_DEFLATED)
+        members = {
+            ZipInfo("xl/workbook.xml"): b"<workbook/>",
+            ZipInfo("xl/worksheets/sheet1.xml"): sheet.encode(),
+        }
+        return _zipped(members, zipfile.ZIP_DEFLATED)
 
     old = save()
     rows[len(rows) // 3][2] += " (closed)"

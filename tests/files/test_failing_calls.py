@@ -43,6 +43,7 @@ class Saboteur:
         vars(own_io).update(vars(io), FileIO=self._wrap("open", io.FileIO))
         for module in (sources, outputs):
             monkeypatch.setattr(module, "io", own_io)
+        monkeypatch.setattr(sources, "await_next_tick", lambda status: None)
 
     def _wrap(self, name, real):
         def call(first, *arguments, **options):
@@ -119,7 +120,6 @@ def sabotage(monkeypatch, words, output, draft, error) -> set[str]:
         os.chmod("old", MODE)
         os.chmod("new", MODE)
 
-    monkeypatch.setattr(sources, "await_next_tick", lambda status: None)
     lay_out()
     dsync(*words)
     if draft == "named":
@@ -167,7 +167,6 @@ def test_each_call_of_a_patch_in_place(monkeypatch, line, error):
     names = listing()
     monkeypatch.setenv("XDG_STATE_HOME", os.path.abspath("../state"))
     monkeypatch.setitem(globals(), "CALLS", [*CALLS, "pwrite", "statvfs", "utime"])
-    monkeypatch.setattr(sources, "await_next_tick", lambda status: None)
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     saboteur = Saboteur(monkeypatch, getattr(errno, error))
     with fine_grain():
