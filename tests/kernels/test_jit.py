@@ -5,6 +5,7 @@ import pwd
 import subprocess
 import sys
 import tempfile
+import weakref
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from dsync.base.arrays import I64_2D
 from dsync.base.errors import DsyncError, UsageError
 from dsync.kernels import cache as kernel_cache
 from dsync.kernels import compiler, jit, notices, on_demand
-from dsync.kernels.jit import inline, kernel
+from dsync.kernels.jit import bound, inline, kernel
 from dsync.kernels.primitives import prefetch
 
 PROGRAM = """
@@ -84,6 +85,24 @@ def compiles() -> bool:
 
 def test_arrays_named_tuples_and_inlined_callees() -> None:
     assert _total(Pair(np.arange(6).reshape(3, 2), 10)) == 1 + 3 + 5 + 30
+
+
+@kernel
+def _added(pair: Pair, row: int, amount: int) -> int:
+    pair.values[row, 0] += amount
+    return pair.values[row, 0] + pair.offset
+
+
+def test_a_bound_kernel_keeps_its_arrays_and_takes_new_integers() -> None:
+    values = np.zeros((2, 1), np.int64)
+    add, kept = bound(_added, Pair(values, 100)), weakref.ref(values)
+    del values
+    assert [add(0, 5), add(1, 7), add(0, -2)] == [105, 107, 103]
+    assert kept().tolist() == [[3], [7]]
+    with pytest.raises(ValueError):
+        add(0)
+    with pytest.raises(TypeError):
+        add(0, 1.5)
 
 
 def test_a_strided_array_is_refused() -> None:

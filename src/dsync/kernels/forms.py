@@ -37,6 +37,7 @@ class Form:
             _declared(f"{target.name}'s {name}", declared.get(name))
             for name in code.co_varnames[: code.co_argcount]
         )
+        self.argument_count = code.co_argcount
 
     def words(self, arguments: Sequence[Any]) -> list[int]:
         """Machine code would misread any other arguments than the declared ones, so they raise."""

@@ -8,15 +8,19 @@ Only kernels and routines call a `@routine`, by its bare name. It may take and r
 Neither kind may allocate or raise.
 """
 
-from functools import update_wrapper
+from collections.abc import Callable
+from functools import partial, update_wrapper
 from types import FunctionType
-from typing import Any, cast
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 from dsync.base.forks import loading
 from dsync.kernels import shipped
-from dsync.kernels.calling import Entry, entry_at
+from dsync.kernels.calling import MachineCode
 from dsync.kernels.definition import Definition, Function
 from dsync.kernels.forms import Form
+
+First = TypeVar("First")
+Integers = ParamSpec("Integers")
 
 
 class Kernel(Definition):
@@ -24,22 +28,33 @@ class Kernel(Definition):
 
     def __init__(self, function: FunctionType, *, inline: bool = False) -> None:
         super().__init__(function, inline=inline)
-        self._entry: Entry | None = None
+        self._entry: Callable[..., int] | None = None
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> int:
+        return self.entry()(*arguments)
+
+    def entry(self) -> Callable[..., int]:
         if self._entry is None:
             with loading:
                 self._entry = self._entry or self._load()
-        return self._entry(arguments)
+        return self._entry
 
-    def _load(self) -> Entry:
+    def _load(self) -> Callable[..., int]:
         form = Form(self)
         if address := shipped.address_of(self.name):
-            return entry_at(address, self.name, form)
+            return MachineCode(address, self.name, form)
         from dsync.kernels.on_demand import load
 
         return load(self, form)
+
+
+def bound(
+    function: Callable[Concatenate[First, Integers], int], first: First
+) -> Callable[Integers, int]:
+    """A kernel with its first argument checked once, for many short calls that never overlap."""
+    entry = cast(Kernel, function).entry()
+    return entry.bound(first) if isinstance(entry, MachineCode) else partial(entry, first)
 
 
 def kernel(function: Function) -> Function:

@@ -4,6 +4,7 @@ Importing numba takes longer than most whole commands, so the code is kept in th
 folder and linked by llvmlite alone. Where that fails, numba runs the kernel itself.
 """
 
+from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any, cast
 
@@ -11,7 +12,7 @@ from dsync.base.errors import DsyncError
 from dsync.base.forks import loading
 from dsync.base.job import Job
 from dsync.kernels import cache, notices
-from dsync.kernels.calling import Entry, entry_at
+from dsync.kernels.calling import MachineCode
 from dsync.kernels.definition import Definition
 from dsync.kernels.forms import Form
 from dsync.kernels.keys import code_name
@@ -19,7 +20,7 @@ from dsync.kernels.linking import link, require_executable_memory
 from dsync.kernels.processor import host
 
 
-def load(target: Definition, form: Form) -> Entry:
+def load(target: Definition, form: Form) -> Callable[..., int]:
     if not (find_spec("numba") and find_spec("llvmlite")):
         raise DsyncError(
             "this install has no ready code that loads here, and no numba to compile it; "
@@ -35,7 +36,7 @@ def load(target: Definition, form: Form) -> Entry:
         if code is None:
             return _run_by_numba(target, form)
         cache.write(name, code)
-    return entry_at(link(code, name), target.name, form)
+    return MachineCode(link(code, name), target.name, form)
 
 
 def _compile(target: Definition, form: Form, name: str) -> bytes | None:
@@ -47,13 +48,13 @@ def _compile(target: Definition, form: Form, name: str) -> bytes | None:
     return assemble(text, name, host()) if text else None
 
 
-def _run_by_numba(target: Definition, form: Form) -> Entry:
+def _run_by_numba(target: Definition, form: Form) -> Callable[..., int]:
     from dsync.kernels.compiler import dispatcher, jit_enabled
 
     with jit_enabled():
         plain = dispatcher(target)
 
-    def entry(arguments: tuple[Any, ...]) -> int:
+    def entry(*arguments: Any) -> int:
         form.words(arguments)  # Only to refuse what machine code would.
         types = tuple(map(plain.typeof_pyval, arguments))
         if types not in plain.overloads:

@@ -22,6 +22,7 @@ from dsync.archives.deflate.parsing import (
 from dsync.archives.deflate.symbols import FARTHEST
 from dsync.base.arrays import I32
 from dsync.base.job import Source, Write
+from dsync.kernels.jit import bound
 
 SPARE_WORKSPACES = 8
 """Buffers are kept for the next stream, since a tiny one takes less time than making them."""
@@ -48,6 +49,7 @@ class StreamReader:
             np.zeros(FARTHEST + _WRITE_BYTES + OVERRUN_BYTES if records is None else 0, np.uint8),
             np.zeros(0, np.int32) if records is None else records,
         )
+        self._parse = bound(parse, self.parser)
         self.state, self._packed = self.parser.state.data, self.parser.packed.data
         self._next = self._end = self._held_bytes = self._read_bytes = 0
 
@@ -60,7 +62,7 @@ class StreamReader:
     def advance(self, source: Source, most_made: int) -> int:
         """Parse until the output is FULL, or the stream has ENDED or proves INVALID."""
         while True:
-            outcome = parse(self.parser, self._held_bytes, self._next >= self._end, most_made)
+            outcome = self._parse(self._held_bytes, self._next >= self._end, most_made)
             if outcome != STARVED:
                 return outcome
             self._refill(source)

@@ -24,6 +24,7 @@ from dsync.archives.deflate.coding.state import (
 from dsync.archives.deflate.recipes import CODED_BYTES
 from dsync.archives.deflate.symbols import FARTHEST, RECORD_ITEMS
 from dsync.base.job import Source
+from dsync.kernels.jit import bound
 
 _ZEROS = bytes(ZERO_BYTES)
 _FIRST_STATE = np.zeros(STATE_ITEMS, np.int64)
@@ -32,8 +33,8 @@ _FIRST_STATE[[AT, MARK, FLOOR, ORIGIN]] = HISTORY_BYTES
 
 class Workspace:
     def __init__(self, record_items: int = RECORD_ITEMS) -> None:
-        self._arena = new_arena(record_items)
-        self.rig = lay_out(self._arena)
+        arena = new_arena(record_items)
+        self.rig, self._code = lay_out(arena), bound(code_segments, arena)
         self.coder = self.rig.odds.coder
         # A memoryview reads and writes an item several times as quickly as its array.
         self.state, self._text = self.rig.matcher.state.data, self.rig.matcher.text.data
@@ -49,7 +50,7 @@ class Workspace:
         self._fill(plain)
 
     def run(self, until: int, most_coded_bytes: int = CODED_BYTES) -> int:
-        return code_segments(self._arena, until, most_coded_bytes)
+        return self._code(until, most_coded_bytes)
 
     def make_room(self, plain: Source, least_bytes: int) -> None:
         """Slide the text, unless the kernel can go this far in it already."""
