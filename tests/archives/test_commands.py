@@ -144,6 +144,17 @@ def test_the_link_s_rate_decides(monkeypatch, rate, looks, options):
     assert Path("old").read_bytes() == LARGE + NEW
 
 
+@pytest.mark.parametrize(("rate", "looks"), [(500e3, True), (5e6, False)])
+def test_trials_too_short_for_the_meter_decide_and_waste_little(monkeypatch, rate, looks):
+    monkeypatch.setattr(Meter, "rate", None)
+    monkeypatch.setattr(Meter, "burst_rate", rate)
+    Path("old").write_bytes(gzipped(prose(4_000_000, 2), 1))
+    Path("new").write_bytes(new := gzipped(b"an edit" + prose(4_000_000, 2), 2))
+    result = sync("pull", "new", "old")
+    assert bool(result.archive) == looks and result.received_bytes < 1.03 * len(new)
+    assert Path("old").read_bytes() == new
+
+
 def test_a_limit_on_the_rate_needs_no_trial():
     result = sync("push", "new", "old", bwlimit=200_000)
     assert result.archive and result.sent_bytes < 10_000

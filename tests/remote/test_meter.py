@@ -53,6 +53,11 @@ def test_one_message_tells_the_rate_even_in_one_packet(clock, ends, size, rate):
     assert carry(clock, ends, size, rate) == pytest.approx(rate, rel=0.02)
 
 
+def test_a_burst_too_short_to_trust_has_a_rate_of_its_own(clock, ends):
+    assert carry(clock, ends, 12_000, 2.5e6) is None
+    assert ends[1].burst_rate == pytest.approx(2.5e6, rel=0.02)
+
+
 def test_pauses_between_messages_are_not_the_link_s(clock, ends):
     for _ in range(9):
         clock.now += 3

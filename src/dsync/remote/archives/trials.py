@@ -9,10 +9,11 @@ from dsync.remote.link import Link
 from dsync.remote.records import MOST_TRIAL_BYTES, Trial, Wishes
 from dsync.wire.container import header
 
-# A slow link shows itself in the first. `Meter` trusts the second at any speed.
-_TRIAL_BYTES = 12 << 10, MOST_TRIAL_BYTES
-# Less work than this is not worth a round trip to find out.
-_TRIFLING_SECONDS = 0.03
+# A slow link shows itself in the first trial. A longer one tells a faster link from a shaper's
+# burst, but is wasted there, so it gets only a share of the bytes at stake.
+_MOST_TRIALS, _FIRST_TRIAL_BYTES, _SECOND_TRIAL_SHARE = 2, 12 << 10, 0.015
+# Less work than this is not worth a trial's bytes and round trip.
+_TRIFLING_SECONDS = 0.15
 
 
 def is_worth_unpacking(
@@ -25,17 +26,18 @@ def is_worth_unpacking(
     even_rate = prospect.likely_bytes / seconds
     if 0 < wishes.most_rate <= even_rate:
         return True
-    for size in _TRIAL_BYTES:
-        if link.meter.rate is None:
+    second = min(round(_SECOND_TRIAL_SHARE * prospect.likely_bytes), MOST_TRIAL_BYTES)
+    for size in (_FIRST_TRIAL_BYTES, second):
+        if link.meter.rate is None and size >= _FIRST_TRIAL_BYTES:
             make_way()
             link.send(Trial(size=size))
             link.receive_message("delta", Memory(), 2 * size)
-    return (link.meter.rate or even_rate) < even_rate
+    return (link.meter.rate or link.meter.burst_rate) < even_rate
 
 
 def answer_trials(link: Link) -> None:
     """The sender's part: noise, which no link can shrink."""
-    for _ in _TRIAL_BYTES:
+    for _ in range(_MOST_TRIALS):
         if link.is_next(Trial):
             size = link.receive(Trial).size
             link.send_timed("delta", header("delta", Trial.SINCE) + os.urandom(size))

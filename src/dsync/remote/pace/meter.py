@@ -48,6 +48,12 @@ class Meter:
             self._bytes / max(self._seconds, self._bytes / _FASTEST_RATE) if self._bytes else None
         )
 
+    @property
+    def burst_rate(self) -> float:
+        """That of the latest burst, however short. A machine's load can make it too low."""
+        size_bytes, seconds = self._burst
+        return size_bytes / seconds if seconds else _FASTEST_RATE
+
     def tick(self, ahead_bytes: int = 0) -> Tick:
         now = time.monotonic() - self._origin
         echo = _microseconds(now - self._lag) if self._lag < inf else 0
