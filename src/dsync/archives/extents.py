@@ -33,10 +33,8 @@ class Extent(NamedTuple):
 class ExtentReader:
     """Reads an extent from its start, for fields too small to be worth a call each."""
 
-    _AHEAD_BYTES = 64 << 10
-
-    def __init__(self, extent: Extent) -> None:
-        self._extent, self.at = extent, 0
+    def __init__(self, extent: Extent, ahead_bytes: int = 64 << 10) -> None:
+        self._extent, self._ahead_bytes, self.at = extent, ahead_bytes, 0
         self._held, self._held_at = b"", 0
 
     @property
@@ -45,12 +43,16 @@ class ExtentReader:
 
     def take(self, count: int) -> bytes:
         """Fewer bytes if it ends before."""
-        if self.at + count > self._held_at + len(self._held):
-            self._held = self._extent.read(self.at, max(count, self._AHEAD_BYTES))
+        if not 0 <= self.at - self._held_at <= len(self._held) - count:
+            self._held = self._extent.read(self.at, max(count, self._ahead_bytes))
             self._held_at = self.at
         data = self._held[self.at - self._held_at : self.at - self._held_at + count]
         self.at += len(data)
         return data
+
+    def take_at(self, at: int, count: int) -> bytes:
+        self.at = at
+        return self.take(count)
 
     def skip(self, count: int) -> Extent:
         self.at += count

@@ -14,6 +14,9 @@ from dsync.base.forks import loading
 from dsync.base.job import Job, Write
 from dsync.files.outputs import Output
 
+# A zip's headers and small members are gathered into writes of about this size.
+_WRITE_BYTES = 64 << 10
+
 
 @contextmanager
 def repacking(
@@ -54,7 +57,7 @@ class _Repacker:
 
         self._real, self._size, self._digest, self._crew = real, size, digest, crew
         self._held: SharedScratch | None = None if real.retractable else scratches.new()
-        self._hash = blake3()
+        self._hash, self._gathered = blake3(), bytearray()
         self._rebuilder = Rebuilder(crew, scratches, old.originals, self._begin)
 
     def reserve(self, size: int, /) -> None:
@@ -62,9 +65,11 @@ class _Repacker:
 
     def write(self, data: bytes | memoryview, /) -> None:
         self._rebuilder.write(data)
+        self._flush()
 
     def commit(self) -> None:
         self._rebuilder.finish()
+        self._flush()
         if self._hash.digest() != self._digest:
             raise Malformed("the rebuilt archive does not match its BLAKE3")
         if self._held:
@@ -79,6 +84,19 @@ class _Repacker:
         return self._put
 
     def _put(self, data: bytes | memoryview, /) -> None:
+        if len(self._gathered) + len(data) > _WRITE_BYTES:
+            self._flush()
+        if len(data) > _WRITE_BYTES:
+            self._pass_on(data)
+        else:
+            self._gathered += data
+
+    def _flush(self) -> None:
+        gathered, self._gathered = self._gathered, bytearray()
+        if gathered:
+            self._pass_on(memoryview(gathered))
+
+    def _pass_on(self, data: bytes | memoryview) -> None:
         self._hash.update(data)
         (self._held.append if self._held else self._real.write)(data)
         self._crew.done_bytes += len(data)

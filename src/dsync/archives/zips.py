@@ -22,6 +22,7 @@ _TAIL_BYTES = _END_BYTES + 0xFFFF
 _MOST_ENDS_TRIED = 8
 _IS_ENCRYPTED, _HAS_DESCRIPTOR = 1, 8
 _OTHER_METHOD = 0xFFFF
+_HEADERS_AHEAD_BYTES = 8 << 10
 _IN_EXTRA, _EXTRA_64 = 0xFFFFFFFF, 1
 _ENTRY = struct.Struct("<8xHH4xIIIHH10xI")
 
@@ -100,18 +101,18 @@ class ZipIndex:
 
     def members(self) -> Iterator[ZipMember]:
         """Those that have a local header, and lie between the one before and the directory."""
-        end, limit = 0, self._directory.at
+        end, limit, reader = 0, self._directory.at, ExtentReader(self._file, _HEADERS_AHEAD_BYTES)
         for entry in self.entries():
-            header = self._file.read(entry.at, LOCAL_BYTES) if end <= entry.at < limit else b""
+            header = reader.take_at(entry.at, LOCAL_BYTES) if end <= entry.at < limit else b""
             if len(header) < LOCAL_BYTES or not header.startswith(LOCAL):
                 continue
             more_bytes = sum(struct.unpack_from("<HH", header, 26))
             data_end = entry.at + LOCAL_BYTES + more_bytes + entry.packed_bytes
             if data_end > limit:
                 continue
-            header += self._file.read(entry.at + LOCAL_BYTES, more_bytes)
+            header += reader.take(more_bytes)
             has_descriptor = header[6] & _HAS_DESCRIPTOR and data_end + DESCRIPTOR_BYTES <= limit
-            after = self._file.read(data_end, DESCRIPTOR_BYTES) if has_descriptor else b""
+            after = reader.take_at(data_end, DESCRIPTOR_BYTES) if has_descriptor else b""
             member = ZipMember(entry, header, after * after.startswith(_DESCRIPTOR))
             end = member.end
             yield member
