@@ -6,6 +6,7 @@ import struct
 import tarfile
 import zipfile
 import zlib
+from collections.abc import Iterable
 from contextlib import nullcontext
 from random import Random
 
@@ -57,8 +58,13 @@ def zipped(
     descriptors: bool = False,
     zip64: bool = False,
     reversed_directory: bool = False,
+    stamps: Iterable[int] = (),
 ) -> bytes:
-    """The offsets count the stub."""
+    """The offsets count the stub. A stamp sets a member's time, and an extra field unless it is 1.
+
+    With 0, both are all zeros.
+    """
+    stamps = iter(stamps)
     file = _Unseekable() if descriptors else io.BytesIO()
     file.write(stub)
     with zipfile.ZipFile(file, "w") as archive:
@@ -66,6 +72,10 @@ def zipped(
             info = zipfile.ZipInfo(name)
             info.compress_type = (methods or {}).get(name, zipfile.ZIP_DEFLATED)
             info._compresslevel = level
+            if (stamp := next(stamps, None)) is not None:
+                info.date_time = (1980 + stamp, 0, 0, 0, 0, 0)
+                extra = b"UT\4\0" + stamp.to_bytes(4) if stamp else bytes(8)
+                info.extra = b"" if stamp == 1 else extra
             with archive.open(info, "w", force_zip64=zip64) as member:
                 member.write(data)
         archive.comment = comment

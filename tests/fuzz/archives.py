@@ -53,6 +53,7 @@ def _zip(random: Random, depth: int = 0) -> bytes:
         descriptors=one_in(3, random),
         zip64=one_in(3, random),
         reversed_directory=one_in(5, random),
+        stamps=random.choices((0, 1, 2, 2), k=random.choice((0, 3))),
     )
 
 

@@ -18,12 +18,13 @@ with patch.object(zipfile, "ZIP64_LIMIT", 10):
 
 
 def _archive(edit: bytes, level: int) -> bytes:
-    """With every kind of frame."""
+    """With every kind of frame, and fields that repeat, are zeros or differ in length."""
     jar = zipped({"same": text(300, 3), "edited": text(400, 4) + edit}, level, descriptors=True)
     layer = gzipped(tarred({"wide.zip": ZIP64, "note": text(500, 5) + edit}), level)
     members = {"same": text(600, 6), "jar": jar, "layer": layer, "noise": noise(40, 7), "": b""}
     members["edited"] = text(9000, 8)[:4000] + edit + text(9000, 8)[4000:]
-    return b"#!stub\n" + zipped(members, methods={"layer": 0, "noise": 0}, comment=b"comment")
+    methods, stamps = {"layer": 0, "noise": 0}, (level + 1, level + 1, 0, 0, 1, 9)
+    return b"#!stub\n" + zipped(members, methods=methods, comment=b"comment", stamps=stamps)
 
 
 def stored() -> dict[str, bytes]:

@@ -62,6 +62,20 @@ def toggle(header: bytes, descriptor: bytes, size: int) -> tuple[bytes, bytes]:
     return xor(header, 18, word(size)), descriptor
 
 
+def echoed(data: bytes, start: int, end: int, before: bytes | None) -> bytes:
+    field, zeros = data[start:end], bytes(len(data[start:end]))
+    swaps = {before: zeros, zeros: before} if before and len(before) == len(field) else {}
+    return data[:start] + swaps.get(field, field) + data[end:]
+
+
+def echoed_header(header: bytes, members: list) -> bytes:
+    if not members:
+        return header
+    before = members[-1][1]
+    header = echoed(header, 10, 14, before[10:14])
+    return echoed(header, 30 + le(header, 26, 2), len(header), before[30 + le(before, 26, 2) :])
+
+
 def entries_in(data: bytes) -> list[bytes] | None:
     found = []
     while data:
@@ -74,11 +88,15 @@ def entries_in(data: bytes) -> list[bytes] | None:
 
 
 def masked(entries: list[bytes], members: list, *, undo: bool) -> bytes:
-    out, last_offset, last_place = b"", 0, members[0][0]
+    out, last_offset, last_place, last_extra = b"", 0, members[0][0], None
     for entry, (place, header, descriptor) in zip(entries, members, strict=False):
         expected, field = last_offset + place - last_place, le(entry, 42, 4)
         other = field + expected if undo else field - expected
         last_offset, last_place = other if undo else field, place
+        start = 46 + le(entry, 28, 2)
+        end = start + le(entry, 30, 2)
+        given, entry = entry, echoed(entry, start, end, last_extra)
+        last_extra = (entry if undo else given)[start:end]
         shared = header[4:14] + (descriptor[4:] or header[14:26])
         out += xor(entry[:42], 6, shared) + word(other) + entry[46:]
     return out
@@ -121,7 +139,7 @@ def read_frames(data: bytes, orders: list, originals: list[bytes]) -> bytes:
         header = descriptor = b""
         if tag == 4:
             after = varint(stream)
-            header, descriptor = take(stream, size), take(stream, after)
+            header, descriptor = echoed_header(take(stream, size), members), take(stream, after)
             tag, size = take(stream, 1)[0], varint(stream)
         if tag == 2:
             varint(stream)
@@ -284,6 +302,7 @@ def in_zip(data: bytes, depth: int, allowance: int):
             descriptor = b""
         end += len(descriptor)
         members.append((place, header, descriptor))
+        header = echoed_header(header, members[-2:-1])
         method, frames, streams = None if entry[8] & 1 else le(entry, 10, 2), None, []
         if method == 0:
             frames, streams = as_archive(packed, depth, allowance)

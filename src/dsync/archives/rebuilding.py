@@ -10,7 +10,7 @@ from dsync.archives.deflate.deflating import deflate
 from dsync.archives.extents import Extent
 from dsync.archives.frames import DIGEST_BYTES, FrameTag
 from dsync.archives.lanes import OutputLane, Scratches
-from dsync.archives.masks import DirectoryMask, toggled
+from dsync.archives.masks import DirectoryMask, HeaderMask, toggled
 from dsync.archives.orders import OrderReader, Original
 from dsync.archives.originals import Originals
 from dsync.base.errors import Malformed
@@ -133,7 +133,7 @@ class Rebuilder:
     def _frames(self, size: int, lane: OutputLane, depth: int) -> _Reading[None]:
         if depth > limits.MOST_NESTING:
             raise Malformed("its archives are nested too deeply")
-        feed, mask = self._feed, DirectoryMask()
+        feed, mask, headers = self._feed, DirectoryMask(), HeaderMask()
         end = feed.position + size
         while feed.position < end:
             tag, size = yield from self._start(end)
@@ -143,7 +143,7 @@ class Rebuilder:
                 is_header = zips.LOCAL_BYTES <= size <= zips.MOST_LOCAL_BYTES
                 if not is_header or after not in (0, zips.DESCRIPTOR_BYTES):
                     raise Malformed("a member's header or descriptor has an impossible size")
-                header = yield from feed.take(size)
+                header = headers.swapped((yield from feed.take(size)), is_real=False)
                 envelope = _Envelope(lane, mask, header, (yield from feed.take(after)))
                 tag, size = yield from self._start(end)
             if tag in (FrameTag.DEFLATED, FrameTag.DEFLATED_ARCHIVE):

@@ -15,7 +15,7 @@ from dsync.archives.deflate.describing import describe
 from dsync.archives.deflate.inflating import inflate
 from dsync.archives.extents import Extent, ExtentReader
 from dsync.archives.frames import Frames, FrameTag
-from dsync.archives.masks import DirectoryMask, toggled
+from dsync.archives.masks import DirectoryMask, HeaderMask, toggled
 from dsync.archives.originals import Comparison, Likenesses, Unequal
 from dsync.archives.recognition import Packing, packing_of
 from dsync.archives.splices import Splice
@@ -151,7 +151,7 @@ class Unpacker:
     def _in_zip(
         self, file: Extent, directory: zips.Directory, scope: _Scope
     ) -> Iterator[tuple[_Find, int]]:
-        index, mask = zips.ZipIndex(file, directory), DirectoryMask()
+        index, mask, headers = zips.ZipIndex(file, directory), DirectoryMask(), HeaderMask()
         if not any(_is_deflated(entry, scope) for entry in index.entries()) and not any(
             member.entry.method == zips.STORED
             and packing_of(file.part(member.data_at, member.entry.packed_bytes), is_outermost=False)
@@ -161,8 +161,9 @@ class Unpacker:
         for member in index.members():
             entry = member.entry
             mask.add(entry.at, member.header, member.descriptor)
+            masked = member._replace(header=headers.swapped(member.header, is_real=True))
             work = partial(
-                self._member, member, file.part(member.data_at, entry.packed_bytes), scope
+                self._member, masked, file.part(member.data_at, entry.packed_bytes), scope
             )
             size = len(member.header) + max(entry.packed_bytes, entry.plain_bytes)
             yield _Find(entry.at, member.end - entry.at, work), size
@@ -197,7 +198,7 @@ class Unpacker:
         frames.begin(FrameTag.DIRECTORY, directory.size)
         for _row in range(len(mask)):
             fixed = reader.take(zips.CENTRAL_BYTES).ljust(zips.CENTRAL_BYTES, b"\0")
-            frames.body.append(mask.hide(fixed) + reader.take(zips.varying_bytes(fixed)))
+            frames.body.append(mask.hide(fixed + reader.take(zips.varying_bytes(fixed))))
         return frames
 
     def _inflated(self, packed: Extent, most_bytes: int) -> _Contents | None:
