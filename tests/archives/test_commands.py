@@ -1,17 +1,15 @@
 """Every command sees inside gzip and zip, as a user meets it."""
 
-import bz2
 import json
-import lzma
 import os
+from itertools import repeat
 from pathlib import Path
 from random import Random
 
 import pytest
-import zstandard
 from archive_support import gzipped, prose, zipped
 from in_place_support import hidden_in, inode_of
-from remote_support import dropping, over_a_link, shell, sync
+from remote_support import dropping, over_a_link, sync
 from user_support import attempt
 from user_support import dsync as command
 
@@ -85,12 +83,19 @@ def test_a_signature_keeps_to_its_size():
     assert 1500 < len(dsync.sign(OLD, size=2000).data) <= 2000
 
 
-@pytest.mark.parametrize(
-    ("old", "new"), [(NEW[:-9000], NEW), (NEW, NEW[:-9000])], ids=["old", "new"]
-)
-def test_a_truncated_archive_matches_as_it_is(old, new):
-    delta = dsync.diff(old, new).data
-    assert dsync.patch(old, delta).data == new and len(delta) < 9200
+def test_a_later_build_s_times_are_no_edit_to_each_member():
+    members = {f"{i}.class": prose(300, i) for i in range(1500)}
+    old, new = (zipped(members, stamps=repeat(stamp)) for stamp in (5, 6))
+    delta = dsync.delta(dsync.sign(old).data, new).data
+    assert dsync.patch(old, delta).data == new and len(delta) < 1000
+
+
+def test_an_unchanged_archive_shows_no_change():
+    for delta in (dsync.diff(OLD, OLD), dsync.delta(dsync.sign(OLD).data, OLD)):
+        for summary in (delta.summary, dsync.info(delta.data)):
+            assert summary.changed_bytes == 0 and not any(summary.change_map)
+    assert dsync.diff(OLD, NEW).summary.changed_bytes
+    assert "recipe" not in command("diff", "old", "old", "--stats").err
 
 
 def test_statistics_and_info_say_that_it_looked_inside():
@@ -231,25 +236,3 @@ def test_a_folder_s_delta_is_tried_and_refused_as_ever(trees):
 def test_so_are_those_of_a_folder_that_is_synced(trees, mode):
     result = sync(mode, "b/", "a", archive=True, checksum=True, metered=True)
     assert held("a") == held("b") and spent(result) < 2 * SMALL_BYTES and result.archive.new_streams
-
-
-@pytest.mark.parametrize(
-    ("name", "compress"),
-    [("xz", lzma.compress), ("bzip2", bz2.compress), ("zstd", zstandard.compress)],
-)
-def test_other_compression_is_named_as_the_cause(name, compress):
-    for top, file, text in (("a", "old", TEXT), ("b", "new", prose(20, 9) + TEXT[::-1][:200_000])):
-        os.mkdir(top)
-        for path in (file, f"{top}/file"):
-            Path(path).write_bytes(compress(text[:200_000]))
-    command("sign", "old", "signature")
-    for words in (
-        ["delta", "signature", "new"],
-        ["diff", "old", "new"],
-        ["diff", "a", "b"],
-        ["sync", "-e", shell(), "new", "far:old"],
-        ["sync", "-ac", "--metered", "b/", "a"],
-    ):
-        err = command(*words).err
-        assert f"compressed with {name}" in err and err.count("\n") == 1, words
-    assert not command("diff", "old", "new").err

@@ -70,7 +70,7 @@ def test_an_archive_costs_about_what_its_contents_do(name, passes):
 )
 def test_only_one_side_need_be_an_archive(old, new):
     assert patch(old, delta := diff(old, new)) == (True, new)
-    assert not has_archive_cover(Memory(delta))
+    assert has_archive_cover(Memory(delta)) == bool(old and new)
     assert summary(delta).new_digest == blake3(new).hexdigest()
     assert has_archive_cover(Memory(exchange(old, new, 2)[1])) == (old is OLD)
 

@@ -34,7 +34,7 @@ class Wrapping:
 
     @classmethod
     def of_signature(cls, old: OldSide, open_output: _Opener) -> "Wrapping":
-        cover = replace(_cover_for(old), digests=old.digests) if old.is_archive else None
+        cover = replace(_cover_for(old), digests=old.digests) if old.wants_contents else None
         return cls("signature", cover, open_output)
 
     @classmethod

@@ -30,6 +30,8 @@ class Prospect(NamedTuple):
     streams: int = 0
     likely_bytes: float = 0
     """What looking inside may be expected to save."""
+    zips: int = 0
+    """With or without streams."""
 
     def seconds(self, threads: int) -> float:
         """How much longer a sync takes, as the two sides work in turn."""
@@ -77,7 +79,7 @@ def _of_archive(file: Extent, packing: Packing, depth: int) -> Prospect:
                 total = total.plus(one := _of_stream(packed_bytes, plain_bytes))
                 largest = max(largest, one.likely_bytes)
         likely_bytes = largest + _EDITED_SHARE * (total.likely_bytes - largest)
-        total = total._replace(likely_bytes=likely_bytes)
+        total = total._replace(likely_bytes=likely_bytes, zips=1)
         # Local headers cost a read each, which pays only if much is still unaccounted for.
         if 2 * total.packed_bytes < file.size:
             members = (each for each in index.members() if each.entry.method == zips.STORED)

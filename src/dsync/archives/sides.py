@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from blake3 import blake3
 
@@ -13,8 +13,9 @@ from dsync.archives.extents import Extent
 from dsync.archives.frames import Frames
 from dsync.archives.orders import write_orders
 from dsync.archives.originals import Likenesses, Originals
-from dsync.archives.recognition import Extents, candidates
+from dsync.archives.recognition import Extents, Packing, candidates
 from dsync.archives.splices import Splice
+from dsync.archives.zips import Directory
 from dsync.base.forks import loading
 from dsync.base.job import Job, Source
 from dsync.wire import limits
@@ -22,6 +23,8 @@ from dsync.wire.records import varint
 
 # How often each side reads an archive: for its digest, to inflate, to describe and to compare.
 _OLD_READS, _NEW_READS = 2, 4
+
+_Files: TypeAlias = list[tuple[Extent, Packing]]
 
 
 class OldSide(NamedTuple):
@@ -32,6 +35,8 @@ class OldSide(NamedTuple):
     """Deflate streams that were opened."""
     digests: bytes = b""
     """Of its outermost archives, for `new_side`."""
+    has_zip: bool = False
+    """Even one with no stream to open, whose stored members the new side may have deflated."""
 
     @classmethod
     def plain(cls, real: Source) -> "OldSide":
@@ -41,6 +46,11 @@ class OldSide(NamedTuple):
     def is_archive(self) -> bool:
         """If not, `stream` is `real`."""
         return self.stream is not self.real
+
+    @property
+    def wants_contents(self) -> bool:
+        """Whether its signature gets a cover, so that the sender unpacks."""
+        return self.is_archive or self.has_zip
 
 
 class NewSide(NamedTuple):
@@ -67,10 +77,12 @@ def old_side(real: Source, job: Job, extents: Extents | None = None) -> Iterator
 
     The source must be able to seek. Without `extents`, it is one file.
     """
+    files = _candidates(real, job, extents)
     with ExitStack() as stack:
-        if not (work := _unpack(real, job, extents, None, stack)):
+        if not (work := _unpack(real, job, files, None, stack)):
             stack.close()
-            yield OldSide.plain(real)
+            has_zip = any(isinstance(packing, Directory) for _, packing in files)
+            yield OldSide.plain(real)._replace(has_zip=has_zip)
             return
         archives = sorted(work.archives)
         places = array("q", chain.from_iterable(archive[:2] for archive in archives))
@@ -93,7 +105,7 @@ def new_side(
         Likenesses(old, None) if isinstance(old, bytes) else Likenesses(old.digests, old.originals)
     )
     with ExitStack() as stack:
-        work = _unpack(real, job, extents, known, stack)
+        work = _unpack(real, job, _candidates(real, job, extents), known, stack)
         if not (side := work and _with_head(real, work)):
             stack.close()
         yield side or NewSide.plain(real)
@@ -114,10 +126,13 @@ class _Work(NamedTuple):
         return _UnpackedSource(real, whole)
 
 
+def _candidates(real: Source, job: Job, extents: Extents | None) -> _Files:
+    return list(candidates(real, extents if extents is None else _reported(extents, real, job)))
+
+
 def _unpack(
-    real: Source, job: Job, extents: Extents | None, known: Likenesses | None, stack: ExitStack
+    real: Source, job: Job, files: _Files, known: Likenesses | None, stack: ExitStack
 ) -> _Work | None:
-    files = list(candidates(real, extents if extents is None else _reported(extents, real, job)))
     if not files:
         return None
     with loading:

@@ -103,7 +103,7 @@ def _archive(archive: ArchiveSummary | None) -> Iterator[Row]:
                     f"{age}, unpacked",
                     f"{_size(size)}, from {streams:,} gzip or zip stream{plural}",
                 )
-        if archive.recipe_bytes:
+        if archive.new_streams and archive.recipe_bytes:
             yield "recipe", f"{_size(archive.recipe_bytes)}, to pack it again exactly"
 
 

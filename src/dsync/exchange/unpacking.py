@@ -3,24 +3,22 @@
 A file is one candidate for an archive. A folder's stream has one for each of its `extents`.
 """
 
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
 from dsync.archives.messages import Unwrapped, Wrapping
-from dsync.archives.recognition import Extents, candidates
-from dsync.archives.remarks import remark_on_packing
-from dsync.archives.sides import NewSide, OldSide, new_side, old_side
+from dsync.archives.recognition import Extents
+from dsync.archives.remarks import SAVED_LITTLE, remark_on_packing, remark_on_unpacking
+from dsync.archives.sides import old_side
 from dsync.base.job import Job, Source
 from dsync.base.warning import warn
-from dsync.exchange import receiving, sending
+from dsync.exchange import differing, receiving, sending
 from dsync.exchange.carriers import Errand
 from dsync.exchange.commit import Opener
 from dsync.exchange.keepers import Keeper
 from dsync.protocol.planning.options import SignOptions
 from dsync.wire.covers import ArchiveCover
 from dsync.wire.summary import Summary
-from dsync.wire.versions import FORMATS
 
 # The most that a cover's envelope takes.
 _ENVELOPE_BYTES = 32
@@ -64,13 +62,16 @@ def answer(
     if message.cover and message.summary().kind == "handshake":
         candidates_at = extents if message.cover.new_digest else ()
     elif message.cover and raw:
-        warn(f"{request.name} describes what archives hold, so little can match; sign with --raw")
+        if message.cover.old_streams:
+            warn(f"{SAVED_LITTLE} {request.name} describes what archives hold; sign with --raw")
         candidates_at = ()
     with message.new_side(new, job, candidates_at) as side:
         wrapping = message.answer(side, open_output)
         sent = sending.send(side.stream, Errand(message.inner, wrapping.open), job, passes)
     assert sent.summary
-    return _remarked(wrapping.summary_for(sent.summary), new, extents)
+    delta = wrapping.summary_for(sent.summary)
+    _remark(delta, new, extents, may_prefer_raw=not raw)
+    return delta
 
 
 def diff(
@@ -83,17 +84,10 @@ def diff(
     raw: bool,
     extents: tuple[Extents | None, Extents | None] = (None, None),
 ) -> Summary:
-    """Unless both sides can be unpacked, they have more in common as they are."""
-    before, after = OldSide.plain(old), NewSide.plain(new)
-    with ExitStack() as stack:
-        if not _stays_packed(raw, version) and any(candidates(new, extents[1])):
-            if (opened := stack.enter_context(old_side(old, job, extents[0]))).is_archive:
-                after = stack.enter_context(new_side(new, job, opened, extents[1]))
-            before = opened if after.is_archive else before
-        wrapping = Wrapping.of_diff(before, after, open_output)
-        version = ArchiveCover.SINCE if wrapping.cover else version or FORMATS[0]
-        inner = sending.diff(before.stream, after.stream, Errand(None, wrapping.open), version, job)
-    return _remarked(wrapping.summary_for(inner), new, extents[1])
+    where = ((), ()) if _stays_packed(raw, version) else extents
+    delta = differing.diff(old, new, open_output, version, job, where)
+    _remark(delta, new, extents[1], may_prefer_raw=False)
+    return delta
 
 
 def patch(
@@ -129,7 +123,7 @@ def _stays_packed(raw: bool, version: int | None) -> bool:
     return raw or (version or ArchiveCover.SINCE) < ArchiveCover.SINCE
 
 
-def _remarked(delta: Summary, new: Source, extents: Extents | None) -> Summary:
-    if delta.old_size and delta.complete:
-        remark_on_packing(new, extents, delta.size)
-    return delta
+def _remark(delta: Summary, new: Source, extents: Extents | None, *, may_prefer_raw: bool) -> None:
+    is_telling = delta.old_size and delta.complete
+    if is_telling and not remark_on_packing(new, extents, delta.size) and may_prefer_raw:
+        remark_on_unpacking(delta.archive, delta.size, is_file=extents is None)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dsync.archives.prospects import prospect_of
 from dsync.archives.recognition import Extents
-from dsync.archives.remarks import remark_on_packing
+from dsync.archives.remarks import remark_on_packing, remark_on_unpacking
 from dsync.archives.sides import old_side
 from dsync.base.cached import Cached
 from dsync.base.errors import Malformed
@@ -131,9 +131,7 @@ class End(Frozen, kw_only=True):
     ) -> Iterator[Signed]:
         """Send a signature. `extents` are as for `old_side`, and `make_way` as for a trial."""
         prospect = prospect_of(real, () if wishes.raw else extents)
-        unpacks = prospect.streams and is_worth_unpacking(
-            self.link, prospect, wishes, job.threads, make_way
-        )
+        unpacks = is_worth_unpacking(self.link, prospect, wishes, job.threads, make_way)
         with old_side(real, job, extents if unpacks else ()) as side:
             old = Cached(side.stream) if side.is_archive else real
             signature = ends.sign(old, options, wishes.aims, wishes.most_rate, job)
@@ -148,7 +146,8 @@ class End(Frozen, kw_only=True):
         with incoming(self.link, signed, size, output, job) as (size, output, archive):
             with closing(self._stream(wishes, size, is_sender=False)) as stream:
                 ends.receive(signed.old, signed.signature, size, output, stream, wishes.aims, job)
-            remark_on_packing(signed.side.real, signed.extents, stream.arrived_bytes)
+            if not remark_on_packing(signed.side.real, signed.extents, stream.arrived_bytes):
+                remark_on_unpacking(archive, stream.arrived_bytes, is_file=signed.extents is None)
             output.commit()
         return Figures(stream.standing.rounds, stream.found_rate, archive)
 

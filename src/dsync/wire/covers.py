@@ -11,12 +11,14 @@ from typing import ClassVar
 from dsync.base.errors import FileError, Malformed
 from dsync.base.job import Source, Write, read_bytes
 from dsync.wire import container, limits
-from dsync.wire.records import Record, fixed, number, string, unpack
+from dsync.wire.records import Record, fixed, number, string, unpack, varint
 from dsync.wire.summary import ArchiveSummary, FolderSummary, Kind, Summary
 
 _PART_BYTES = limits.WINDOW_BYTES
 _MOST_START_BYTES = container.HEADER_BYTES + 6
 _DIGEST_BYTES = 32
+# After its size, such a stream has a digest, two sizes, one run of orders and an empty frame.
+_COPYING_BYTES = _DIGEST_BYTES + 6
 
 
 class Cover(Record, kw_only=True):
@@ -67,6 +69,8 @@ class ArchiveCover(Record, kw_only=True):
     def summary(self, inner: Summary, size: int) -> Summary:
         """Of a message of this size, which has this cover."""
         has_new = inner.new_size is not None
+        if inner.change_map and self._is_copy(inner.new_size):
+            inner = replace(inner, changed_bytes=0, change_map=(0,) * len(inner.change_map))
         return replace(
             _grown(inner, size),
             version=max(inner.version, self.SINCE),
@@ -81,6 +85,11 @@ class ArchiveCover(Record, kw_only=True):
                 recipe_bytes=self.recipe_bytes if has_new else None,
             ),
         )
+
+    def _is_copy(self, stream_bytes: int | None) -> bool:
+        """Whether the new side's stream only says to copy the old file."""
+        is_bare = stream_bytes == len(varint(self.new_bytes)) + _COPYING_BYTES
+        return is_bare and bool(self.new_digest) and not self.new_streams
 
 
 def _grown(inner: Summary, size: int) -> Summary:

@@ -20,6 +20,9 @@ def is_worth_unpacking(
     link: Link, prospect: Prospect, wishes: Wishes, threads: int, make_way: Callable[[], object]
 ) -> bool:
     """The receiver's part. `make_way` takes what the sender has said ahead of any trial."""
+    if not prospect.streams:
+        # Only the sender's file could tell what unpacking would take then.
+        return bool(prospect.zips) and not wishes.aims.times_rounds
     seconds = prospect.seconds(threads)
     if not wishes.aims.times_rounds or seconds < _TRIFLING_SECONDS:
         return True

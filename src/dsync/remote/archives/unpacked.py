@@ -76,7 +76,7 @@ def incoming(link: Link, signed: Signed, size: int, real: Output, job: Job) -> I
     def open_real() -> AbstractContextManager[Output]:
         return nullcontext(real)
 
-    if not (side := signed.side).is_archive:
+    if not (side := signed.side).wants_contents:
         yield Incoming(size, real)
         return
     job.progress("waiting for the sender to unpack", 0, 0)
