@@ -7,7 +7,7 @@
 The names in `__all__` are public. Every module under this one is private.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Advice",

@@ -19,7 +19,7 @@ from dsync.protocol.planning.options import SignOptions
 from dsync.protocol.receiver.signer import sign
 from dsync.wire.covers import Cover
 
-LAST_RELEASED_VERSION = 1
+LAST_RELEASED_VERSION = 2
 
 
 def record(case: Case) -> Messages:
