@@ -28,8 +28,6 @@ COMMANDS = {
 }
 UNMODELLED = {"libdeflate -12"}
 MEMBER_SIZES = (SIZE, 10_000, 2000, 200)
-# Below this, the calls from Python alone take longer than zlib does.
-LEAST_HELD_BYTES = 2000
 MOST_ZLIB_RECIPE_BYTES = 3
 MOST_SHARE = 0.03
 MOST_TIME_RATIO = 2
@@ -73,9 +71,7 @@ def _time_report(contents: bytes, runs: int) -> Report:
         for level in (1, 6, 9):
             theirs, describing, ours = _times(members, level, runs)
             report.rows.append([name, level, theirs, describing, ours, ours / theirs])
-            if size >= LEAST_HELD_BYTES:
-                report.hold(f"the ratio for {name}, level {level}", ours / theirs, MOST_TIME_RATIO)
-    report.notes.append(f"The target holds for members of {size_name(LEAST_HELD_BYTES)} and more.")
+            report.hold(f"the ratio for {name}, level {level}", ours / theirs, MOST_TIME_RATIO)
     return report
 
 
