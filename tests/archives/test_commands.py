@@ -160,6 +160,16 @@ def test_trials_too_short_for_the_meter_decide_and_waste_little(monkeypatch, rat
     assert Path("old").read_bytes() == new
 
 
+def test_a_tiny_archive_among_much_else_is_not_worth_a_trial():
+    os.mkdir("a")
+    os.mkdir("b")
+    for top, text in (("a", TEXT), ("b", EDITED)):
+        Path(top, "tiny.gz").write_bytes(gzipped(text[:6000]))
+        Path(top, "image").write_bytes(text[:6000] + bytes(40_000_000))
+    assert sync("pull", "b/", "a", archive=True).archive is None
+    assert held("a") == held("b")
+
+
 def test_a_limit_on_the_rate_needs_no_trial():
     result = sync("push", "new", "old", bwlimit=200_000)
     assert result.archive and result.sent_bytes < 10_000

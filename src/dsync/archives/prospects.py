@@ -13,6 +13,8 @@ from dsync.wire import limits
 _INFLATE_SECONDS, _DEFLATE_SECONDS = 1 / 250e6, 1 / 30e6
 _STREAM_SECONDS = 60e-6
 _ENGINE_SECONDS = 1 / 100e6
+# For each byte of the source, within an archive or not: both sides hash and copy it once more.
+_PASSING_SECONDS = 1 / 200e6
 # An edit spoils the rest of its stream. Streams without one match as they are.
 _SPOILED_SHARE, _EDITED_SHARE = 0.8, 0.1
 # Where a gzip file's last member does not tell.
@@ -32,13 +34,15 @@ class Prospect(NamedTuple):
     """What looking inside may be expected to save."""
     zips: int = 0
     """With or without streams."""
+    source_bytes: int = 0
 
     def seconds(self, threads: int) -> float:
         """How much longer a sync takes, as the two sides work in turn."""
         work = self.old_seconds + self.new_seconds + self.repack_seconds
         # Only members share out the work, and one often has most of it.
         lanes = min(threads, self.packed_bytes / max(self.likely_bytes, 1))
-        return work / max(lanes, 1) + self.plain_bytes * _ENGINE_SECONDS
+        unshared = self.plain_bytes * _ENGINE_SECONDS + self.source_bytes * _PASSING_SECONDS
+        return work / max(lanes, 1) + unshared
 
     @property
     def old_seconds(self) -> float:
@@ -64,7 +68,7 @@ def prospect_of(source: Source, extents: Extents | None = None) -> Prospect:
     total = Prospect()
     for file, packing in candidates(source, extents):
         total = total.plus(_of_archive(file, packing, 1))
-    return total
+    return total._replace(source_bytes=source.size) if total.streams else total
 
 
 def _of_archive(file: Extent, packing: Packing, depth: int) -> Prospect:

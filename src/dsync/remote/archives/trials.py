@@ -29,6 +29,8 @@ def is_worth_unpacking(
     even_rate = prospect.likely_bytes / seconds
     if 0 < wishes.most_rate <= even_rate:
         return True
+    if link.meter.rate is None and prospect.likely_bytes < _FIRST_TRIAL_BYTES:
+        return False
     second = min(round(_SECOND_TRIAL_SHARE * prospect.likely_bytes), MOST_TRIAL_BYTES)
     for size in (_FIRST_TRIAL_BYTES, second):
         if link.meter.rate is None and size >= _FIRST_TRIAL_BYTES:
