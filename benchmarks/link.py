@@ -43,6 +43,8 @@ class Course(NamedTuple):
     speeds: Sequence[Speed]
     most_mean: float
     """Of the ratios, at the first speed."""
+    flags: str = "-z"
+    """rsync's, as the table names them."""
 
 
 FILES = Course(
@@ -56,6 +58,7 @@ FOLDERS = Course(
     ("rsync", "-z"),
     (Speed(2, 100), Speed(20, 30, most=1.5)),
     most_mean=0.8,
+    flags="-az",
 )
 CHANGE_BYTES = 2_000_000
 
@@ -94,7 +97,7 @@ def run_course(course: Course, settings: Settings) -> Iterator[Report]:
 
 def _everyday(course: Course, speed: Speed, allowance: float, settings: Settings) -> Report:
     names = settings.chosen(course.names)
-    report = Report(str(speed), ["Pair", *HEADER[:-1]])
+    report = Report(str(speed), ["Pair", *(t.replace("-z", course.flags) for t in HEADER[:-1])])
     races = {name: _race(settings.pair(name), speed, settings, course.rsync) for name in names}
     for name, raced in races.items():
         report.rows.append([name, *raced[:-1]])
